@@ -7,9 +7,9 @@ import { builtInEntries } from '../libs/config/src/part-schema';
 import { CLASS_ALIASES } from '../libs/config/src/properties/keys/class-names';
 import { ABSOLUTE_KEYS, CLIENT_KEYS } from '../libs/config/src/properties/keys/ribbon-keys';
 import { readProperties } from '../libs/config/src/properties/read-properties';
-import { checkCallOptions } from '../libs/core/src/settings-schema';
-import { validate } from '../libs/core/src/validation';
-import { checkModuleOptions } from '../libs/nest/src/options-schema';
+import { checkCallOptions } from '../libs/core/src/options/call-options';
+import { validate } from '../libs/base/src/validation/validate';
+import { checkModuleOptions } from '../libs/nest/src/options/options-schema';
 import { settingsFrom, writeFile } from './support/properties';
 
 const pageOf = (name: string) => readFileSync(`${__dirname}/../docs/${name}`, 'utf8');

@@ -1,6 +1,6 @@
 import { MemoryRegistry } from 'nestjs-ribbon';
 import { DashboardModule } from 'nestjs-ribbon/dashboard';
-import { sleep } from '../../libs/core/src/time/waiting';
+import { sleep } from '../../libs/base/src/time/waiting';
 import { refused, serverAt, startWebApp } from '../observe/web-app';
 import { FakeClock, seededRandom } from '../support/fake-clock';
 

@@ -1,7 +1,7 @@
 import { type LoadBalancerOptions, MemoryRegistry } from 'nestjs-ribbon';
 import { DashboardModule } from 'nestjs-ribbon/dashboard';
 import { describe, expect, it } from 'vitest';
-import { sleep } from '../../libs/core/src/time/waiting';
+import { sleep } from '../../libs/base/src/time/waiting';
 import { Overview } from '../../libs/observe/src/dashboard/overview';
 import { FakeClock, settle } from '../support/fake-clock';
 import { call, serverAt, startWebApp } from './web-app';

@@ -7,7 +7,7 @@ import { MeterProvider } from '@opentelemetry/sdk-metrics';
 import { type LoadBalancerOptions, MemoryRegistry, ServiceRegistration } from 'nestjs-ribbon';
 import { MetricsModule, type MetricsOptions } from 'nestjs-ribbon/otel';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { LoadBalancer } from '../../libs/core/src/load-balancer';
+import { LoadBalancer } from '../../libs/core/src/balancer/load-balancer';
 import { startApp } from '../support/app';
 import { answer, failFirst, neverAnswer, startBackend, startBackends } from '../support/backend';
 import { FakeClock } from '../support/fake-clock';

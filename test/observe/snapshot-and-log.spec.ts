@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { type LoadBalancerOptions, MemoryRegistry, ServiceRegistration } from 'nestjs-ribbon';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { sleep } from '../../libs/core/src/time/waiting';
+import { sleep } from '../../libs/base/src/time/waiting';
 import { startApp } from '../support/app';
 import { answer, startBackends } from '../support/backend';
 import { FakeClock, settle } from '../support/fake-clock';

@@ -1,7 +1,7 @@
 // "Why did this server get no calls?" Server 2 is the one in question throughout.
 import { type ClientOptions, MemoryRegistry, type Server } from 'nestjs-ribbon';
 import { describe, expect, it } from 'vitest';
-import { sleep } from '../../libs/core/src/time/waiting';
+import { sleep } from '../../libs/base/src/time/waiting';
 import { startApp } from '../support/app';
 import { answer, neverAnswer, startBackend } from '../support/backend';
 import { FakeClock, seededRandom, settle } from '../support/fake-clock';

@@ -8,6 +8,7 @@ const NEST = ['@nestjs/axios', '@nestjs/common', '@nestjs/core', 'rxjs'];
 
 /** What each lib may import besides itself, Node and the package's plain dependencies. */
 const ALLOWED: Record<string, string[]> = {
+  base: [],
   core: [],
   discovery: ['libs/core'],
   config: ['libs/core'],
@@ -33,6 +34,7 @@ function wrongImports(file: string, source: string) {
   const confinedHere = Object.keys(CONFINED).filter((place) => file.startsWith(place));
   const allowed = [
     `libs/${lib}`,
+    'libs/base',
     ...ALLOWED[lib]!,
     ...Object.keys(manifest.dependencies),
     ...confinedHere.map((place) => CONFINED[place]!),

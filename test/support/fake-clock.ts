@@ -1,4 +1,4 @@
-import type { Clock, Random } from '../../libs/core/src/time/clock';
+import type { Clock, Random } from '../../libs/base/src/time/clock';
 
 /** Lets every promise that can settle do so. */
 export const settle = () => new Promise<void>((resolve) => setImmediate(resolve));

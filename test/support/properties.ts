@@ -2,11 +2,11 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
+import { LoadBalancerConfigError } from '../../libs/base/src/validation/config-error';
 import {
   type PropertySource,
   readProperties,
 } from '../../libs/config/src/properties/read-properties';
-import { LoadBalancerConfigError } from '../../libs/core/src/errors';
 import { createServers } from '../../libs/core/src/servers/server';
 
 /** A folder that is removed when the test ends. */

@@ -1,8 +1,8 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import type { LoadBalancerEvent } from '../../libs/core/src/events';
-import { LoadBalancer } from '../../libs/core/src/load-balancer';
+import type { LoadBalancerEvent } from '../../libs/core/src/reporting/events';
+import { LoadBalancer } from '../../libs/core/src/balancer/load-balancer';
 import { createServer, type Server } from '../../libs/core/src/servers/server';
-import { systemClock } from '../../libs/core/src/time/clock';
+import { systemClock } from '../../libs/base/src/time/clock';
 import { RegistrationLoop } from '../../libs/discovery/src/registration-loop';
 import type { Registry } from '../../libs/discovery/src/registry';
 import { RegistryServerList } from '../../libs/discovery/src/registry-server-list';

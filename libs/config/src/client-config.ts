@@ -1,4 +1,4 @@
-import { overlay, type ResolvedTuning, withDefaults } from '../../core/src/settings';
+import { overlay, type ResolvedTuning, withDefaults } from '../../core/src/door';
 import type { ClientSettings } from './client-settings';
 import { asNamed, type PartOptions, type PartSpec, type Role } from './part-spec';
 

@@ -1,9 +1,4 @@
 import * as v from 'valibot';
-import type { PrimeOptions } from '../../core/src/health/connection-primer';
-import { createServers, type ServerSpec } from '../../core/src/servers/server';
-import { checkServiceName } from '../../core/src/service-name';
-import type { Tuning } from '../../core/src/settings';
-import { TUNING_ENTRIES } from '../../core/src/settings-schema';
 import {
   hostHeader,
   integerFrom,
@@ -17,7 +12,15 @@ import {
   type Schema,
   text,
   withMethod,
-} from '../../core/src/validation';
+} from '../../base/src/door';
+import {
+  checkServiceName,
+  createServers,
+  type PrimeOptions,
+  type ServerSpec,
+  type Tuning,
+  TUNING_ENTRIES,
+} from '../../core/src/door';
 import { partSchemas } from './part-schema';
 import type {
   FilterSpec,

@@ -16,7 +16,7 @@ import {
   type Schema,
   text,
   withMethod,
-} from '../../core/src/validation';
+} from '../../base/src/door';
 import type { BuiltInOptions, Role } from './part-spec';
 
 type Entries = Record<string, Schema>;

@@ -1,22 +1,23 @@
 import type {
+  AvailabilityFilteringRuleOptions,
+  ConsistentHashRuleOptions,
+  DrawOptions,
+  NacosRuleOptions,
   Ping,
+  PingConstantOptions,
+  PingUrlOptions,
+  PollingOptions,
+  PredicateBasedRuleOptions,
+  RetryRuleOptions,
   Rule,
   ServerList,
   ServerListFilter,
+  ServerListSubsetFilterOptions,
   ServerListUpdater,
-} from '../../core/src/contracts';
-import type { ServerListSubsetFilterOptions } from '../../core/src/filters/server-list-subset-filter';
-import type { ZoneAffinityOptions } from '../../core/src/filters/zone-affinity-filters';
-import type { PingConstantOptions, PingUrlOptions } from '../../core/src/health/pings';
-import type { PollingOptions } from '../../core/src/lists/polling-server-list-updater';
-import type { AvailabilityFilteringRuleOptions } from '../../core/src/rules/availability-filtering-rule';
-import type { ConsistentHashRuleOptions } from '../../core/src/rules/consistent-hash-rule';
-import type { DrawOptions } from '../../core/src/rules/draws';
-import type { NacosRuleOptions } from '../../core/src/rules/nacos-rule';
-import type { PredicateBasedRuleOptions } from '../../core/src/rules/predicate-based-rule';
-import type { RetryRuleOptions } from '../../core/src/rules/retry-rule';
-import type { WeightedResponseTimeRuleOptions } from '../../core/src/rules/weighted-response-time-rule';
-import type { ZoneAvoidanceRuleOptions } from '../../core/src/rules/zone-avoidance-rule';
+  WeightedResponseTimeRuleOptions,
+  ZoneAffinityOptions,
+  ZoneAvoidanceRuleOptions,
+} from '../../core/src/door';
 
 type NoOptions = Record<never, never>;
 

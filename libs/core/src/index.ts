@@ -1,25 +1,25 @@
-export type { BalancerOptions } from './balancer-options';
+export type { BalancerOptions } from './balancer/balancer-options';
 export type { ExecuteOptions, ServerCall } from './calls/function-exchange';
-export { Ping, Rule, ServerList, ServerListFilter, ServerListUpdater } from './contracts';
-export type { PickContext, ServerStats, UpdateList, ZoneStats } from './contracts';
+export { Ping, Rule, ServerList, ServerListFilter, ServerListUpdater } from './parts/contracts';
+export type { PickContext, ServerStats, UpdateList, ZoneStats } from './parts/contracts';
 export {
   DeadlineExceededError,
-  InvalidServiceNameError,
-  LoadBalancerConfigError,
   LoadBalancerPartError,
   NoServersAvailableError,
-} from './errors';
-export type { LoadBalancerEvent, RegistrationState, ServerState } from './events';
+} from './reporting/errors';
+export { InvalidServiceNameError } from './servers/service-name';
+export { LoadBalancerConfigError } from '../../base/src/door';
+export type { LoadBalancerEvent, RegistrationState, ServerState } from './reporting/events';
 export { ServerListSubsetFilter } from './filters/server-list-subset-filter';
 export {
   ZoneAffinityServerListFilter,
   ZonePreferenceServerListFilter,
 } from './filters/zone-affinity-filters';
-export { ConnectionPrimer } from './health/connection-primer';
-export { DiscoveryPing, DummyPing, NoOpPing, PingConstant, PingUrl } from './health/pings';
+export { ConnectionPrimer } from './pings/connection-primer';
+export { DiscoveryPing, DummyPing, NoOpPing, PingConstant, PingUrl } from './pings/pings';
 export { ConfigurationBasedServerList } from './lists/configuration-based-server-list';
 export { PollingServerListUpdater } from './lists/polling-server-list-updater';
-export { LoadBalancer, type LoadBalancerInit } from './load-balancer';
+export { LoadBalancer, type LoadBalancerInit } from './balancer/load-balancer';
 export { AvailabilityFilteringRule } from './rules/availability-filtering-rule';
 export { BestAvailableRule } from './rules/best-available-rule';
 export { ConsistentHashRule } from './rules/consistent-hash-rule';
@@ -34,6 +34,6 @@ export { WeightedResponseTimeRule } from './rules/weighted-response-time-rule';
 export { WeightedRoundRobinRule } from './rules/weighted-round-robin-rule';
 export { ZoneAvoidanceRule } from './rules/zone-avoidance-rule';
 export { createServer, type Metadata, type Server, type ServerSpec } from './servers/server';
-export type { CallOptions, RetryEvent, RetryOptions } from './settings';
-export type { ServerSnapshot, ServiceSnapshot } from './snapshot';
-export type { Clock, Random } from './time/clock';
+export type { CallOptions, RetryEvent, RetryOptions } from './options/balancing-options';
+export type { ServerSnapshot, ServiceSnapshot } from './balancer/snapshot';
+export type { Clock, Random } from '../../base/src/door';

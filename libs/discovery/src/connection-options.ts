@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { optionalOptions, positiveMilliseconds, satisfying, text } from '../../core/src/validation';
+import { optionalOptions, positiveMilliseconds, satisfying, text } from '../../base/src/door';
 
 /** For an https URL. Certificates and keys are PEM text, not file names. */
 export interface TlsOptions {

@@ -1,6 +1,10 @@
-import { createServers, type Server, type ServerSpec } from '../../core/src/servers/server';
-import { canonicalServiceName } from '../../core/src/service-name';
-import { onAbort } from '../../core/src/time/waiting';
+import { onAbort } from '../../base/src/door';
+import {
+  canonicalServiceName,
+  createServers,
+  type Server,
+  type ServerSpec,
+} from '../../core/src/door';
 import type { Instance, Lease, Lookup, Registry, Watch } from './registry';
 
 type ServerSpecs = string | readonly ServerSpec[];

@@ -1,12 +1,11 @@
-import { messageOf, quote } from '../../core/src/errors';
+import { isRecord, messageOf, quote } from '../../base/src/door';
 import {
   checkServerCount,
   createServer,
   MAX_RECORD_BYTES,
   type Metadata,
   type Server,
-} from '../../core/src/servers/server';
-import { isRecord } from '../../core/src/validation';
+} from '../../core/src/door';
 import type { Lookup } from './registry';
 
 export type Fields = Readonly<Record<string, unknown>>;

@@ -1,7 +1,12 @@
-import { messageOf } from '../../core/src/errors';
-import { backoffMs, RECONNECT_BACKOFF } from '../../core/src/time/backoff';
-import type { Clock } from '../../core/src/time/clock';
-import { onAbort, sleep, withTimeout } from '../../core/src/time/waiting';
+import {
+  backoffMs,
+  type Clock,
+  messageOf,
+  onAbort,
+  RECONNECT_BACKOFF,
+  sleep,
+  withTimeout,
+} from '../../base/src/door';
 import type { Instance, Lease, Registry } from './registry';
 
 const CALL_TIMEOUT_MS = 10_000;

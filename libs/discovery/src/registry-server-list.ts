@@ -1,6 +1,4 @@
-import type { ServerList } from '../../core/src/contracts';
-import type { ServerSpec } from '../../core/src/servers/server';
-import { checkServiceName } from '../../core/src/service-name';
+import { checkServiceName, type ServerList, type ServerSpec } from '../../core/src/door';
 import type { Registry } from './registry';
 
 /** One service's servers in a registry. A list that a watch has pushed spares the next read. */

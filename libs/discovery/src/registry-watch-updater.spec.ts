@@ -1,6 +1,6 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { FakeClock, settle } from '../../../test/support/fake-clock';
-import { LoadBalancer } from '../../core/src/load-balancer';
+import { LoadBalancer } from '../../core/src/balancer/load-balancer';
 import type { Watch } from './registry';
 import { RegistryServerList } from './registry-server-list';
 import { RegistryWatchUpdater } from './registry-watch-updater';

@@ -1,12 +1,18 @@
-import type { ServerListUpdater, UpdateList } from '../../core/src/contracts';
-import { messageOf } from '../../core/src/errors';
+import {
+  backoffMs,
+  type Clock,
+  messageOf,
+  onAbort,
+  RECONNECT_BACKOFF,
+  sleep,
+  systemClock,
+} from '../../base/src/door';
 import {
   type PollingOptions,
   PollingServerListUpdater,
-} from '../../core/src/lists/polling-server-list-updater';
-import { backoffMs, RECONNECT_BACKOFF } from '../../core/src/time/backoff';
-import { type Clock, systemClock } from '../../core/src/time/clock';
-import { onAbort, sleep } from '../../core/src/time/waiting';
+  type ServerListUpdater,
+  type UpdateList,
+} from '../../core/src/door';
 import type { Watch } from './registry';
 import type { RegistryServerList } from './registry-server-list';
 

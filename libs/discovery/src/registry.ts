@@ -1,4 +1,4 @@
-import type { Server, ServerSpec } from '../../core/src/servers/server';
+import type { Server, ServerSpec } from '../../core/src/door';
 
 /**
  * Where services are looked up, and where this app may announce itself.

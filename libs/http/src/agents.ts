@@ -1,8 +1,8 @@
 import http, { type Agent as HttpAgent } from 'node:http';
 import https, { type Agent as HttpsAgent } from 'node:https';
 import type { Socket } from 'node:net';
-import { markUnsent } from '../../core/src/calls/socket-errors';
-import type { Clock } from '../../core/src/time/clock';
+import type { Clock } from '../../base/src/door';
+import { markUnsent } from '../../core/src/door';
 
 /** Below the 5 s of Node's and most other servers, so that we close an idle socket before they do. */
 export const IDLE_TIMEOUT_MS = 4000;

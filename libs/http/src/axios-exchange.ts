@@ -1,7 +1,5 @@
-import { type Exchange, type Outcome, rejection } from '../../core/src/calls/exchange';
-import type { Server } from '../../core/src/servers/server';
-import type { Cancel } from '../../core/src/time/clock';
-import { isRecord } from '../../core/src/validation';
+import { type Cancel, isRecord } from '../../base/src/door';
+import { type Exchange, type Outcome, rejection, type Server } from '../../core/src/door';
 import type { Agents } from './agents';
 import { answered, failed } from './axios-outcomes';
 import type { AxiosAdapter, AxiosRequest, AxiosResponse, AxiosStatic } from './axios-types';

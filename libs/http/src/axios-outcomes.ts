@@ -1,11 +1,11 @@
 import { Readable } from 'node:stream';
 import {
+  classifySocketError,
   type OpenBody,
   type Outcome,
   type OutcomeKind,
   rejection,
-} from '../../core/src/calls/exchange';
-import { classifySocketError } from '../../core/src/calls/socket-errors';
+} from '../../core/src/door';
 import type { AxiosError, AxiosRequest, AxiosResponse } from './axios-types';
 import { isCancelled } from './cancellation';
 import type { Redirects } from './redirects';

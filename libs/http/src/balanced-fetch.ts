@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import type { CallOptions } from '../../core/src/settings';
+import type { CallOptions } from '../../core/src/door';
 import type { AxiosError, AxiosInstance, AxiosResponse } from './axios-types';
 
 export type BalancedFetch = (

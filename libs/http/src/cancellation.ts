@@ -1,5 +1,4 @@
-import type { Cancel } from '../../core/src/time/clock';
-import { onAbort } from '../../core/src/time/waiting';
+import { type Cancel, onAbort } from '../../base/src/door';
 import type { AxiosRequest } from './axios-types';
 
 /** @nestjs/axios unsubscribes by the token before version 12, and by both since. */

@@ -1,5 +1,4 @@
-import type { LoadBalancer } from '../../core/src/load-balancer';
-import type { Server } from '../../core/src/servers/server';
+import type { LoadBalancer, Server } from '../../core/src/door';
 import type { AgentPair } from './agents';
 import type { AxiosAdapter, AxiosRequest, AxiosResponse, AxiosStatic } from './axios-types';
 

@@ -1,7 +1,5 @@
-import { DeadlineExceededError } from '../../core/src/errors';
-import type { CallOptions } from '../../core/src/settings';
-import { checkCallOptions } from '../../core/src/settings-schema';
-import type { Clock } from '../../core/src/time/clock';
+import type { Clock } from '../../base/src/door';
+import { type CallOptions, checkCallOptions, DeadlineExceededError } from '../../core/src/door';
 import { Agents } from './agents';
 import { AxiosExchange, type Wiring } from './axios-exchange';
 import type {

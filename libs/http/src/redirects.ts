@@ -1,4 +1,4 @@
-import type { Server } from '../../core/src/servers/server';
+import type { Server } from '../../core/src/door';
 import type { AxiosRequest } from './axios-types';
 
 type BeforeRedirect = NonNullable<AxiosRequest['beforeRedirect']>;

@@ -1,5 +1,5 @@
 import type {} from 'axios';
-import type { CallOptions } from '../../core/src/settings.js';
+import type { CallOptions } from '../../core/src/door.js';
 
 declare module 'axios' {
   interface AxiosRequestConfig {

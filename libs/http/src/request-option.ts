@@ -3,7 +3,7 @@
 // oxlint-disable-next-line typescript/triple-slash-reference -- an import would also run at run time
 /// <reference path="./request-option-esm.mts" preserve="true" />
 import type {} from 'axios';
-import type { CallOptions } from '../../core/src/settings';
+import type { CallOptions } from '../../core/src/door';
 
 declare module 'axios' {
   interface AxiosRequestConfig {

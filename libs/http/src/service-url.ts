@@ -1,5 +1,5 @@
-import { quote } from '../../core/src/errors';
-import type { Server } from '../../core/src/servers/server';
+import { quote } from '../../base/src/door';
+import type { Server } from '../../core/src/door';
 import type { AxiosRequest } from './axios-types';
 
 /** A URL cut around its host. `new URL` would re-encode it, and take a name like `123` for an address. */

@@ -1,17 +1,17 @@
 import '../../http/src/request-option';
 
 export * from '../../core/src';
-export { ClientConfig } from '../../config/src/client-config';
-export { MemoryRegistry } from '../../discovery/src/memory-registry';
-export type { Instance, Lease, Lookup, Registry, Watch } from '../../discovery/src/registry';
-export { RegistryServerList } from '../../discovery/src/registry-server-list';
-export { RegistryWatchUpdater } from '../../discovery/src/registry-watch-updater';
-export type { BalancedFetch } from '../../http/src/balanced-fetch';
-export type { RequestTransformer } from '../../http/src/contracts';
-export { LoadBalancerInterceptor } from '../../http/src/load-balancer-interceptor';
+export { ClientConfig } from '../../config/src/door';
+export { MemoryRegistry } from '../../discovery/src/door';
+export type { Instance, Lease, Lookup, Registry, Watch } from '../../discovery/src/door';
+export { RegistryServerList } from '../../discovery/src/door';
+export { RegistryWatchUpdater } from '../../discovery/src/door';
+export type { BalancedFetch } from '../../http/src/door';
+export type { RequestTransformer } from '../../http/src/door';
+export { LoadBalancerInterceptor } from '../../http/src/door';
 export { ClientFactory } from './clients/client-factory';
-export { LoadBalancerClient, type LoadBalancerSnapshot } from './load-balancer-client';
-export { type LoadBalancerAsyncOptions, LoadBalancerModule } from './load-balancer.module';
+export { LoadBalancerClient, type LoadBalancerSnapshot } from './module/load-balancer-client';
+export { type LoadBalancerAsyncOptions, LoadBalancerModule } from './module/load-balancer.module';
 export { LOAD_BALANCED_HTTP, LoadBalanced } from './marking/load-balanced';
 export type {
   ClientOptions,
@@ -19,7 +19,7 @@ export type {
   LoadBalancerOptions,
   LoadBalancerOptionsFactory,
   RegisterOptions,
-} from './options';
+} from './options/module-options';
 export {
   type RegistrationSnapshot,
   ServiceRegistration,

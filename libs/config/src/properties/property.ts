@@ -1,4 +1,4 @@
-import { LoadBalancerConfigError } from '../../../core/src/errors';
+import { LoadBalancerConfigError } from '../../../base/src/door';
 
 /** One key and its value, from any kind of source. */
 export interface Property {

@@ -1,7 +1,6 @@
 import { stat } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { LoadBalancerConfigError } from '../../../core/src/errors';
-import type { Cancel, Clock } from '../../../core/src/time/clock';
+import { type Cancel, type Clock, LoadBalancerConfigError } from '../../../base/src/door';
 import type { PropertyLayer } from '../property-layer';
 import { type PropertySource, readProperties } from './read-properties';
 import { readText } from './sources/read-text';

@@ -1,9 +1,7 @@
-import { messageOf } from '../errors';
+import { type Cancel, messageOf, TimeoutError } from '../../../base/src/door';
 import type { FailureKind, Pass } from '../health/circuit-breaker';
 import type { Member } from '../health/member';
 import type { Server } from '../servers/server';
-import type { Cancel } from '../time/clock';
-import { TimeoutError } from '../time/waiting';
 import { type Exchange, isFailure, type OpenBody, type Outcome, rejection } from './exchange';
 import type { Service } from './service';
 

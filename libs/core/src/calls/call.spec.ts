@@ -1,7 +1,7 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { FakeClock, settle } from '../../../../test/support/fake-clock';
-import { LoadBalancer, type LoadBalancerInit } from '../load-balancer';
-import { sleep } from '../time/waiting';
+import { LoadBalancer, type LoadBalancerInit } from '../balancer/load-balancer';
+import { sleep } from '../../../base/src/time/waiting';
 
 const refused = Object.assign(new Error('refused'), { code: 'ECONNREFUSED', syscall: 'connect' });
 const reset = Object.assign(new Error('reset'), { code: 'ECONNRESET' });

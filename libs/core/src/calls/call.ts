@@ -1,7 +1,7 @@
-import { DeadlineExceededError } from '../errors';
+import { sleep } from '../../../base/src/door';
+import type { CallOptions, ResolvedRetry } from '../options/balancing-options';
+import { DeadlineExceededError } from '../reporting/errors';
 import type { Server } from '../servers/server';
-import type { CallOptions, ResolvedRetry } from '../settings';
-import { sleep } from '../time/waiting';
 import { Attempt } from './attempt';
 import { type Exchange, isFailure, type Outcome, type OutcomeKind, rejection } from './exchange';
 import type { HedgeDelay } from './hedge-delay';

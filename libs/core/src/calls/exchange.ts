@@ -1,5 +1,5 @@
+import type { Cancel } from '../../../base/src/door';
 import type { Server } from '../servers/server';
-import type { Cancel } from '../time/clock';
 
 /**
  * - `answered`: the server replied in full, with any status.

@@ -1,6 +1,6 @@
+import { onAbort } from '../../../base/src/door';
+import type { CallOptions } from '../options/balancing-options';
 import type { Server } from '../servers/server';
-import type { CallOptions } from '../settings';
-import { onAbort } from '../time/waiting';
 import { type Exchange, type Outcome, rejection } from './exchange';
 import { classifySocketError } from './socket-errors';
 

@@ -1,4 +1,4 @@
-import type { Cancel } from '../time/clock';
+import type { Cancel } from '../../../base/src/door';
 import type { Attempt } from './attempt';
 import { isFailure, rejection } from './exchange';
 

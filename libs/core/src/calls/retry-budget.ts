@@ -1,4 +1,4 @@
-import type { RetryBudgetSettings, RetryOptions } from '../settings';
+import type { RetryBudgetSettings, RetryOptions } from '../options/balancing-options';
 
 const WINDOW_SECONDS = 10;
 const DEFAULTS: RetryBudgetSettings = { ratio: 0.2, minPerSecond: 10 };

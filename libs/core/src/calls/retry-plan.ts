@@ -1,12 +1,12 @@
-import type { Server } from '../servers/server';
+import { type Backoff, backoffMs } from '../../../base/src/door';
 import {
   type CallOptions,
   DEFAULT_TUNING,
   overlay,
   type ResolvedRetry,
   type RetryOptions,
-} from '../settings';
-import { type Backoff, backoffMs } from '../time/backoff';
+} from '../options/balancing-options';
+import type { Server } from '../servers/server';
 import type { Exchange, Outcome } from './exchange';
 import type { Service } from './service';
 

@@ -1,9 +1,9 @@
+import type { Clock, Random } from '../../../base/src/door';
 import type { Roster } from '../health/roster';
+import type { CallOptions, Settings } from '../options/balancing-options';
 import type { Picker } from '../picking/picker';
-import type { Reporter } from '../reporter';
+import type { Reporter } from '../reporting/reporter';
 import type { Server } from '../servers/server';
-import type { CallOptions, Settings } from '../settings';
-import type { Clock, Random } from '../time/clock';
 import type { HedgeDelay } from './hedge-delay';
 import type { RetryBudget } from './retry-budget';
 

@@ -9,7 +9,7 @@ import {
   zones,
 } from '../../../../test/support/balancer';
 import { FakeClock, seededRandom } from '../../../../test/support/fake-clock';
-import type { ServerStats } from '../contracts';
+import type { ServerStats } from '../parts/contracts';
 import type { Server } from '../servers/server';
 import {
   ServerListSubsetFilter,

@@ -1,9 +1,9 @@
-import type { PickContext, ServerListFilter } from '../contracts';
-import { hashText, hashToUnit } from '../hash';
+import { type Clock, systemClock } from '../../../base/src/door';
+import type { PickContext, ServerListFilter } from '../parts/contracts';
 import type { RandomOption } from '../rules/draws';
+import { hashText, hashToUnit } from '../servers/hash';
 import { narrow } from '../servers/per-list';
 import type { Server } from '../servers/server';
-import { type Clock, systemClock } from '../time/clock';
 
 export interface ServerListSubsetFilterOptions {
   /** Default 20. */

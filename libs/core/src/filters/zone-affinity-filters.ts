@@ -1,4 +1,4 @@
-import type { PickContext, ServerListFilter, ZoneStats } from '../contracts';
+import type { PickContext, ServerListFilter, ZoneStats } from '../parts/contracts';
 import { narrow, perList } from '../servers/per-list';
 import { type Server, zoneOf } from '../servers/server';
 

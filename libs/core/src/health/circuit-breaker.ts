@@ -1,5 +1,5 @@
-import type { CircuitBreakerSettings } from '../settings';
-import { backoffMs } from '../time/backoff';
+import { backoffMs } from '../../../base/src/door';
+import type { CircuitBreakerSettings } from '../options/balancing-options';
 
 export type FailureKind = 'transport' | 'status';
 

@@ -2,8 +2,8 @@ import { describe, expect, it } from 'vitest';
 import { fleet, server, startBalancer, tally } from '../../../../test/support/balancer';
 import { FakeClock, settle } from '../../../../test/support/fake-clock';
 import type { Server } from '../servers/server';
-import { sleep } from '../time/waiting';
-import { DiscoveryPing, DummyPing, NoOpPing, PingConstant } from './pings';
+import { sleep } from '../../../base/src/time/waiting';
+import { DiscoveryPing, DummyPing, NoOpPing, PingConstant } from '../pings/pings';
 
 /** A ping that takes its time, and records how it is used. */
 function slowPing(clock: FakeClock, delayOf: (host: string) => number) {

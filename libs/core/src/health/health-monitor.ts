@@ -1,11 +1,17 @@
 import { setMaxListeners } from 'node:events';
-import { describePart, messageOf, quote } from '../errors';
-import type { Reporter } from '../reporter';
-import type { Settings } from '../settings';
-import type { Cancel, Clock } from '../time/clock';
-import { TimeoutError, withTimeout } from '../time/waiting';
+import {
+  type Cancel,
+  type Clock,
+  messageOf,
+  quote,
+  TimeoutError,
+  withTimeout,
+} from '../../../base/src/door';
+import type { Settings } from '../options/balancing-options';
+import { DummyPing, PingUrl } from '../pings/pings';
+import { describePart } from '../reporting/errors';
+import type { Reporter } from '../reporting/reporter';
 import type { Member } from './member';
-import { DummyPing, PingUrl } from './pings';
 import type { Roster } from './roster';
 import { WorkQueue } from './work-queue';
 

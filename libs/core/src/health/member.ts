@@ -1,7 +1,7 @@
-import type { ServerState } from '../events';
+import type { Clock } from '../../../base/src/door';
+import type { ServerState } from '../reporting/events';
 import type { Server } from '../servers/server';
 import { LiveStats } from '../stats/live-stats';
-import type { Clock } from '../time/clock';
 import { CircuitBreaker } from './circuit-breaker';
 
 /** All that is known about one server id. It outlives every list that names the server. */

@@ -1,11 +1,10 @@
-import type { Reporter } from '../reporter';
+import { type Clock, Condition } from '../../../base/src/door';
+import type { CircuitBreakerSettings } from '../options/balancing-options';
+import type { Reporter } from '../reporting/reporter';
 import { haveSameItems } from '../servers/per-list';
 import { isSameServer, type Server, zoneOf } from '../servers/server';
-import type { CircuitBreakerSettings } from '../settings';
 import type { LiveStats } from '../stats/live-stats';
 import { ZoneTally } from '../stats/zone-tally';
-import type { Clock } from '../time/clock';
-import { Condition } from '../time/condition';
 import type { FailureKind } from './circuit-breaker';
 import { Member } from './member';
 

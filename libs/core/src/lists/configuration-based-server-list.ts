@@ -1,4 +1,4 @@
-import type { ServerList } from '../contracts';
+import type { ServerList } from '../parts/contracts';
 import { createServers, type Server, type ServerSpec } from '../servers/server';
 
 /** A fixed list. */

@@ -1,11 +1,18 @@
-import type { ServerList, ServerListUpdater } from '../contracts';
-import { describePart, messageOf, quote } from '../errors';
-import type { Reporter } from '../reporter';
+import {
+  backoffMs,
+  type Cancel,
+  type Clock,
+  coalesce,
+  messageOf,
+  quote,
+  type Random,
+  RECONNECT_BACKOFF,
+  withTimeout,
+} from '../../../base/src/door';
+import type { ServerList, ServerListUpdater } from '../parts/contracts';
+import { describePart } from '../reporting/errors';
+import type { Reporter } from '../reporting/reporter';
 import { checkServerCount, createServer, type Server, type ServerSpec } from '../servers/server';
-import { backoffMs, RECONNECT_BACKOFF } from '../time/backoff';
-import type { Cancel, Clock, Random } from '../time/clock';
-import { coalesce } from '../time/coalesce';
-import { withTimeout } from '../time/waiting';
 
 const READ_TIMEOUT_MS = 10_000;
 

@@ -1,6 +1,6 @@
-import type { ServerListUpdater, UpdateList } from '../contracts';
-import { DEFAULT_TUNING } from '../settings';
-import { type Cancel, type Clock, systemClock } from '../time/clock';
+import { type Cancel, type Clock, systemClock } from '../../../base/src/door';
+import { DEFAULT_TUNING } from '../options/balancing-options';
+import type { ServerListUpdater, UpdateList } from '../parts/contracts';
 
 export interface PollingOptions {
   /** Default 30000. */

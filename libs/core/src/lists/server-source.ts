@@ -1,6 +1,7 @@
+import { messageOf } from '../../../base/src/door';
 import type { Service } from '../calls/service';
-import { messageOf, NoServersAvailableError } from '../errors';
 import { HealthMonitor } from '../health/health-monitor';
+import { NoServersAvailableError } from '../reporting/errors';
 import { checkServerCount, createServer, type Server } from '../servers/server';
 import { ListFollower } from './list-follower';
 

@@ -1,7 +1,8 @@
 // A user's rule or filter may throw, or return anything. These hold it to its contract.
-import type { PickContext, Rule, ServerListFilter } from '../contracts';
-import { describePart, quote } from '../errors';
-import type { Reporter } from '../reporter';
+import { quote } from '../../../base/src/door';
+import type { PickContext, Rule, ServerListFilter } from '../parts/contracts';
+import { describePart } from '../reporting/errors';
+import type { Reporter } from '../reporting/reporter';
 import { haveSameItems, perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
 

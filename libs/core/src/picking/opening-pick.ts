@@ -1,9 +1,9 @@
+import { abortable } from '../../../base/src/door';
 import type { FirstPick, Service } from '../calls/service';
-import { NoServersAvailableError } from '../errors';
 import type { ServerSource } from '../lists/server-source';
+import type { CallOptions } from '../options/balancing-options';
+import { NoServersAvailableError } from '../reporting/errors';
 import type { Server } from '../servers/server';
-import type { CallOptions } from '../settings';
-import { abortable } from '../time/waiting';
 
 /** How long first calls wait for the slower first pings, so that they do not all go to one server. */
 const VETTING_GRACE_MS = 250;

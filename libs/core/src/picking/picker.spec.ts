@@ -10,8 +10,8 @@ import {
 } from '../../../../test/support/balancer';
 import { FakeClock, seededRandom, settle } from '../../../../test/support/fake-clock';
 import { EVERY_RULE } from '../../../../test/support/every-part';
-import type { Rule } from '../contracts';
-import { LoadBalancerPartError } from '../errors';
+import type { Rule } from '../parts/contracts';
+import { LoadBalancerPartError } from '../reporting/errors';
 import { PredicateBasedRule } from '../rules/predicate-based-rule';
 import type { Server } from '../servers/server';
 

@@ -1,10 +1,10 @@
-import type { PickContext, Rule } from '../contracts';
+import type { Clock, Random } from '../../../base/src/door';
 import type { Roster } from '../health/roster';
-import type { Reporter } from '../reporter';
+import type { CallOptions, Settings } from '../options/balancing-options';
+import type { PickContext, Rule } from '../parts/contracts';
+import type { Reporter } from '../reporting/reporter';
 import { Sublists } from '../servers/per-list';
 import { matches, type Server } from '../servers/server';
-import type { CallOptions, Settings } from '../settings';
-import type { Clock, Random } from '../time/clock';
 import { CheckedFilter, CheckedRule } from './checked-parts';
 import { SlowStart } from './slow-start';
 

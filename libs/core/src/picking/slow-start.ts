@@ -1,9 +1,9 @@
-import type { PickContext, Rule } from '../contracts';
-import { hashText, hashToUnit } from '../hash';
+import type { Clock, Random } from '../../../base/src/door';
 import type { Roster } from '../health/roster';
+import type { PickContext, Rule } from '../parts/contracts';
+import { hashText, hashToUnit } from '../servers/hash';
 import { perList, Sublists } from '../servers/per-list';
 import type { Server } from '../servers/server';
-import type { Clock, Random } from '../time/clock';
 
 const LEAST_WARMTH = 0.1;
 const MAX_REDRAWS = 16;

@@ -1,5 +1,5 @@
-import type { PickContext, Rule } from '../contracts';
-import { hashText, hashToUnit } from '../hash';
+import type { PickContext, Rule } from '../parts/contracts';
+import { hashText, hashToUnit } from '../servers/hash';
 import { perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
 import { type RandomOption, weightOf } from './draws';

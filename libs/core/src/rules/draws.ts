@@ -1,5 +1,5 @@
+import type { Random } from '../../../base/src/door';
 import type { Server } from '../servers/server';
-import type { Random } from '../time/clock';
 
 export interface RandomOption {
   /** Default `Math.random`. */

@@ -1,4 +1,4 @@
-import type { Rule } from '../contracts';
+import type { Rule } from '../parts/contracts';
 import { narrow, perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
 import { drawByWeight, type RandomOption, runningTotals, weightOf } from './draws';

@@ -1,4 +1,4 @@
-import type { PickContext, Rule } from '../contracts';
+import type { PickContext, Rule } from '../parts/contracts';
 import { refuse } from '../picking/checked-parts';
 import { haveSameItems, narrow } from '../servers/per-list';
 import type { Server } from '../servers/server';

@@ -1,4 +1,4 @@
-import type { PickContext, Rule } from '../contracts';
+import type { PickContext, Rule } from '../parts/contracts';
 import type { Server } from '../servers/server';
 import type { RandomOption } from './draws';
 import { RoundRobinRule } from './round-robin-rule';

@@ -1,4 +1,4 @@
-import type { Rule } from '../contracts';
+import type { Rule } from '../parts/contracts';
 import type { Server } from '../servers/server';
 import type { RandomOption } from './draws';
 import { type Turn, turnPerList } from './turns';

@@ -11,7 +11,7 @@ import {
 } from '../../../../test/support/balancer';
 import { FakeClock, seededRandom, settle } from '../../../../test/support/fake-clock';
 import { EVERY_RULE } from '../../../../test/support/every-part';
-import type { Rule } from '../contracts';
+import type { Rule } from '../parts/contracts';
 import type { Server } from '../servers/server';
 import { AvailabilityFilteringRule } from './availability-filtering-rule';
 import { BestAvailableRule } from './best-available-rule';

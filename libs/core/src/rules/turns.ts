@@ -1,7 +1,7 @@
-import { hashText } from '../hash';
+import type { Random } from '../../../base/src/door';
+import { hashText } from '../servers/hash';
 import { perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
-import type { Random } from '../time/clock';
 
 export interface Turn {
   /** The index of the server that comes next. */

@@ -1,7 +1,7 @@
-import type { PickContext, Rule, ServerStats } from '../contracts';
+import { type Clock, systemClock } from '../../../base/src/door';
+import type { PickContext, Rule, ServerStats } from '../parts/contracts';
 import { perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
-import { type Clock, systemClock } from '../time/clock';
 import { drawByWeight, type RandomOption, runningTotals } from './draws';
 
 export interface WeightedResponseTimeRuleOptions {

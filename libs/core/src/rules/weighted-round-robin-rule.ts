@@ -1,4 +1,4 @@
-import type { Rule } from '../contracts';
+import type { Rule } from '../parts/contracts';
 import { perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
 import { type RandomOption, weightOf } from './draws';

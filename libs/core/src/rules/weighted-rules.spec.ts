@@ -8,7 +8,7 @@ import {
   times,
 } from '../../../../test/support/balancer';
 import { FakeClock, seededRandom } from '../../../../test/support/fake-clock';
-import type { Rule } from '../contracts';
+import type { Rule } from '../parts/contracts';
 import type { Server } from '../servers/server';
 import { LeastRequestRule } from './least-request-rule';
 import { NacosRule } from './nacos-rule';

@@ -1,7 +1,7 @@
-import type { PickContext, Rule, ZoneStats } from '../contracts';
+import type { Random } from '../../../base/src/door';
+import type { PickContext, Rule, ZoneStats } from '../parts/contracts';
 import { perList, Sublists } from '../servers/per-list';
 import { type Server, zoneOf } from '../servers/server';
-import type { Random } from '../time/clock';
 import type { RandomOption } from './draws';
 import { PredicateBasedRule, type ServerPredicate } from './predicate-based-rule';
 import { RoundRobinRule } from './round-robin-rule';

@@ -1,6 +1,5 @@
 import { isIPv6 } from 'node:net';
-import { quote } from '../errors';
-import { isRecord } from '../validation';
+import { isRecord, quote } from '../../../base/src/door';
 
 export type Metadata = Readonly<Record<string, string>>;
 

@@ -1,5 +1,5 @@
-import type { ServerStats } from '../contracts';
-import type { Clock } from '../time/clock';
+import type { Clock } from '../../../base/src/door';
+import type { ServerStats } from '../parts/contracts';
 import { LatencyWindow } from './latency-window';
 import { PeakEwma } from './peak-ewma';
 import { ZoneTally } from './zone-tally';

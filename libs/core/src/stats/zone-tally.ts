@@ -1,4 +1,4 @@
-import type { ZoneStats } from '../contracts';
+import type { ZoneStats } from '../parts/contracts';
 
 /** Kept up as calls start and end, so that no pick has to add up a zone. */
 export class ZoneTally implements ZoneStats {

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { FakeClock } from '../../../../test/support/fake-clock';
-import { sleep } from '../../../core/src/time/waiting';
+import { sleep } from '../../../base/src/time/waiting';
 import { keepAsking, longestHoldMs } from './blocking-query';
 
 /** Answers with each header after its delay, and then no more. */

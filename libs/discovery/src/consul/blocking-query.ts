@@ -1,5 +1,4 @@
-import type { Clock } from '../../../core/src/time/clock';
-import { sleep } from '../../../core/src/time/waiting';
+import { type Clock, sleep } from '../../../base/src/door';
 
 /** Asks with the given index, 0 for an answer at once, and returns the reply's index header. */
 export type Ask = (index: bigint) => Promise<unknown>;

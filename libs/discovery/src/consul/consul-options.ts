@@ -1,8 +1,13 @@
 import * as v from 'valibot';
-import { MAX_DELAY_MS } from '../../../core/src/time/clock';
-import { numberFrom, options, positiveMilliseconds, text } from '../../../core/src/validation';
-import { apiUrl } from '../http-api/api-url';
+import {
+  MAX_DELAY_MS,
+  numberFrom,
+  options,
+  positiveMilliseconds,
+  text,
+} from '../../../base/src/door';
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
+import { apiUrl } from '../http-api/api-url';
 
 export interface ConsulOptions extends ConnectionOptions {
   /** One agent, such as `http://localhost:8500`. A registration lives on that agent alone. */

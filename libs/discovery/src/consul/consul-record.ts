@@ -1,5 +1,5 @@
-import { quote } from '../../../core/src/errors';
-import type { Metadata } from '../../../core/src/servers/server';
+import { quote } from '../../../base/src/door';
+import type { Metadata } from '../../../core/src/door';
 import {
   type Fields,
   fieldsOf,

@@ -1,12 +1,10 @@
-import type { Server } from '../../../core/src/servers/server';
-import { checkServiceName } from '../../../core/src/service-name';
-import { systemClock } from '../../../core/src/time/clock';
-import { validate } from '../../../core/src/validation';
+import { systemClock, validate } from '../../../base/src/door';
+import { checkServiceName, type Server } from '../../../core/src/door';
 import { pathOf } from '../http-api/api-url';
 import { basicCredential, type Credential } from '../http-api/credential';
 import { Endpoint, type Reply } from '../http-api/endpoint';
-import { readRecords } from '../records';
 import type { Product } from '../http-api/refusal';
+import { readRecords } from '../records';
 import type { Instance, Lease, Lookup, Registry, Watch } from '../registry';
 import { type Ask, keepAsking, longestHoldMs } from './blocking-query';
 import { consulOptions, type ConsulOptions, type ConsulSettings } from './consul-options';

@@ -1,6 +1,6 @@
 import type { RecordWithTtl, SrvRecord } from 'node:dns';
 import { Resolver } from 'node:dns/promises';
-import { messageOf } from '../../../core/src/errors';
+import { messageOf } from '../../../base/src/door';
 import type { DnsSettings } from './dns-options';
 
 /** The name does not exist, or has no record of this type. Both are answers. */

@@ -1,14 +1,14 @@
 import { isIP } from 'node:net';
 import * as v from 'valibot';
-import { quote } from '../../../core/src/errors';
-import { MAX_DELAY_MS } from '../../../core/src/time/clock';
 import {
   integerFrom,
+  MAX_DELAY_MS,
   options,
   parsedBy,
   port,
   positiveMilliseconds,
-} from '../../../core/src/validation';
+  quote,
+} from '../../../base/src/door';
 
 export interface DnsOptions {
   /** With a port, A and AAAA records are looked up. Without one, SRV records. */

@@ -1,9 +1,6 @@
 import type { RecordWithTtl } from 'node:dns';
-import { createServer, type Server } from '../../../core/src/servers/server';
-import { checkServiceName } from '../../../core/src/service-name';
-import { type Clock, systemClock } from '../../../core/src/time/clock';
-import { onAbort, sleep } from '../../../core/src/time/waiting';
-import { validate } from '../../../core/src/validation';
+import { type Clock, onAbort, sleep, systemClock, validate } from '../../../base/src/door';
+import { checkServiceName, createServer, type Server } from '../../../core/src/door';
 import type { Lookup, Registry, Watch } from '../registry';
 import { DnsClient } from './dns-client';
 import { dnsOptions, type DnsOptions, type DnsSettings } from './dns-options';

@@ -1,6 +1,4 @@
-import type { ServerListFilter } from '../../../core/src/contracts';
-import { narrow, perList } from '../../../core/src/servers/per-list';
-import type { Server } from '../../../core/src/servers/server';
+import { narrow, perList, type Server, type ServerListFilter } from '../../../core/src/door';
 import { PRIORITY_KEY } from './srv-servers';
 
 const priorityOf = (server: Server): number => Number(server.metadata[PRIORITY_KEY]) || 0;

@@ -1,6 +1,6 @@
 import type { RecordWithTtl, SrvRecord } from 'node:dns';
-import { messageOf, quote } from '../../../core/src/errors';
-import { checkServerCount, createServer, type Server } from '../../../core/src/servers/server';
+import { messageOf, quote } from '../../../base/src/door';
+import { checkServerCount, createServer, type Server } from '../../../core/src/door';
 import { BadNameError } from './dns-client';
 
 export const PRIORITY_KEY = 'dns.priority';

@@ -1,5 +1,5 @@
 import type { IKeyValue, IWatchResponse } from 'etcd3';
-import { abortable, onAbort } from '../../../core/src/time/waiting';
+import { abortable, onAbort } from '../../../base/src/door';
 import { Inbox } from '../kv/inbox';
 import { childPrefix } from '../kv/keys';
 import { type KVEvent, type KVNode, KVStoreError } from '../kv/kv-store';

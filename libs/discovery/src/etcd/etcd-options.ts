@@ -1,6 +1,5 @@
 import * as v from 'valibot';
-import { LoadBalancerConfigError } from '../../../core/src/errors';
-import { options, validate } from '../../../core/src/validation';
+import { LoadBalancerConfigError, options, validate } from '../../../base/src/door';
 import { connectionEntries, type TlsOptions } from '../connection-options';
 import { type Host, hostList } from '../kv/hosts';
 import { checkKey } from '../kv/keys';

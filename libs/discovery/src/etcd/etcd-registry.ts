@@ -1,4 +1,4 @@
-import type { Server } from '../../../core/src/servers/server';
+import type { Server } from '../../../core/src/door';
 import { KVRegistry } from '../kv/kv-registry';
 import type { Instance, Lease, Lookup, Registry, Watch } from '../registry';
 import { EtcdKVStore } from './etcd-kv-store';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { EventEmitter } from 'node:events';
 import { Etcd3, type IOptions } from 'etcd3';
-import { onAbort } from '../../../core/src/time/waiting';
+import { onAbort } from '../../../base/src/door';
 import type { TlsOptions } from '../connection-options';
 import { KVStoreError } from '../kv/kv-store';
 import type { Line } from '../kv/line';

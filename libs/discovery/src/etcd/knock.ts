@@ -1,7 +1,7 @@
 import http2 from 'node:http2';
 import net from 'node:net';
 import tls from 'node:tls';
-import { abortable } from '../../../core/src/time/waiting';
+import { abortable } from '../../../base/src/door';
 import type { TlsOptions } from '../connection-options';
 import type { Line } from '../kv/line';
 

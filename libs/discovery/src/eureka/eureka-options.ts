@@ -1,15 +1,15 @@
 import * as v from 'valibot';
-import { MAX_DELAY_MS } from '../../../core/src/time/clock';
 import {
   isRecord,
+  MAX_DELAY_MS,
   numberFrom,
   oneOf,
   options,
   satisfying,
   text,
-} from '../../../core/src/validation';
-import { apiUrls } from '../http-api/api-url';
+} from '../../../base/src/door';
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
+import { apiUrls } from '../http-api/api-url';
 
 export interface EurekaOptions extends ConnectionOptions {
   /** Service URLs such as `http://localhost:8761/eureka`: a list, or one comma-separated string. */

@@ -1,5 +1,5 @@
 import { isIP, isIPv6 } from 'node:net';
-import { isRecord } from '../../../core/src/validation';
+import { isRecord } from '../../../base/src/door';
 import {
   type Fields,
   fieldsOf,

@@ -1,13 +1,11 @@
-import type { Server } from '../../../core/src/servers/server';
-import { canonicalServiceName, checkServiceName } from '../../../core/src/service-name';
-import { systemClock } from '../../../core/src/time/clock';
-import { validate } from '../../../core/src/validation';
+import { systemClock, validate } from '../../../base/src/door';
+import { canonicalServiceName, checkServiceName, type Server } from '../../../core/src/door';
 import { pathOf } from '../http-api/api-url';
 import { basicCredential, loginFrom } from '../http-api/credential';
 import { type ApiRequest, Endpoint, type Reply } from '../http-api/endpoint';
 import { Failover } from '../http-api/failover';
-import { fieldsOf, readRecords } from '../records';
 import type { Product } from '../http-api/refusal';
+import { fieldsOf, readRecords } from '../records';
 import type { Instance, Lease, Lookup, Registry } from '../registry';
 import { eurekaOptions, type EurekaOptions, type EurekaSettings } from './eureka-options';
 import { eurekaFormat, eurekaRecord, instancesIn } from './eureka-record';

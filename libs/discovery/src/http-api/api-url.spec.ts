@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { validate } from '../../../core/src/validation';
+import { validate } from '../../../base/src/validation/validate';
 import { apiUrls, pathOf } from './api-url';
 
 const parse = (urls: unknown) => validate(apiUrls, urls, 'urls');

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { parsedBy, type Schema } from '../../../core/src/validation';
+import { parsedBy, type Schema } from '../../../base/src/door';
 import type { Login } from './credential';
 
 export interface ApiUrl {

@@ -1,8 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Clock } from '../../../core/src/time/clock';
-import { withTimeout } from '../../../core/src/time/waiting';
-import type { ApiUrl } from './api-url';
+import { type Clock, withTimeout } from '../../../base/src/door';
 import type { TlsOptions } from '../connection-options';
+import type { ApiUrl } from './api-url';
 import { type Credential, redact } from './credential';
 import { exchange } from './exchange';
 import { type Product, refusalOf, wrongUrl } from './refusal';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { TimeoutError } from '../../../core/src/time/waiting';
+import { TimeoutError } from '../../../base/src/time/waiting';
 import { Failover } from './failover';
 
 function cluster() {

@@ -1,4 +1,4 @@
-import { messageOf } from '../../../core/src/errors';
+import { messageOf } from '../../../base/src/door';
 
 /** Peers that hold the same data. Calls stay with one until it fails, as replication takes time. */
 export class Failover<Peer extends { readonly url: string }> {

@@ -1,6 +1,5 @@
-import { quote } from '../../../core/src/errors';
-import { createServer, type Server } from '../../../core/src/servers/server';
-import { parsedBy, type Schema } from '../../../core/src/validation';
+import { parsedBy, quote, type Schema } from '../../../base/src/door';
+import { createServer, type Server } from '../../../core/src/door';
 
 /** One server of a store. `secure` is set where it was given as a URL. */
 export type Host = Pick<Server, 'id' | 'host' | 'port' | 'secure'>;

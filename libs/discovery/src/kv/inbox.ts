@@ -1,4 +1,4 @@
-import { onAbort } from '../../../core/src/time/waiting';
+import { onAbort } from '../../../base/src/door';
 
 /** Gathers news for a reader who may be busy, keeping only the latest for each key. */
 export class Inbox<T> {

@@ -1,4 +1,4 @@
-import { quote } from '../../../core/src/errors';
+import { quote } from '../../../base/src/door';
 import { KVStoreError } from './kv-store';
 
 /** Well below the 1 MiB at which ZooKeeper hangs up without a word, as is a key of this length. */

@@ -1,8 +1,5 @@
-import { quote } from '../../../core/src/errors';
-import type { Server } from '../../../core/src/servers/server';
-import { checkServiceName } from '../../../core/src/service-name';
-import { type Clock, systemClock } from '../../../core/src/time/clock';
-import { sleep } from '../../../core/src/time/waiting';
+import { type Clock, quote, sleep, systemClock } from '../../../base/src/door';
+import { checkServiceName, type Server } from '../../../core/src/door';
 import type { Instance, Lease, Lookup, Watch } from '../registry';
 import { childPrefix } from './keys';
 import type { KVStore } from './kv-store';

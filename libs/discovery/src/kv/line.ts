@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { messageOf } from '../../../core/src/errors';
+import { messageOf } from '../../../base/src/door';
 import type { Host } from './hosts';
 import { KVStoreError } from './kv-store';
 

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { EtcdKVStore, EtcdRegistry } from 'nestjs-ribbon/etcd';
 import { ZooKeeperKVStore, ZooKeeperRegistry } from 'nestjs-ribbon/zookeeper';
 import { describe, expect, it } from 'vitest';
-import { LoadBalancerConfigError } from '../../../core/src/errors';
+import { LoadBalancerConfigError } from '../../../base/src/validation/config-error';
 
 const hosts = '127.0.0.1:1';
 const PEM = '-----BEGIN CERTIFICATE-----';

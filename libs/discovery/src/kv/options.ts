@@ -1,6 +1,12 @@
 import * as v from 'valibot';
-import { MAX_DELAY_MS } from '../../../core/src/time/clock';
-import { numberFrom, oneOf, parsedBy, type Schema, text } from '../../../core/src/validation';
+import {
+  MAX_DELAY_MS,
+  numberFrom,
+  oneOf,
+  parsedBy,
+  type Schema,
+  text,
+} from '../../../base/src/door';
 import { curator } from './layouts/curator';
 import { endpoints } from './layouts/endpoints';
 import type { Layout } from './layouts/layout';

@@ -1,5 +1,5 @@
-import { messageOf } from '../../../core/src/errors';
-import { MAX_RECORD_BYTES, type Server } from '../../../core/src/servers/server';
+import { messageOf } from '../../../base/src/door';
+import { MAX_RECORD_BYTES, type Server } from '../../../core/src/door';
 import type { Lookup } from '../registry';
 import type { KVNode } from './kv-store';
 import type { Layout } from './layouts/layout';

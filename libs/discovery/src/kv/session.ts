@@ -1,7 +1,14 @@
 import { setMaxListeners } from 'node:events';
-import { backoffMs, RECONNECT_BACKOFF } from '../../../core/src/time/backoff';
-import { type Clock, systemClock } from '../../../core/src/time/clock';
-import { abortable, onAbort, sleep, withTimeout } from '../../../core/src/time/waiting';
+import {
+  abortable,
+  backoffMs,
+  type Clock,
+  onAbort,
+  RECONNECT_BACKOFF,
+  sleep,
+  systemClock,
+  withTimeout,
+} from '../../../base/src/door';
 import type { Host } from './hosts';
 import { KVStoreError } from './kv-store';
 import { Line } from './line';

@@ -1,4 +1,4 @@
-import type { Clock } from '../../../core/src/time/clock';
+import type { Clock } from '../../../base/src/door';
 import type { Login } from '../http-api/credential';
 import type { Endpoint } from '../http-api/endpoint';
 import { WrongUrlError } from '../http-api/refusal';

@@ -1,8 +1,14 @@
 import * as v from 'valibot';
-import { MAX_DELAY_MS } from '../../../core/src/time/clock';
-import { numberFrom, oneOf, options, requestPath, text } from '../../../core/src/validation';
-import { apiUrls } from '../http-api/api-url';
+import {
+  MAX_DELAY_MS,
+  numberFrom,
+  oneOf,
+  options,
+  requestPath,
+  text,
+} from '../../../base/src/door';
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
+import { apiUrls } from '../http-api/api-url';
 
 export interface NacosOptions extends ConnectionOptions {
   /** `host:port` or URLs of the cluster's nodes: a list, or one comma-separated string. */

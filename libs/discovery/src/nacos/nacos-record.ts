@@ -1,4 +1,4 @@
-import type { Metadata } from '../../../core/src/servers/server';
+import type { Metadata } from '../../../core/src/door';
 import { flagOf, metadataOf, metadataWith, numberOf, type RecordFormat } from '../records';
 import type { Instance } from '../registry';
 import { CLUSTER_NAME, type NacosSettings } from './nacos-options';

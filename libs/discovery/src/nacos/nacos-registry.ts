@@ -1,13 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Server } from '../../../core/src/servers/server';
-import { checkServiceName } from '../../../core/src/service-name';
-import { systemClock as clock } from '../../../core/src/time/clock';
-import { validate } from '../../../core/src/validation';
+import { systemClock as clock, validate } from '../../../base/src/door';
+import { checkServiceName, type Server } from '../../../core/src/door';
 import { loginFrom } from '../http-api/credential';
 import { Endpoint } from '../http-api/endpoint';
 import { Failover } from '../http-api/failover';
-import { readRecords } from '../records';
 import type { Product } from '../http-api/refusal';
+import { readRecords } from '../records';
 import type { Instance, Lease, Lookup, Registry } from '../registry';
 import { v3 } from './dialects';
 import { NacosNode, type Work } from './nacos-node';

@@ -1,9 +1,8 @@
-import type { Clock } from '../../../core/src/time/clock';
-import { abortable } from '../../../core/src/time/waiting';
+import { abortable, type Clock } from '../../../base/src/door';
 import type { Login } from '../http-api/credential';
 import type { ApiRequest, Endpoint, Reply } from '../http-api/endpoint';
-import { fieldsOf } from '../records';
 import { AccessDeniedError } from '../http-api/refusal';
+import { fieldsOf } from '../records';
 
 /** The share of a token's life after which it is replaced. */
 const RENEW_AT = 0.9;

@@ -1,6 +1,5 @@
 import type { Stat } from 'node-zookeeper-client';
-import { quote } from '../../../core/src/errors';
-import { abortable, onAbort } from '../../../core/src/time/waiting';
+import { abortable, onAbort, quote } from '../../../base/src/door';
 import { Inbox } from '../kv/inbox';
 import { childPrefix } from '../kv/keys';
 import { type KVEvent, type KVListOptions, type KVNode, KVStoreError } from '../kv/kv-store';

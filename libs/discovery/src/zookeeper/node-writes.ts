@@ -1,5 +1,5 @@
 import { ACL, CreateMode, Exception, Id, Permission, type Stat } from 'node-zookeeper-client';
-import { quote } from '../../../core/src/errors';
+import { quote } from '../../../base/src/door';
 import { KVStoreError } from '../kv/kv-store';
 import { revisionOf } from './node-reads';
 import { parentOf } from './paths';

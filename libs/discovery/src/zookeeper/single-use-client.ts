@@ -1,6 +1,6 @@
 import type { NetConnectOpts, Socket } from 'node:net';
 import { type Client, createClient } from 'node-zookeeper-client';
-import { abortable, onAbort } from '../../../core/src/time/waiting';
+import { abortable, onAbort } from '../../../base/src/door';
 import type { Line } from '../kv/line';
 import type { ZooKeeperSettings } from './zookeeper-options';
 

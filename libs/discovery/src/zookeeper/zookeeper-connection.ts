@@ -1,6 +1,5 @@
 import { type Client, type Event, Exception, type Stat } from 'node-zookeeper-client';
-import { quote } from '../../../core/src/errors';
-import { abortable, onAbort } from '../../../core/src/time/waiting';
+import { abortable, onAbort, quote } from '../../../base/src/door';
 import { notEmpty } from '../kv/keys';
 import { KVStoreError } from '../kv/kv-store';
 import type { Line } from '../kv/line';

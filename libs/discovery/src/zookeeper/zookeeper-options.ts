@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { options, validate } from '../../../core/src/validation';
+import { options, validate } from '../../../base/src/door';
 import { type Host, hostList } from '../kv/hosts';
 import {
   type KVRegistryOptions,

@@ -1,7 +1,7 @@
 import type https from 'node:https';
 import { isIP, type Socket } from 'node:net';
 import { type buildConnector, Pool } from 'undici';
-import type { Server } from '../../../core/src/servers/server';
+import type { Server } from '../../../core/src/door';
 import { type AgentPair, IDLE_TIMEOUT_MS, TCP_KEEP_ALIVE_MS } from '../agents';
 import type { TransportContext } from '../contracts';
 

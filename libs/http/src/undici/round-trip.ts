@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Dispatcher } from 'undici';
-import type { Cancel } from '../../../core/src/time/clock';
+import type { Cancel } from '../../../base/src/door';
 import type { AxiosRequest, AxiosResponse, AxiosStatic } from '../axios-types';
 import { onCancel } from '../cancellation';
 import { FlowingBody, limited, WholeBody } from './bodies';

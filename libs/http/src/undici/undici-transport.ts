@@ -1,4 +1,4 @@
-import type { Server } from '../../../core/src/servers/server';
+import type { Server } from '../../../core/src/door';
 import type { AxiosRequest, AxiosResponse } from '../axios-types';
 import type { Transport, TransportContext } from '../contracts';
 import { Failures } from './failures';

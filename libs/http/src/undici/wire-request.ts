@@ -1,5 +1,5 @@
 import type { Dispatcher } from 'undici';
-import { MAX_DELAY_MS } from '../../../core/src/time/clock';
+import { MAX_DELAY_MS } from '../../../base/src/door';
 import type { AxiosRequest, AxiosStatic } from '../axios-types';
 import type { TransportContext } from '../contracts';
 import { wireHeaders } from './wire-headers';

@@ -1,10 +1,11 @@
-import type { ClientConfig } from '../../../config/src/client-config';
-import type { PartOptions } from '../../../config/src/part-spec';
+import { nearMiss } from '../../../base/src/door';
+import type { ClientConfig, PartOptions } from '../../../config/src/door';
+import {
+  type Registry,
+  RegistryServerList,
+  RegistryWatchUpdater,
+} from '../../../discovery/src/door';
 import * as core from '../../../core/src';
-import { nearMiss } from '../../../core/src/validation';
-import type { Registry } from '../../../discovery/src/registry';
-import { RegistryServerList } from '../../../discovery/src/registry-server-list';
-import { RegistryWatchUpdater } from '../../../discovery/src/registry-watch-updater';
 
 /** What a built-in part may need besides its own options. */
 export interface PartContext {

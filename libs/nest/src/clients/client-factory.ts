@@ -1,17 +1,19 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Abstract, Injectable, type Type } from '@nestjs/common';
-import type { ClientConfig } from '../../../config/src/client-config';
-import { NoServersAvailableError } from '../../../core/src/errors';
-import type { LoadBalancerEvent } from '../../../core/src/events';
-import type { LoadBalancer } from '../../../core/src/load-balancer';
-import { canonicalServiceName } from '../../../core/src/service-name';
-import { withTimeout } from '../../../core/src/time/waiting';
-import { Configuration } from '../configuration';
-import { ALL_SERVICES, EventStream } from '../event-stream';
-import type { ClientOptions } from '../options';
-import { UsedRegistries } from '../used-registries';
+import { withTimeout } from '../../../base/src/door';
+import type { ClientConfig } from '../../../config/src/door';
+import {
+  canonicalServiceName,
+  type LoadBalancer,
+  type LoadBalancerEvent,
+  NoServersAvailableError,
+} from '../../../core/src/door';
+import { ALL_SERVICES, EventStream } from '../events/event-stream';
+import { Configuration } from '../options/configuration';
+import type { ClientOptions } from '../options/module-options';
 import { AppProviders } from './app-providers';
 import { type ClientHost, ServiceClient } from './service-client';
+import { UsedRegistries } from './used-registries';
 
 /** Names come from URLs, so there may be any number of them. */
 const MAX_UNCONFIGURED_CLIENTS = 1000;

@@ -1,19 +1,14 @@
 import type { InjectionToken, Provider } from '@nestjs/common';
-import {
-  asNamed,
-  type PartProvider,
-  type PartSpec,
-  type Role,
-} from '../../../config/src/part-spec';
+import { asNamed, type PartProvider, type PartSpec, type Role } from '../../../config/src/door';
 import {
   type PickContext,
   Ping,
   Rule,
+  type Server,
   ServerList,
   ServerListFilter,
   ServerListUpdater,
-} from '../../../core/src/contracts';
-import type { Server } from '../../../core/src/servers/server';
+} from '../../../core/src/door';
 import { BUILT_IN_PARTS, type PartContext } from './built-in-parts';
 
 export const TOKEN_OF: Readonly<Record<Role, InjectionToken>> = {

@@ -1,21 +1,22 @@
 import type { Provider } from '@nestjs/common';
-import { ClientConfig } from '../../../config/src/client-config';
-import { METHOD_OF } from '../../../config/src/part-schema';
-import type { Role } from '../../../config/src/part-spec';
-import type { BalancerOptions } from '../../../core/src/balancer-options';
-import { LoadBalancerPartError, quote } from '../../../core/src/errors';
-import type { LoadBalancerEvent } from '../../../core/src/events';
-import { ConnectionPrimer } from '../../../core/src/health/connection-primer';
-import { LoadBalancer } from '../../../core/src/load-balancer';
-import { Reporter } from '../../../core/src/reporter';
-import { TUNING_ENTRIES } from '../../../core/src/settings-schema';
-import type { Destination } from '../../../http/src/contracts';
-import type { Configuration } from '../configuration';
-import type { UsedRegistries } from '../used-registries';
+import { quote } from '../../../base/src/door';
+import { ClientConfig, METHOD_OF, type Role } from '../../../config/src/door';
+import {
+  type BalancerOptions,
+  ConnectionPrimer,
+  LoadBalancer,
+  type LoadBalancerEvent,
+  LoadBalancerPartError,
+  Reporter,
+  TUNING_ENTRIES,
+} from '../../../core/src/door';
+import type { Destination } from '../../../http/src/door';
+import type { Configuration } from '../options/configuration';
 import type { AppProviders } from './app-providers';
 import type { PartContext } from './built-in-parts';
 import { ChildInjector } from './child-injector';
 import { FilterChain, partProviders, TOKEN_OF } from './part-providers';
+import type { UsedRegistries } from './used-registries';
 
 export interface ClientHost {
   readonly configuration: Configuration;

@@ -1,8 +1,8 @@
 import type { HttpService } from '@nestjs/axios';
 import { Injectable } from '@nestjs/common';
-import { LoadBalancerInterceptor } from '../../../http/src/load-balancer-interceptor';
-import { Configuration } from '../configuration';
-import type { HttpServiceCustomizer } from '../options';
+import { LoadBalancerInterceptor } from '../../../http/src/door';
+import { Configuration } from '../options/configuration';
+import type { HttpServiceCustomizer } from '../options/module-options';
 
 /** Applies the customizers to each marked client. */
 @Injectable()

@@ -1,6 +1,6 @@
 import { HttpModule, HttpService } from '@nestjs/axios';
 import { Inject, Module, type Provider } from '@nestjs/common';
-import { LoadBalancerConfigError } from '../../../core/src/errors';
+import { LoadBalancerConfigError } from '../../../base/src/door';
 import { Initializer } from './initializer';
 
 /** The token of the marked `HttpService`, for factories and test overrides. */

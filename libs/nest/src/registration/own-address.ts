@@ -1,9 +1,9 @@
 import type { Server as Listener } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { Server as TlsListener } from 'node:tls';
-import { LoadBalancerConfigError } from '../../../core/src/errors';
-import type { ServerFields } from '../../../core/src/servers/server';
-import type { RegisterOptions } from '../options';
+import { LoadBalancerConfigError } from '../../../base/src/door';
+import type { ServerFields } from '../../../core/src/door';
+import type { RegisterOptions } from '../options/module-options';
 
 const EVERY_ADDRESS = ['0.0.0.0', '::'];
 const LINK_LOCAL = /^(169\.254\.|fe80:)/i;

@@ -2,16 +2,17 @@ import type { ServerResponse } from 'node:http';
 import type { Server as Listener } from 'node:net';
 import { Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { LoadBalancerConfigError, messageOf } from '../../../core/src/errors';
-import type { RegistrationState } from '../../../core/src/events';
-import { createServer, type Server } from '../../../core/src/servers/server';
-import { sleep } from '../../../core/src/time/waiting';
-import { RegistrationLoop, type WritableRegistry } from '../../../discovery/src/registration-loop';
-import type { Instance } from '../../../discovery/src/registry';
-import { Configuration } from '../configuration';
-import { EventStream } from '../event-stream';
-import type { RegisterOptions } from '../options';
-import { UsedRegistries } from '../used-registries';
+import { LoadBalancerConfigError, messageOf, sleep } from '../../../base/src/door';
+import { createServer, type RegistrationState, type Server } from '../../../core/src/door';
+import {
+  type Instance,
+  RegistrationLoop,
+  type WritableRegistry,
+} from '../../../discovery/src/door';
+import { UsedRegistries } from '../clients/used-registries';
+import { EventStream } from '../events/event-stream';
+import { Configuration } from '../options/configuration';
+import type { RegisterOptions } from '../options/module-options';
 import { ownAddress } from './own-address';
 
 const DEFAULT_DRAIN_MS = 1000;

@@ -9,7 +9,7 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import * as v from 'valibot';
-import { optionalOptions, satisfying, type Schema, validate } from '../../../core/src/validation';
+import { optionalOptions, satisfying, type Schema, validate } from '../../../base/src/door';
 import { History } from './history';
 import { Overview } from './overview';
 import { createRoute, type Route } from './route';

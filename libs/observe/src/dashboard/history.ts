@@ -1,13 +1,19 @@
 import { Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
-import type { ServerStats } from '../../../core/src/contracts';
-import type { LoadBalancerEvent, ServerState } from '../../../core/src/events';
-import type { LoadBalancer } from '../../../core/src/load-balancer';
-import type { Server } from '../../../core/src/servers/server';
-import type { Cancel } from '../../../core/src/time/clock';
-import { ClientFactory } from '../../../nest/src/clients/client-factory';
-import { Configuration } from '../../../nest/src/configuration';
-import { describeEvent, type EventLine } from '../../../nest/src/describe-event';
-import { LoadBalancerClient } from '../../../nest/src/load-balancer-client';
+import type { Cancel } from '../../../base/src/door';
+import type {
+  LoadBalancer,
+  LoadBalancerEvent,
+  Server,
+  ServerState,
+  ServerStats,
+} from '../../../core/src/door';
+import {
+  ClientFactory,
+  Configuration,
+  describeEvent,
+  type EventLine,
+  LoadBalancerClient,
+} from '../../../nest/src/door';
 import { type Slot, SLOT_MS, Track } from './track';
 
 const KEPT_EVENTS = 200;

@@ -1,12 +1,10 @@
 import { Injectable } from '@nestjs/common';
-import type { LoadBalancer } from '../../../core/src/load-balancer';
-import type { Server } from '../../../core/src/servers/server';
-import type { ServerSnapshot, ServiceSnapshot } from '../../../core/src/snapshot';
-import { ClientFactory } from '../../../nest/src/clients/client-factory';
+import type { LoadBalancer, Server, ServerSnapshot, ServiceSnapshot } from '../../../core/src/door';
 import {
+  ClientFactory,
   type RegistrationSnapshot,
   ServiceRegistration,
-} from '../../../nest/src/registration/service-registration';
+} from '../../../nest/src/door';
 import { History, type PastEvent } from './history';
 import type { Slot } from './track';
 

@@ -1,5 +1,4 @@
-import type { ServerStats } from '../../../core/src/contracts';
-import type { ServerState } from '../../../core/src/events';
+import type { ServerState, ServerStats } from '../../../core/src/door';
 
 export const SLOT_MS = 2000;
 export const SLOTS = 30;

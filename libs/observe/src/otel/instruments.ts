@@ -1,8 +1,7 @@
 import type { BatchObservableResult, Meter } from '@opentelemetry/api';
-import type { CallCounts } from '../../../core/src/calls/service';
-import type { ServerState } from '../../../core/src/events';
-import type { Cancel } from '../../../core/src/time/clock';
-import type { RegistrationSnapshot } from '../../../nest/src/registration/service-registration';
+import type { Cancel } from '../../../base/src/door';
+import type { CallCounts, ServerState } from '../../../core/src/door';
+import type { RegistrationSnapshot } from '../../../nest/src/door';
 import type { Account } from './ledger';
 
 export interface Reading {

@@ -1,6 +1,4 @@
-import type { CallCounts } from '../../../core/src/calls/service';
-import type { LoadBalancer } from '../../../core/src/load-balancer';
-import type { ServiceSnapshot } from '../../../core/src/snapshot';
+import type { CallCounts, LoadBalancer, ServiceSnapshot } from '../../../core/src/door';
 
 /** No service can have this name. */
 const OTHER = '(other)';

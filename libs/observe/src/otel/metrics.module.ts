@@ -6,11 +6,14 @@ import {
   type OnApplicationShutdown,
 } from '@nestjs/common';
 import { type MeterProvider, metrics } from '@opentelemetry/api';
-import type { Cancel } from '../../../core/src/time/clock';
-import { integerFrom, optionalOptions, validate, withMethod } from '../../../core/src/validation';
-import { ClientFactory } from '../../../nest/src/clients/client-factory';
-import { Configuration } from '../../../nest/src/configuration';
-import { ServiceRegistration } from '../../../nest/src/registration/service-registration';
+import {
+  type Cancel,
+  integerFrom,
+  optionalOptions,
+  validate,
+  withMethod,
+} from '../../../base/src/door';
+import { ClientFactory, Configuration, ServiceRegistration } from '../../../nest/src/door';
 import { observe } from './instruments';
 import { Ledger } from './ledger';
 

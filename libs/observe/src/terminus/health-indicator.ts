@@ -1,10 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import type { HealthIndicatorResult } from '@nestjs/terminus';
-import { LoadBalancerConfigError, messageOf } from '../../../core/src/errors';
-import { matches } from '../../../core/src/servers/server';
-import { integerFrom, optionalOptions, text, validate } from '../../../core/src/validation';
-import { ClientFactory } from '../../../nest/src/clients/client-factory';
-import { ServiceRegistration } from '../../../nest/src/registration/service-registration';
+import {
+  integerFrom,
+  LoadBalancerConfigError,
+  messageOf,
+  optionalOptions,
+  text,
+  validate,
+} from '../../../base/src/door';
+import { matches } from '../../../core/src/door';
+import { ClientFactory, ServiceRegistration } from '../../../nest/src/door';
 import { down, up } from './verdicts';
 
 export interface HasServersOptions {

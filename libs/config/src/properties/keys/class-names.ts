@@ -1,5 +1,4 @@
-import { quote } from '../../../../core/src/errors';
-import { suggest } from '../../../../core/src/validation';
+import { quote, suggest } from '../../../../base/src/door';
 import { squash } from './spelling';
 import { fail, type Reader } from './values';
 

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
-import { checkServiceName } from '../../../../core/src/service-name';
-import type { Schema } from '../../../../core/src/validation';
+import type { Schema } from '../../../../base/src/door';
+import { checkServiceName } from '../../../../core/src/door';
 import type { ClientSettings } from '../../client-settings';
 import { builtInEntries } from '../../part-schema';
 import type { Role } from '../../part-spec';

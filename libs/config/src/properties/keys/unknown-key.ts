@@ -1,5 +1,5 @@
 import { distance } from 'fastest-levenshtein';
-import { suggest } from '../../../../core/src/validation';
+import { suggest } from '../../../../base/src/door';
 import { type Property, refuse, type Warn } from '../property';
 import { findClientKey, namespacesIn } from './match-key';
 import { namesIn } from './option-path';

@@ -1,4 +1,4 @@
-import { createServer, type ServerSpec } from '../../../../core/src/servers/server';
+import { createServer, type ServerSpec } from '../../../../core/src/door';
 import { type Fields, type Shape, text } from '../keys/option-shapes';
 import { nameOf, refuse, type Warn } from '../property';
 import { type Assignment, groupBy, optionOf, refuseValue } from './assignment';

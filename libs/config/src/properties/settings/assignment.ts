@@ -1,4 +1,4 @@
-import { messageOf } from '../../../../core/src/errors';
+import { messageOf } from '../../../../base/src/door';
 import type { RibbonKey } from '../keys/ribbon-keys';
 import { type Property, refuse } from '../property';
 

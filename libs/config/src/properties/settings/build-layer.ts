@@ -1,5 +1,4 @@
-import { LoadBalancerConfigError } from '../../../../core/src/errors';
-import { type Schema, validate } from '../../../../core/src/validation';
+import { LoadBalancerConfigError, type Schema, validate } from '../../../../base/src/door';
 import { clientSchema, type ClientSettings } from '../../client-settings';
 import type { PropertyLayer } from '../../property-layer';
 import type { Fields } from '../keys/option-shapes';

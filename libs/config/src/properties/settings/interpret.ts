@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { LoadBalancerConfigError } from '../../../../core/src/errors';
-import { checkServiceName } from '../../../../core/src/service-name';
+import { LoadBalancerConfigError } from '../../../../base/src/door';
+import { checkServiceName } from '../../../../core/src/door';
 import { matchKey, type Meaning } from '../keys/match-key';
 import { type Target, targetOf } from '../keys/option-path';
 import { type Fields, MODULE_OPTIONS } from '../keys/option-shapes';

@@ -1,4 +1,4 @@
-import { LoadBalancerConfigError } from '../../../../core/src/errors';
+import { LoadBalancerConfigError } from '../../../../base/src/door';
 import type { Property } from '../property';
 
 /** A place in a tree of settings. */

@@ -1,4 +1,4 @@
-import { LoadBalancerConfigError } from '../../../../core/src/errors';
+import { LoadBalancerConfigError } from '../../../../base/src/door';
 import type { Document } from '../property';
 import { parseYaml } from './yaml';
 

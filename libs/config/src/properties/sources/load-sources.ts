@@ -1,5 +1,5 @@
 import { extname } from 'node:path';
-import { LoadBalancerConfigError } from '../../../../core/src/errors';
+import { LoadBalancerConfigError } from '../../../../base/src/door';
 import type { Document, Property } from '../property';
 import { parseJavaProperties } from './java-properties';
 import { parseJson } from './json';

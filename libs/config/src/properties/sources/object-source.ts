@@ -1,5 +1,4 @@
-import { LoadBalancerConfigError } from '../../../../core/src/errors';
-import { isRecord } from '../../../../core/src/validation';
+import { isRecord, LoadBalancerConfigError } from '../../../../base/src/door';
 import type { Document } from '../property';
 import { allowanceFor, type Branch, flatten } from './flatten';
 import { MAX_FILE_BYTES } from './read-text';

@@ -1,4 +1,4 @@
-import { quote } from '../../../../core/src/errors';
+import { quote } from '../../../../base/src/door';
 import { squash } from '../keys/spelling';
 import { type Document, type Property, refuse } from '../property';
 

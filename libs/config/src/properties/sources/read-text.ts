@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { LoadBalancerConfigError, messageOf } from '../../../../core/src/errors';
+import { LoadBalancerConfigError, messageOf } from '../../../../base/src/door';
 
 export const MAX_FILE_BYTES = 1024 * 1024;
 

@@ -1,5 +1,5 @@
 import type * as Yaml from 'yaml';
-import { LoadBalancerConfigError } from '../../../../core/src/errors';
+import { LoadBalancerConfigError } from '../../../../base/src/door';
 import type { Document } from '../property';
 import { allowanceFor, type Branch, flatten, type Spend, type Tree } from './flatten';
 

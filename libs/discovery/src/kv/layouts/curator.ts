@@ -1,4 +1,4 @@
-import { createServer, type ServerFields } from '../../../../core/src/servers/server';
+import { createServer, type ServerFields } from '../../../../core/src/door';
 import { fieldsOf, metadataWith } from '../../records';
 import { fieldsIn, type Layout, parseObject } from './layout';
 

@@ -1,5 +1,5 @@
-import { quote } from '../../../../core/src/errors';
-import { createServer } from '../../../../core/src/servers/server';
+import { quote } from '../../../../base/src/door';
+import { createServer } from '../../../../core/src/door';
 import { metadataWith } from '../../records';
 import { fieldsIn, type Layout, parseObject } from './layout';
 

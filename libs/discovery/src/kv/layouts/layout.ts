@@ -1,5 +1,5 @@
-import type { Server } from '../../../../core/src/servers/server';
-import { isRecord } from '../../../../core/src/validation';
+import { isRecord } from '../../../../base/src/door';
+import type { Server } from '../../../../core/src/door';
 import { flagOf, metadataOf, weightIn } from '../../records';
 import type { Instance } from '../../registry';
 

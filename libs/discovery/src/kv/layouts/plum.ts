@@ -1,4 +1,4 @@
-import { createServer } from '../../../../core/src/servers/server';
+import { createServer } from '../../../../core/src/door';
 import type { Layout } from './layout';
 
 const RECORD = /^([^/]+)\/(\d+)(?:\/(\d+))?\/*$/;

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { RegistrationSnapshot } from '../../../../nest/src/registration/service-registration';
+import type { RegistrationSnapshot } from '../../../../nest/src/door';
 import type { PastEvent } from '../history';
 import type { PageView } from '../overview';
 import { SLOT_MS } from '../track';

@@ -1,0 +1,10 @@
+// What the other libs may use of this one. They import nothing else from it.
+export * from './messages';
+export * from './time/backoff';
+export * from './time/clock';
+export * from './time/coalesce';
+export * from './time/condition';
+export * from './time/waiting';
+export * from './validation/config-error';
+export * from './validation/suggestions';
+export * from './validation/validate';

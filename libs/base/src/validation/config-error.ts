@@ -1,0 +1,13 @@
+/** An option is wrong. `path` names it, as in `clients.users.retry.nextServer`. */
+export class LoadBalancerConfigError extends Error {
+  override readonly name = 'LoadBalancerConfigError';
+  readonly code = 'ERR_LOAD_BALANCER_CONFIG';
+
+  constructor(
+    readonly path: string,
+    readonly problem: string,
+    options?: { cause?: unknown },
+  ) {
+    super(`${path}: ${problem}`, options);
+  }
+}

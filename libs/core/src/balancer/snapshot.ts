@@ -1,0 +1,108 @@
+import type { CallCounts, Service } from '../calls/service';
+import type { Member } from '../health/member';
+import type { ServerSource } from '../lists/server-source';
+import type { ServerState } from '../reporting/events';
+import { withoutSecrets } from '../servers/secrets';
+import type { Server } from '../servers/server';
+
+export interface ServerSnapshot extends Server {
+  readonly state: ServerState;
+  /** Why it is in that state, and why it gets fewer calls if it is healthy but held back. */
+  readonly reason: string;
+  readonly inFlight: number;
+  readonly requests: number;
+  readonly failures: number;
+  readonly consecutiveFailures: number;
+  /** Since it last got a call. Unset if it never has. */
+  readonly idleMs?: number;
+  /** Of its last 128 good answers. */
+  readonly latencyMs?: { readonly p50: number; readonly p90: number; readonly p99: number };
+}
+
+export interface ServiceSnapshot {
+  readonly name: string;
+  /** The class of its rule. */
+  readonly rule: string;
+  /** Where its servers come from. */
+  readonly source: string;
+  /** Since a list was last read. Unset before the first. */
+  readonly listAgeMs?: number;
+  /** Why the list cannot be read at present. */
+  readonly listError?: string;
+  /** The retries and hedges that could be made now. Unset without a budget. */
+  readonly retryBudget?: number;
+  readonly counts: Readonly<CallCounts>;
+  readonly servers: readonly ServerSnapshot[];
+}
+
+/** How long a rule must have chosen others before that is worth a mention. */
+const PASSED_OVER_MS = 10_000;
+
+/** Plain data, safe to log or to send as JSON. */
+export function takeSnapshot(service: Service, source: ServerSource): ServiceSnapshot {
+  const { reporter, roster, settings, budget, counts, picker } = service;
+  const now = service.clock.now();
+  const retryBudget = budget.available(now, settings.retry ? settings.retry.budget : undefined);
+  const rule = settings.rule.constructor?.name ?? 'Object';
+  const { members } = roster;
+  const heldBack = picker.handicaps();
+  const passedOver = ruleVerdicts(rule, members, counts.picks);
+  const handicapOf = (member: Member): string | undefined =>
+    heldBack(member.server) ?? passedOver(member);
+  return {
+    name: reporter.service,
+    rule,
+    source: source.description,
+    listAgeMs: since(source.listedAt, now),
+    listError: source.failure,
+    retryBudget: retryBudget === Infinity ? undefined : retryBudget,
+    counts: { ...counts },
+    servers: members.map((member) => describeMember(member, now, handicapOf)),
+  };
+}
+
+/** A rule gives no reasons, so this tells what it has done: whom it has not chosen of late. */
+function ruleVerdicts(
+  rule: string,
+  members: readonly Member[],
+  picks: number,
+): (member: Member) => string | undefined {
+  const lastPickAt = members.reduce(
+    (last, { calledAt = last }) => Math.max(last, calledAt),
+    -Infinity,
+  );
+  return ({ calledAt = -Infinity, coldAt }) => {
+    if (picks <= members.length) return undefined;
+    const waitedMs = lastPickAt - Math.max(calledAt, coldAt);
+    if (waitedMs === Infinity) return `the rule ${rule} has not chosen it in ${picks} picks`;
+    return waitedMs >= PASSED_OVER_MS
+      ? `the rule ${rule} has chosen others for ${Math.floor(waitedMs / 1000)} s`
+      : undefined;
+  };
+}
+
+function describeMember(
+  member: Member,
+  now: number,
+  handicapOf: (member: Member) => string | undefined,
+): ServerSnapshot {
+  const { server, stats } = member;
+  const state = member.state(now);
+  const handicap = state === 'up' ? handicapOf(member) : undefined;
+  const [p50, p90, p99] = stats.recent.percentiles(50, 90, 99) ?? [];
+  return {
+    ...withoutSecrets(server),
+    state,
+    reason: handicap ? `healthy, but ${handicap}` : member.reason(now),
+    inFlight: stats.inFlight,
+    requests: stats.requests,
+    failures: stats.failures,
+    consecutiveFailures: stats.consecutiveFailures,
+    idleMs: since(member.calledAt, now),
+    latencyMs: p50 === undefined ? undefined : { p50, p90: p90!, p99: p99! },
+  };
+}
+
+function since(time: number | undefined, now: number): number | undefined {
+  return time === undefined ? undefined : Math.round(now - time);
+}

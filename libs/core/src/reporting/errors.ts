@@ -1,0 +1,46 @@
+import { messageOf } from '../../../base/src/door';
+
+export class NoServersAvailableError extends Error {
+  override readonly name = 'NoServersAvailableError';
+  readonly code = 'ERR_NO_SERVERS';
+
+  constructor(
+    readonly service: string,
+    reason: string,
+    options?: { cause?: unknown },
+  ) {
+    super(`No servers available for "${service}": ${reason}`, options);
+  }
+}
+
+/** A rule, filter, ping, list, updater or listener threw, or returned what its contract forbids. */
+export class LoadBalancerPartError extends Error {
+  override readonly name = 'LoadBalancerPartError';
+  readonly code = 'ERR_LOAD_BALANCER_PART';
+
+  constructor(
+    readonly service: string,
+    readonly part: string,
+    cause: unknown,
+  ) {
+    super(`The ${part} of "${service}" failed: ${messageOf(cause)}`, { cause });
+  }
+}
+
+export class DeadlineExceededError extends Error {
+  override readonly name = 'DeadlineExceededError';
+  readonly code = 'ERR_DEADLINE_EXCEEDED';
+
+  constructor(
+    readonly service: string,
+    readonly deadlineMs: number,
+  ) {
+    super(`The call to "${service}" passed its deadline of ${deadlineMs} ms`);
+  }
+}
+
+/** Names a part for an error: its role, and its class if it has one. */
+export function describePart(role: string, part: object): string {
+  const type = (part.constructor as { name?: string } | undefined)?.name;
+  return type && type !== 'Object' ? `${role} ${type}` : role;
+}

@@ -1,0 +1,27 @@
+import { quote } from '../../../base/src/door';
+
+export class InvalidServiceNameError extends Error {
+  override readonly name = 'InvalidServiceNameError';
+  readonly code = 'ERR_INVALID_SERVICE_NAME';
+
+  constructor(name: unknown) {
+    super(
+      `${quote(name)} is not a service name: use 1 to 253 of A-Z a-z 0-9 . _ -, ` +
+        'or list the host under "passthrough" to call it directly',
+    );
+  }
+}
+
+// Dots alone would climb out of a registry's path.
+const SERVICE_NAME = /^(?!\.+$)[\w.-]{1,253}$/;
+
+/** Returns `name` as it is spelt, once it is safe in a key, URL or header. */
+export function checkServiceName(name: string): string {
+  if (typeof name === 'string' && SERVICE_NAME.test(name)) return name;
+  throw new InvalidServiceNameError(name);
+}
+
+/** The one spelling under which a service is known, as names ignore letter case. */
+export function canonicalServiceName(name: string): string {
+  return checkServiceName(name).toLowerCase();
+}

@@ -1,0 +1,9 @@
+// What the other libs may use of this one. They import nothing else from it.
+export { ClientFactory } from './clients/client-factory';
+export { describeEvent, type EventLine } from './events/describe-event';
+export { LoadBalancerClient } from './module/load-balancer-client';
+export { Configuration } from './options/configuration';
+export {
+  type RegistrationSnapshot,
+  ServiceRegistration,
+} from './registration/service-registration';

@@ -1,0 +1,73 @@
+import {
+  Injectable,
+  type OnApplicationBootstrap,
+  type OnApplicationShutdown,
+  type OnModuleInit,
+} from '@nestjs/common';
+import { type Cancel, messageOf } from '../../../base/src/door';
+import { type PropertyLayer, watchProperties } from '../../../config/src/door';
+import { LoadBalancerInterceptor } from '../../../http/src/door';
+import { ClientFactory } from '../clients/client-factory';
+import { UsedRegistries } from '../clients/used-registries';
+import { ALL_SERVICES, EventStream } from '../events/event-stream';
+import { Configuration } from '../options/configuration';
+import { ServiceRegistration } from '../registration/service-registration';
+
+/** Starts and stops the module's providers, in the order that they need. */
+@Injectable()
+export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
+  #stopWatching: Cancel | undefined;
+
+  constructor(
+    private readonly configuration: Configuration,
+    private readonly factory: ClientFactory,
+    private readonly interceptor: LoadBalancerInterceptor,
+    private readonly registration: ServiceRegistration,
+    private readonly registries: UsedRegistries,
+    private readonly events: EventStream,
+  ) {}
+
+  async onModuleInit(): Promise<void> {
+    const { warnings, eagerNames, options, ownNames, clock } = this.configuration;
+    for (const warning of warnings) this.events.warn(ALL_SERVICES, warning);
+    for (const name of eagerNames) await this.factory.destinationOf(name);
+    if (!options.watchProperties) return;
+
+    const failed = (error: unknown): void =>
+      this.events.warn(ALL_SERVICES, `The old settings stay: ${messageOf(error)}`);
+    const changed = (layer: PropertyLayer): void => void this.#apply(layer).catch(failed);
+    this.#stopWatching = watchProperties(
+      options.properties ?? [],
+      ownNames,
+      { changed, failed },
+      clock,
+    );
+  }
+
+  onApplicationBootstrap(): void {
+    this.registration.start();
+  }
+
+  /** The last hook, so that the app's own providers can still make calls in the earlier ones. */
+  async onApplicationShutdown(): Promise<void> {
+    this.#stopWatching?.();
+    await this.factory.close();
+    for (const result of await Promise.allSettled([
+      this.interceptor.close(),
+      this.registries.close(),
+    ])) {
+      if (result.status === 'fulfilled') continue;
+      this.events.warn(ALL_SERVICES, `Closing failed: ${messageOf(result.reason)}`);
+    }
+    this.events.complete();
+  }
+
+  async #apply(layer: PropertyLayer): Promise<void> {
+    const said = this.configuration.warnings;
+    this.configuration.setProperties(layer);
+    for (const warning of layer.warnings) {
+      if (!said.includes(warning)) this.events.warn(ALL_SERVICES, warning);
+    }
+    await this.factory.refresh();
+  }
+}

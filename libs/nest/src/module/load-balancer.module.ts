@@ -1,0 +1,80 @@
+import {
+  type ConfigurableModuleAsyncOptions,
+  ConfigurableModuleBuilder,
+  type DynamicModule,
+  Module,
+  type Provider,
+} from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { LoadBalancerInterceptor } from '../../../http/src/door';
+import { AppProviders } from '../clients/app-providers';
+import { ClientFactory } from '../clients/client-factory';
+import { UsedRegistries } from '../clients/used-registries';
+import { EventStream } from '../events/event-stream';
+import { Initializer } from '../marking/initializer';
+import { Configuration } from '../options/configuration';
+import type { ClientsOptions, LoadBalancerOptions } from '../options/module-options';
+import { DRAIN_FIRST_MODULES } from '../registration/drain-first';
+import { ServiceRegistration } from '../registration/service-registration';
+import { axios } from './axios';
+import { featureModule, findFeatures } from './feature-module';
+import { Lifecycle } from './lifecycle';
+import { LoadBalancerClient } from './load-balancer-client';
+
+export type LoadBalancerAsyncOptions = ConfigurableModuleAsyncOptions<
+  LoadBalancerOptions,
+  'createLoadBalancerOptions'
+>;
+
+const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
+  new ConfigurableModuleBuilder<LoadBalancerOptions>()
+    .setFactoryMethodName('createLoadBalancerOptions')
+    .build();
+
+const configuration: Provider = {
+  provide: Configuration,
+  inject: [MODULE_OPTIONS_TOKEN, ModulesContainer],
+  useFactory: (options: unknown, modules: ModulesContainer) =>
+    new Configuration(options, findFeatures(modules)),
+};
+
+const interceptor: Provider = {
+  provide: LoadBalancerInterceptor,
+  inject: [ClientFactory, Configuration],
+  useFactory: (factory: ClientFactory, { options, clock }: Configuration) => {
+    const { passthrough = [], transformers = [], transport } = options;
+    return new LoadBalancerInterceptor(factory, {
+      axios,
+      clock,
+      passthrough,
+      transformers,
+      transport,
+    });
+  },
+};
+
+@Module({})
+export class LoadBalancerModule {
+  /** Import it once, in the root module. It is global. */
+  static forRoot(options: LoadBalancerOptions = {}): DynamicModule {
+    return LoadBalancerModule.forRootAsync({ useFactory: () => options });
+  }
+
+  static forRootAsync(options: LoadBalancerAsyncOptions): DynamicModule {
+    const { imports = [], providers = [] } = ConfigurableModuleClass.registerAsync(options);
+    const exported = [ClientFactory, Initializer, LoadBalancerClient, ServiceRegistration];
+    const internal = [AppProviders, EventStream, Lifecycle, UsedRegistries];
+    return {
+      module: LoadBalancerModule,
+      global: true,
+      imports: [...imports, ...DRAIN_FIRST_MODULES],
+      providers: [...providers, configuration, interceptor, ...internal, ...exported],
+      exports: [Configuration, LoadBalancerInterceptor, ...exported],
+    };
+  }
+
+  /** Configures the services that a feature module calls. The root's `clients` win over these. */
+  static forFeature(clients: ClientsOptions): DynamicModule {
+    return featureModule(clients);
+  }
+}
