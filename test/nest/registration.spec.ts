@@ -1,4 +1,5 @@
 import 'reflect-metadata';
+import { once } from 'node:events';
 import { Controller, Get, Global, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
@@ -8,9 +9,12 @@ import {
   MemoryRegistry,
   ServiceRegistration,
 } from 'nestjs-ribbon';
+import { EtcdRegistry } from 'nestjs-ribbon/etcd';
+import { ZooKeeperRegistry } from 'nestjs-ribbon/zookeeper';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { outwardHost } from '../../libs/nest/src/registration/own-address';
 import { startApp } from '../support/app';
+import { startBackends } from '../support/backend';
 import { createCertificate } from '../support/certificate';
 import { FakeClock, settle } from '../support/fake-clock';
 
@@ -293,5 +297,30 @@ describe('the host of an app that listens on every address', () => {
     [{ lo }, '127.0.0.1'],
   ])('is the first that others can reach: %#', (interfaces: any, expected) => {
     expect(outwardHost(interfaces)).toBe(expected);
+  });
+});
+
+describe("the module's random", () => {
+  const register = { service: 'orders', port: 80 };
+
+  it('sets the pause before a failed registration is tried again', async () => {
+    const clock = new FakeClock();
+    const registry = new MemoryRegistry();
+    const tries = vi.spyOn(registry, 'register').mockRejectedValue(new Error('down'));
+    await startApp({ registry, register, clock, random: () => 0.8 });
+    await clock.advance(59);
+    expect(tries).toHaveBeenCalledOnce();
+    await clock.advance(1);
+    expect(tries).toHaveBeenCalledTimes(2);
+  });
+
+  it.each([EtcdRegistry, ZooKeeperRegistry])('chooses the first host of %o', async (Registry) => {
+    const hosts = await startBackends(8);
+    const registry = new Registry({ hosts: hosts.map(({ address }) => address) });
+    const first = Promise.race(
+      hosts.map(({ server }, at) => once(server, 'connection').then(() => at)),
+    );
+    await startApp({ registry, register, random: () => 5 / 8 });
+    expect(await first).toBe(5);
   });
 });

@@ -53,7 +53,12 @@ export function describeRegistry(title: string, harness: () => RegistryHarness, 
         else
           loops.set(
             server.id,
-            new RegistrationLoop(registry as never, instance, systemClock, () => {}),
+            new RegistrationLoop(
+              registry as never,
+              instance,
+              { clock: systemClock, random: Math.random },
+              () => {},
+            ),
           );
         void loops.get(server.id)!.start();
       }

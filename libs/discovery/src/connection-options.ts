@@ -3,16 +3,21 @@ import { optionalOptions, positiveMilliseconds, satisfying, text } from '../../b
 
 /** For an https URL. Certificates and keys are PEM text, not file names. */
 export interface TlsOptions {
+  /** The authorities to trust. Default: Node's own. */
   readonly ca?: string | Buffer;
+  /** This client's certificate, for a server that asks for one. Default: none. */
   readonly cert?: string | Buffer;
+  /** The private key of `cert`. */
   readonly key?: string | Buffer;
-  /** The name in the server's certificate, if not the host of the URL. */
+  /** The name in the server's certificate. Default: the host of the URL. */
   readonly servername?: string;
 }
 
+/** How a registry's HTTP API is reached. */
 export interface ConnectionOptions {
   /** How long one server has to answer in full. Default 3000. */
   readonly timeoutMs?: number;
+  /** Certificates for https URLs. Default: trust Node's own authorities. */
   readonly tls?: TlsOptions;
 }
 

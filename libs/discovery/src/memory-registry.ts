@@ -11,13 +11,20 @@ type ServerSpecs = string | readonly ServerSpec[];
 
 const RENEW_INTERVAL_MS = 1000;
 
-/** A registry within one process, for tests. Apps that share one object find each other. */
+/**
+ * A registry within one process, for tests. Apps that share one object find each other.
+ *
+ * @example
+ * const registry = new MemoryRegistry({ users: '127.0.0.1:3001, 127.0.0.1:3002' });
+ * LoadBalancerModule.forRoot({ registry });
+ */
 export class MemoryRegistry implements Registry {
   readonly description = 'the memory registry';
   /** By service, then by instance id. */
   readonly #records = new Map<string, Map<string, Server>>();
   readonly #watches = new Map<Watch, string>();
 
+  /** `services` are the first servers, by service name. Default: none. */
   constructor(services: Readonly<Record<string, ServerSpecs>> = {}) {
     for (const [service, servers] of Object.entries(services)) this.setServers(service, servers);
   }

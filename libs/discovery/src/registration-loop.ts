@@ -1,6 +1,7 @@
 import {
   backoffMs,
   type Clock,
+  type Random,
   messageOf,
   onAbort,
   RECONNECT_BACKOFF,
@@ -34,9 +35,11 @@ export class RegistrationLoop {
   constructor(
     private readonly registry: WritableRegistry,
     private instance: Instance,
-    private readonly clock: Clock,
+    private readonly runtime: { readonly clock: Clock; readonly random: Random },
     private readonly listener: RegistrationListener,
-  ) {}
+  ) {
+    registry.useRandom?.(runtime.random);
+  }
 
   /** Resolves after the first try, whatever came of it. */
   start(): Promise<void> {
@@ -60,7 +63,7 @@ export class RegistrationLoop {
       await this.#running;
       await this.#lease?.release(signal);
     };
-    await withTimeout(this.clock, RELEASE_TIMEOUT_MS, release, undefined, true);
+    await withTimeout(this.runtime.clock, RELEASE_TIMEOUT_MS, release, undefined, true);
   }
 
   async #keepRegistered(tried: () => void): Promise<void> {
@@ -78,7 +81,7 @@ export class RegistrationLoop {
       if (stop.aborted) return;
       this.listener(!problem, problem);
       tried();
-      if (problem) await this.#pause(backoffMs(failures, RECONNECT_BACKOFF, Math.random));
+      if (problem) await this.#pause(backoffMs(failures, RECONNECT_BACKOFF, this.runtime.random));
       else if (this.#written === this.instance) await this.#pause(this.#lease!.renewIntervalMs);
     }
   }
@@ -101,12 +104,12 @@ export class RegistrationLoop {
   }
 
   #call<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    return withTimeout(this.clock, CALL_TIMEOUT_MS, work, this.#abandoned.signal);
+    return withTimeout(this.runtime.clock, CALL_TIMEOUT_MS, work, this.#abandoned.signal);
   }
 
   async #pause(delayMs: number): Promise<void> {
     if (this.#stopped.signal.aborted) return;
     this.#nap = new AbortController();
-    await sleep(this.clock, delayMs, this.#nap.signal).catch(() => {});
+    await sleep(this.runtime.clock, delayMs, this.#nap.signal).catch(() => {});
   }
 }

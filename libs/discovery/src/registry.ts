@@ -1,3 +1,4 @@
+import type { Random } from '../../base/src/door';
 import type { Server, ServerSpec } from '../../core/src/door';
 
 /**
@@ -23,16 +24,24 @@ export interface Registry {
   /** Writes the record, or overwrites the one with this id, whose lease is then no longer used. */
   register?(instance: Instance, signal: AbortSignal): Promise<Lease>;
 
+  /** @internal Hands over the app's source of randomness, before the first use. */
+  useRandom?(random: Random): void;
+
+  /** Frees connections. The module calls it when the last app that uses this registry closes. */
   close?(): void | Promise<void>;
 }
 
+/** What a registry is given for one read. */
 export interface Lookup {
+  /** Aborts when the answer is no longer wanted. */
   readonly signal: AbortSignal;
   /** Tells the operator of a record that was skipped. */
   warn(message: string): void;
 }
 
+/** What a registry is given to report one service's changes through. */
 export interface Watch extends Lookup {
+  /** Reports the whole list as it now stands. */
   update(servers: readonly ServerSpec[]): void;
   /** Must follow any loss of connection, because an empty list is distrusted only after one. */
   fail(error: unknown): void;
@@ -40,16 +49,20 @@ export interface Watch extends Lookup {
 
 /** One running copy of a service, as it is announced. */
 export interface Instance {
+  /** The service's name as the registry spells it. */
   readonly service: string;
   /** Unique within the service. `A-Z a-z 0-9 . _ : -` only. */
   readonly id: string;
+  /** Where callers reach it, with its zone, weight and metadata. */
   readonly server: Server;
 }
 
 /** A record that stays in the registry only while it is renewed. */
 export interface Lease {
+  /** How long to wait before the next `renew`. */
   readonly renewIntervalMs: number;
   /** Resolves to false when the registry has forgotten the record. */
   renew(signal: AbortSignal): Promise<boolean>;
+  /** Removes the record. One that is already gone is no error. */
   release(signal: AbortSignal): Promise<void>;
 }

@@ -9,24 +9,25 @@ import {
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
 import { apiUrl } from '../http-api/api-url';
 
+/** The options of `ConsulRegistry`. */
 export interface ConsulOptions extends ConnectionOptions {
   /** One agent, such as `http://localhost:8500`. A registration lives on that agent alone. */
   readonly url: string;
-  /** The ACL token. An empty one is none. */
+  /** The ACL token. Default: none, as is an empty one. */
   readonly token?: string;
   /** Where services are looked up. Default: the agent's own. */
   readonly datacenter?: string;
-  /** Use only instances that have all of these tags. */
+  /** Use only instances that have all of these tags. Default: none are needed. */
   readonly tags?: readonly string[];
   /** `false` also uses instances with a check in warning, at their warning weight. Default true. */
   readonly passingOnly?: boolean;
-  /** Let any Consul server answer, not only the leader. */
+  /** Let any Consul server answer, not only the leader. Default false. */
   readonly allowStale?: boolean;
   /** How long a blocking query may be held. Default 55000. */
   readonly waitMs?: number;
   /** After a burst of two, a service's blocking queries start this far apart. Default 1000. */
   readonly minIntervalMs?: number;
-  /** The tags of this app's record. */
+  /** The tags of this app's record. Default: none. */
   readonly registerTags?: readonly string[];
   /** The TTL of this app's check, which is passed three times as often. Default 30000. */
   readonly ttlMs?: number;
@@ -56,4 +57,4 @@ export const consulOptions = options({
   ...connectionEntries,
 });
 
-export type ConsulSettings = v.InferOutput<typeof consulOptions>;
+export type ConsulConfig = v.InferOutput<typeof consulOptions>;

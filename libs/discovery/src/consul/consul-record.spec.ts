@@ -52,8 +52,8 @@ it.each([
 
 it('reads back any server that it writes', () => {
   const property = fc.property(anyServer, (server) => {
-    const settings = { registerTags: [], ttlMs: 1000 };
-    const Service = consulRecord({ service: 'orders', id: 'a', server }, settings);
+    const config = { registerTags: [], ttlMs: 1000 };
+    const Service = consulRecord({ service: 'orders', id: 'a', server }, config);
     expect(read({ Service })).toMatchObject(server);
   });
   fc.assert(property, { seed: 1 });

@@ -7,7 +7,7 @@ import type { Product } from '../http-api/refusal';
 import { readRecords } from '../records';
 import type { Instance, Lease, Lookup, Registry, Watch } from '../registry';
 import { type Ask, keepAsking, longestHoldMs } from './blocking-query';
-import { consulOptions, type ConsulOptions, type ConsulSettings } from './consul-options';
+import { consulOptions, type ConsulOptions, type ConsulConfig } from './consul-options';
 import { checkIdOf, consulFormat, consulId, consulRecord, duration } from './consul-record';
 
 const CONSUL: Product = {
@@ -21,16 +21,21 @@ const READ_RIGHTS = '"token" needs service:read and node:read';
 /** An agent that does not know a check says 404, and an old one 500. */
 const UNKNOWN_CHECK = [404, 500];
 
-/** HashiCorp Consul, through one agent. Lists are followed with blocking queries. */
+/**
+ * HashiCorp Consul, through one agent. Lists are followed with blocking queries.
+ *
+ * @example
+ * LoadBalancerModule.forRoot({ registry: new ConsulRegistry({ url: 'http://localhost:8500' }) });
+ */
 export class ConsulRegistry implements Registry {
   readonly description: string;
-  readonly #settings: ConsulSettings;
+  readonly #config: ConsulConfig;
   readonly #agent: Endpoint;
 
   constructor(options: ConsulOptions) {
-    this.#settings = validate(consulOptions, options, 'ConsulRegistry');
-    const { url, datacenter, tags, timeoutMs, tls } = this.#settings;
-    const credential = credentialOf(this.#settings);
+    this.#config = validate(consulOptions, options, 'ConsulRegistry');
+    const { url, datacenter, tags, timeoutMs, tls } = this.#config;
+    const credential = credentialOf(this.#config);
     this.#agent = new Endpoint(
       { origin: url.origin, path: url.path.replace(/\/v1$/, '') },
       { product: CONSUL, clock: systemClock, timeoutMs, tls, credential },
@@ -51,7 +56,7 @@ export class ConsulRegistry implements Registry {
       watch.update(this.#serversIn(reply, watch));
       return reply.headers['x-consul-index'];
     };
-    const { minIntervalMs } = this.#settings;
+    const { minIntervalMs } = this.#config;
     return keepAsking(ask, { clock: systemClock, minIntervalMs }, watch.signal);
   }
 
@@ -59,10 +64,10 @@ export class ConsulRegistry implements Registry {
     checkServiceName(instance.service);
     const agent = this.#agent;
     const query = { 'replace-existing-checks': true };
-    const json = consulRecord(instance, this.#settings);
+    const json = consulRecord(instance, this.#config);
     await agent.send({ method: 'PUT', path: '/v1/agent/service/register', query, json }, signal);
     return {
-      renewIntervalMs: this.#settings.ttlMs / 3,
+      renewIntervalMs: this.#config.ttlMs / 3,
       async renew(signal) {
         const path = `/v1/agent/check/pass${pathOf(checkIdOf(instance))}`;
         const { status } = await agent.send({ method: 'PUT', path, accept: UNKNOWN_CHECK }, signal);
@@ -76,7 +81,7 @@ export class ConsulRegistry implements Registry {
   }
 
   #askHealth(service: string, index: bigint, signal: AbortSignal): Promise<Reply> {
-    const { datacenter, tags, passingOnly, allowStale, waitMs } = this.#settings;
+    const { datacenter, tags, passingOnly, allowStale, waitMs } = this.#config;
     const path = `/v1/health/service/${checkServiceName(service)}`;
     const query = {
       dc: datacenter,
@@ -97,16 +102,16 @@ export class ConsulRegistry implements Registry {
       if (entries.length === 0) throw new Error(`ACLs hide every instance; ${READ_RIGHTS}`);
       lookup.warn(`Consul's ACLs hide some instances; ${READ_RIGHTS}`);
     }
-    const mayBeHidden = headers['x-consul-default-acl-policy'] === 'deny' && !this.#settings.token;
+    const mayBeHidden = headers['x-consul-default-acl-policy'] === 'deny' && !this.#config.token;
     if (entries.length === 0 && mayBeHidden) {
       lookup.warn(`Consul lists no instances, but may hide them without a token; ${READ_RIGHTS}`);
     }
-    return readRecords(entries, consulFormat(this.#settings.passingOnly), lookup);
+    return readRecords(entries, consulFormat(this.#config.passingOnly), lookup);
   }
 }
 
 /** A `user:password@` in the URL is for a proxy in front of the agent. */
-function credentialOf({ url, token }: ConsulSettings): Credential | undefined {
+function credentialOf({ url, token }: ConsulConfig): Credential | undefined {
   const basic = url.login && basicCredential(url.login);
   if (!token) return basic;
   return {

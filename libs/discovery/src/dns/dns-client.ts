@@ -1,7 +1,7 @@
 import type { RecordWithTtl, SrvRecord } from 'node:dns';
 import { Resolver } from 'node:dns/promises';
 import { messageOf } from '../../../base/src/door';
-import type { DnsSettings } from './dns-options';
+import type { DnsConfig } from './dns-options';
 
 /** The name does not exist, or has no record of this type. Both are answers. */
 const NO_RECORDS = ['ENOTFOUND', 'ENODATA'];
@@ -24,10 +24,10 @@ export class BadNameError extends Error {
 /** The queries of one lookup. A resolver of its own caches nothing, and can be cancelled. */
 export class DnsClient {
   readonly #resolver: Resolver;
-  readonly #family: DnsSettings['family'];
+  readonly #family: DnsConfig['family'];
 
   constructor(
-    { servers, timeoutMs, family }: DnsSettings,
+    { servers, timeoutMs, family }: DnsConfig,
     private readonly signal: AbortSignal,
   ) {
     this.#resolver = new Resolver({ timeout: timeoutMs, tries: 2 });

@@ -10,14 +10,15 @@ import {
   quote,
 } from '../../../base/src/door';
 
+/** The options of `DnsRegistry`. */
 export interface DnsOptions {
-  /** With a port, A and AAAA records are looked up. Without one, SRV records. */
+  /** With a port, A and AAAA records are looked up. Default: none, for SRV records. */
   readonly port?: number;
   /** The full name to look up, such as `'{service}.shop.svc.cluster.local'`. Default `'{service}'`. */
   readonly name?: string;
   /** Use only addresses of this IP version. Default: both. */
   readonly family?: 4 | 6;
-  /** Also list SRV targets of a later priority, for `SrvPriorityFilter` to hold back. */
+  /** Also list SRV targets of a later priority, for `SrvPriorityFilter`. Default false. */
   readonly includeBackups?: boolean;
   /** Name servers, each an IP address with or without a port. Default: the system's. */
   readonly servers?: readonly string[];
@@ -47,7 +48,7 @@ export const dnsOptions = options({
   emptyTtlMs: v.optional(positiveMilliseconds, 5000),
 });
 
-export type DnsSettings = v.InferOutput<typeof dnsOptions>;
+export type DnsConfig = v.InferOutput<typeof dnsOptions>;
 
 /** Checked here, as Node would refuse it only at the first lookup. */
 function checkNameServer(server: unknown): string {

@@ -3,19 +3,25 @@ import { type Clock, onAbort, sleep, systemClock, validate } from '../../../base
 import { checkServiceName, createServer, type Server } from '../../../core/src/door';
 import type { Lookup, Registry, Watch } from '../registry';
 import { DnsClient } from './dns-client';
-import { dnsOptions, type DnsOptions, type DnsSettings } from './dns-options';
+import { dnsOptions, type DnsOptions, type DnsConfig } from './dns-options';
 import { type Found, srvServers } from './srv-servers';
 
-/** Services as DNS names, such as those of Kubernetes' headless services. Read-only. */
+/**
+ * Services as DNS names, such as those of Kubernetes' headless services. Read-only.
+ *
+ * @example
+ * const registry = new DnsRegistry({ name: '{service}.shop.svc.cluster.local', port: 8080 });
+ * LoadBalancerModule.forRoot({ registry });
+ */
 export class DnsRegistry implements Registry {
   readonly description: string;
-  readonly #settings: DnsSettings;
+  readonly #config: DnsConfig;
   readonly #clock: Clock;
 
   constructor(options: DnsOptions = {}, clock: Clock = systemClock) {
-    this.#settings = validate(dnsOptions, options, 'DnsRegistry');
+    this.#config = validate(dnsOptions, options, 'DnsRegistry');
     this.#clock = clock;
-    const { servers, port, family, name } = this.#settings;
+    const { servers, port, family, name } = this.#config;
     const types = port ? { 4: 'A', 6: 'AAAA', both: 'A and AAAA' }[family ?? 'both'] : 'SRV';
     const place = servers ? ` at ${servers.join(', ')}` : '';
     this.description = `DNS${place} (${types} records of ${name})`;
@@ -27,7 +33,7 @@ export class DnsRegistry implements Registry {
 
   /** Looks the name up again whenever the first of its addresses expires. */
   async watch(service: string, watch: Watch): Promise<void> {
-    const { minTtlMs, emptyTtlMs } = this.#settings;
+    const { minTtlMs, emptyTtlMs } = this.#config;
     while (!watch.signal.aborted) {
       const found = await this.#resolve(service, watch);
       watch.update(found.map(({ server }) => server));
@@ -37,8 +43,8 @@ export class DnsRegistry implements Registry {
   }
 
   async #resolve(service: string, lookup: Lookup): Promise<Found[]> {
-    const name = this.#settings.name.replaceAll('{service}', checkServiceName(service));
-    const client = new DnsClient(this.#settings, lookup.signal);
+    const name = this.#config.name.replaceAll('{service}', checkServiceName(service));
+    const client = new DnsClient(this.#config, lookup.signal);
     const unlisten = onAbort(lookup.signal, () => client.cancel());
     try {
       const found = await this.#find(name, client, (message) => lookup.warn(message));
@@ -51,7 +57,7 @@ export class DnsRegistry implements Registry {
   }
 
   async #find(name: string, client: DnsClient, warn: Lookup['warn']): Promise<Found[]> {
-    const { port, includeBackups } = this.#settings;
+    const { port, includeBackups } = this.#config;
     const addressesOf = (host: string): Promise<RecordWithTtl[]> => client.addresses(host, warn);
     if (!port) return srvServers(await client.srv(name), { includeBackups, addressesOf, warn });
     return (await addressesOf(name)).map(({ address, ttl }) => ({

@@ -1,35 +1,31 @@
 import type { EventEmitter } from 'node:events';
 import type { Etcd3, IDuplexStream } from 'etcd3';
 import type { Line } from '../kv/line';
-import type { Connection } from '../kv/session';
-import type { EtcdLease } from './etcd-lease';
-import type { EtcdSettings } from './etcd-options';
+import type { EtcdConfig } from './etcd-options';
 import { createClient, says, translate } from './grpc-client';
 import { knock } from './knock';
 
 const STALE_TOKEN = /invalid auth token|user name is empty|revision .*is old/;
 
 /** One connection to one etcd server, logged in. */
-export class EtcdConnection implements Connection {
+export class EtcdConnection {
   readonly #client: Etcd3;
-  readonly #auth: EtcdSettings['auth'];
+  readonly #auth: EtcdConfig['auth'];
   #token = '';
   #loggingIn: Promise<void> | undefined;
 
   private constructor(
     readonly line: Line,
-    readonly lease: EtcdLease,
-    { auth, tls }: EtcdSettings,
+    { auth, tls }: EtcdConfig,
   ) {
     this.#auth = auth;
     this.#client = createClient(line, tls, () => this.#token);
   }
 
-  static async open(line: Line, lease: EtcdLease, settings: EtcdSettings): Promise<EtcdConnection> {
-    await knock(line, settings.tls);
-    const connection = new EtcdConnection(line, lease, settings);
+  static async open(line: Line, config: EtcdConfig): Promise<EtcdConnection> {
+    await knock(line, config.tls);
+    const connection = new EtcdConnection(line, config);
     await connection.#logIn();
-    await connection.heartbeat();
     return connection;
   }
 
@@ -70,17 +66,12 @@ export class EtcdConnection implements Connection {
     };
   }
 
-  async heartbeat(): Promise<void> {
-    // A read that needs a quorum. A refusal is an answer too.
+  /** A read that needs a quorum. A refusal is an answer too. */
+  async probe(): Promise<void> {
     const read = this.call(({ kv }) => kv.range({ key: Buffer.from('health'), count_only: true }));
-    const answered = read.catch((error: unknown) => {
+    await read.catch((error: unknown) => {
       if (!says(error, /permission denied/)) throw error;
     });
-    await Promise.all([answered, this.lease.keepAlive(this)]);
-  }
-
-  farewell(): Promise<void> {
-    return this.lease.revoke(this);
   }
 
   #logIn(): Promise<void> {

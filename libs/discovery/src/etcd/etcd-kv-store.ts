@@ -1,4 +1,5 @@
 import type { ICompare, IRangeRequest, ITxnRequest, ITxnResponse } from 'etcd3';
+import { type Random, systemClock } from '../../../base/src/door';
 import { describeHosts } from '../kv/hosts';
 import { checkKey, encodeValue, notEmpty } from '../kv/keys';
 import type {
@@ -9,11 +10,11 @@ import type {
   KVPutOptions,
   KVStore,
 } from '../kv/kv-store';
-import { Session } from '../kv/session';
+import { type Dial, StoreSession } from '../kv/store-session';
 import { EtcdConnection } from './etcd-connection';
-import { EtcdLease } from './etcd-lease';
+import { EtcdLease, type LeasedConnection } from './etcd-lease';
 import { childRange, toNode, watchChildren } from './etcd-nodes';
-import { type EtcdOptions, type EtcdSettings, etcdSettings } from './etcd-options';
+import { type EtcdOptions, type EtcdConfig, etcdConfig } from './etcd-options';
 
 /** Holds for a key or a range of keys, none of which exists. */
 const ABSENT: ICompare = { target: 'Create', result: 'Equal', create_revision: 0 };
@@ -21,12 +22,14 @@ const ABSENT: ICompare = { target: 'Create', result: 'Equal', create_revision: 0
 /** etcd's keys are flat: every key that begins with `parent/` is a child, however deep. */
 export class EtcdKVStore implements KVStore {
   readonly description: string;
-  readonly #settings: EtcdSettings;
-  #openSession: Session<EtcdConnection> | undefined;
+  /** @internal */
+  random: Random = Math.random;
+  readonly #config: EtcdConfig;
+  #openSession: StoreSession<LeasedConnection> | undefined;
 
   constructor(options: EtcdOptions) {
-    this.#settings = etcdSettings(options);
-    this.description = describeHosts('etcd', this.#settings.hosts);
+    this.#config = etcdConfig(options);
+    this.description = describeHosts('etcd', this.#config.hosts);
   }
 
   async get(key: string, options?: KVCallOptions): Promise<KVNode | undefined> {
@@ -87,13 +90,12 @@ export class EtcdKVStore implements KVStore {
     await session?.close();
   }
 
-  get #session(): Session<EtcdConnection> {
+  get #session(): StoreSession<LeasedConnection> {
     if (this.#openSession) return this.#openSession;
-    const settings = this.#settings;
-    const lease = new EtcdLease(settings.ttlMs);
-    return (this.#openSession = new Session(settings, (line) =>
-      EtcdConnection.open(line, lease, settings),
-    ));
+    const lease = new EtcdLease(this.#config.ttlMs);
+    const dial: Dial<LeasedConnection> = async (line) =>
+      lease.moveTo(await EtcdConnection.open(line, this.#config));
+    return (this.#openSession = new StoreSession(this.#config, dial, systemClock, this.random));
   }
 
   #range(request: IRangeRequest, options?: KVCallOptions): Promise<KVNode[]> {

@@ -1,6 +1,9 @@
 import type { ILeaseKeepAliveResponse } from 'etcd3';
+import type { Connection } from '../kv/store-session';
 import type { EtcdConnection } from './etcd-connection';
 import { says } from './grpc-client';
+
+export type LeasedConnection = EtcdConnection & Connection & { readonly lease: EtcdLease };
 
 /**
  * The one lease of a store's ephemeral keys, which outlives its connections. It is given up only
@@ -12,6 +15,15 @@ export class EtcdLease {
   #granting: Promise<string> | undefined;
 
   constructor(private readonly ttlMs: number) {}
+
+  /** Makes a new connection the one that keeps this lease alive. */
+  async moveTo(connection: EtcdConnection): Promise<LeasedConnection> {
+    const heartbeat = (): Promise<unknown> =>
+      Promise.all([connection.probe(), this.#keepAlive(connection)]);
+    const farewell = (): Promise<void> => this.#revoke(connection);
+    await heartbeat();
+    return Object.assign(connection, { lease: this, heartbeat, farewell });
+  }
 
   /** Runs `write` with a lease, and again with a new one if that has expired. */
   async use<T>(connection: EtcdConnection, write: (id: string) => Promise<T>): Promise<T> {
@@ -25,7 +37,7 @@ export class EtcdLease {
     }
   }
 
-  async keepAlive(connection: EtcdConnection): Promise<void> {
+  async #keepAlive(connection: EtcdConnection): Promise<void> {
     const { id } = this;
     if (!id) return;
     let cancel: (() => void) | undefined;
@@ -37,7 +49,7 @@ export class EtcdLease {
     if (Number(TTL) <= 0) this.#forget(id);
   }
 
-  async revoke(connection: EtcdConnection): Promise<void> {
+  async #revoke(connection: EtcdConnection): Promise<void> {
     const ID = this.id ?? (await this.#granting);
     if (ID) await connection.call(({ leaseClient }) => leaseClient.leaseRevoke({ ID }));
   }

@@ -3,7 +3,7 @@ import { abortable, onAbort } from '../../../base/src/door';
 import { Inbox } from '../kv/inbox';
 import { childPrefix } from '../kv/keys';
 import { type KVEvent, type KVNode, KVStoreError } from '../kv/kv-store';
-import type { EtcdConnection } from './etcd-connection';
+import type { LeasedConnection } from './etcd-lease';
 
 /** Every key that begins with `parent/` and goes on: `0` is the character after the slash. */
 export function childRange(parent: string): { key: Buffer; range_end: Buffer } {
@@ -11,7 +11,7 @@ export function childRange(parent: string): { key: Buffer; range_end: Buffer } {
   return { key: Buffer.from(`${prefix}\0`), range_end: Buffer.from(`${prefix.slice(0, -1)}0`) };
 }
 
-export function toNode(stored: IKeyValue, { lease }: EtcdConnection): KVNode {
+export function toNode(stored: IKeyValue, { lease }: LeasedConnection): KVNode {
   return {
     key: stored.key.toString(),
     value: stored.value.toString(),
@@ -27,7 +27,7 @@ export function toNode(stored: IKeyValue, { lease }: EtcdConnection): KVNode {
  * compaction, a resumed watch misses events without a word.
  */
 export async function* watchChildren(
-  connection: EtcdConnection,
+  connection: LeasedConnection,
   parent: string,
   ended: AbortController,
 ): AsyncGenerator<KVEvent[]> {

@@ -4,24 +4,27 @@ import { connectionEntries, type TlsOptions } from '../connection-options';
 import { type Host, hostList } from '../kv/hosts';
 import { checkKey } from '../kv/keys';
 import {
+  type KVLogin,
   type KVRegistryOptions,
-  type KVRegistrySettings,
+  type KVRegistryConfig,
   type KVStoreOptions,
   loginEntries,
   registryEntries,
   ttlMs,
 } from '../kv/options';
 
+/** The options of `EtcdKVStore`. */
 export interface EtcdOptions extends KVStoreOptions {
-  /** A user of etcd's own authentication. */
-  readonly auth?: { readonly username: string; readonly password: string };
-  /** Switches TLS on, as `https://` hosts do. `{}` trusts Node's own certificate authorities. */
+  /** A user of etcd's own authentication. Default: none. */
+  readonly auth?: KVLogin;
+  /** Switches TLS on; `{}` trusts Node's own authorities. Default: on for `https://` hosts. */
   readonly tls?: TlsOptions;
 }
 
+/** The options of `EtcdRegistry`. */
 export interface EtcdRegistryOptions extends EtcdOptions, KVRegistryOptions {}
 
-export interface EtcdSettings extends Pick<EtcdOptions, 'auth' | 'tls'> {
+export interface EtcdConfig extends Pick<EtcdOptions, 'auth' | 'tls'> {
   readonly hosts: readonly Host[];
   readonly ttlMs: number;
 }
@@ -41,21 +44,21 @@ const registrySchema = options({
   ...registryEntries('endpoints', (root) => root === '' || checkKey(root)),
 });
 
-export function etcdSettings(given: EtcdOptions): EtcdSettings {
+export function etcdConfig(given: EtcdOptions): EtcdConfig {
   return withTls(validate(storeSchema, given, 'EtcdKVStore'), 'EtcdKVStore');
 }
 
-export function etcdRegistrySettings(given: EtcdRegistryOptions): KVRegistrySettings {
+export function etcdRegistryConfig(given: EtcdRegistryOptions): KVRegistryConfig {
   return withTls(validate(registrySchema, given, 'EtcdRegistry'), 'EtcdRegistry');
 }
 
-function withTls<T extends EtcdSettings>(settings: T, path: string): T {
-  const { hosts, tls = hosts.some(({ secure }) => secure) ? {} : undefined } = settings;
+function withTls<T extends EtcdConfig>(config: T, path: string): T {
+  const { hosts, tls = hosts.some(({ secure }) => secure) ? {} : undefined } = config;
   if (tls && hosts.some(({ secure }) => secure === false)) {
     throw new LoadBalancerConfigError(`${path}.hosts`, 'an http:// host cannot be used with TLS');
   }
   if (!tls?.cert !== !tls?.key) {
     throw new LoadBalancerConfigError(`${path}.tls`, 'give "cert" and "key" together');
   }
-  return { ...settings, tls };
+  return { ...config, tls };
 }

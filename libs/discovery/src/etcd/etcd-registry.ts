@@ -1,20 +1,26 @@
+import type { Random } from '../../../base/src/door';
 import type { Server } from '../../../core/src/door';
 import { KVRegistry } from '../kv/kv-registry';
 import type { Instance, Lease, Lookup, Registry, Watch } from '../registry';
 import { EtcdKVStore } from './etcd-kv-store';
-import { type EtcdRegistryOptions, etcdRegistrySettings } from './etcd-options';
+import { type EtcdRegistryOptions, etcdRegistryConfig } from './etcd-options';
 
-/** Finds services in etcd, and announces this app there under a lease. */
+/**
+ * Finds services in etcd, and announces this app there under a lease.
+ *
+ * @example
+ * LoadBalancerModule.forRoot({ registry: new EtcdRegistry({ hosts: '127.0.0.1:2379' }) });
+ */
 export class EtcdRegistry implements Registry {
   readonly description: string;
   readonly #store: EtcdKVStore;
   readonly #records: KVRegistry;
 
   constructor(options: EtcdRegistryOptions) {
-    const settings = etcdRegistrySettings(options);
+    const config = etcdRegistryConfig(options);
     const { layout: _layout, root: _root, ...storeOptions } = options;
     this.#store = new EtcdKVStore(storeOptions);
-    this.#records = new KVRegistry(this.#store, settings);
+    this.#records = new KVRegistry(this.#store, config);
     this.description = this.#store.description;
   }
 
@@ -28,6 +34,11 @@ export class EtcdRegistry implements Registry {
 
   register(instance: Instance, signal: AbortSignal): Promise<Lease> {
     return this.#records.register(instance, signal);
+  }
+
+  /** @internal */
+  useRandom(random: Random): void {
+    this.#store.random = random;
   }
 
   close(): Promise<void> {

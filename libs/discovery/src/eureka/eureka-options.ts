@@ -11,19 +11,21 @@ import {
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
 import { apiUrls } from '../http-api/api-url';
 
+/** The options of `EurekaRegistry`. */
 export interface EurekaOptions extends ConnectionOptions {
   /** Service URLs such as `http://localhost:8761/eureka`: a list, or one comma-separated string. */
   readonly urls: string | readonly string[];
-  /** For basic authentication, at each URL that has no `user:password@` of its own. */
+  /** For basic authentication, at each URL without a `user:password@`. Default: none. */
   readonly username?: string;
+  /** The password of `username`. */
   readonly password?: string;
   /** What a service's name is to Eureka. Default `'application'`. */
   readonly lookupBy?: 'application' | 'vip' | 'secureVip';
-  /** By service: VIP addresses to look up in place of its name. The first with servers is used. */
+  /** By service: VIPs to look up, of which the first with servers is used. Default: its name. */
   readonly vipAddresses?: Readonly<Record<string, string | readonly string[]>>;
-  /** Call an instance at its `ipAddr`, not its `hostName`. */
+  /** Call an instance at its `ipAddr`, not its `hostName`. Default false. */
   readonly preferIpAddress?: boolean;
-  /** Where the metadata names no zone, take the host name after its first dot. */
+  /** Where the metadata names no zone, take the host name after its first dot. Default false. */
   readonly approximateZoneFromHostname?: boolean;
   /** The lease of this app's record, which is renewed three times as often. Default 90000. */
   readonly ttlMs?: number;
@@ -54,4 +56,4 @@ export const eurekaOptions = options({
   ...connectionEntries,
 });
 
-export type EurekaSettings = v.InferOutput<typeof eurekaOptions>;
+export type EurekaConfig = v.InferOutput<typeof eurekaOptions>;

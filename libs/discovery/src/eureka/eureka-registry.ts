@@ -7,7 +7,7 @@ import { Failover } from '../http-api/failover';
 import type { Product } from '../http-api/refusal';
 import { fieldsOf, readRecords } from '../records';
 import type { Instance, Lease, Lookup, Registry } from '../registry';
-import { eurekaOptions, type EurekaOptions, type EurekaSettings } from './eureka-options';
+import { eurekaOptions, type EurekaOptions, type EurekaConfig } from './eureka-options';
 import { eurekaFormat, eurekaRecord, instancesIn } from './eureka-record';
 
 const EUREKA: Product = {
@@ -16,28 +16,33 @@ const EUREKA: Product = {
   credentialOptions: '"username" and "password"',
 };
 
-/** Netflix Eureka, as Spring Cloud uses it. It has no watch, so lists are polled. */
+/**
+ * Netflix Eureka, as Spring Cloud uses it. It has no watch, so lists are polled.
+ *
+ * @example
+ * LoadBalancerModule.forRoot({ registry: new EurekaRegistry({ urls: 'localhost:8761' }) });
+ */
 export class EurekaRegistry implements Registry {
   readonly description: string;
-  readonly #settings: EurekaSettings;
+  readonly #config: EurekaConfig;
   readonly #peers: Failover<Endpoint>;
   #version = 0;
 
   constructor(options: EurekaOptions) {
-    this.#settings = validate(eurekaOptions, options, 'EurekaRegistry');
-    const { urls, timeoutMs, tls } = this.#settings;
-    const sharedLogin = loginFrom(this.#settings, 'EurekaRegistry');
+    this.#config = validate(eurekaOptions, options, 'EurekaRegistry');
+    const { urls, timeoutMs, tls } = this.#config;
+    const sharedLogin = loginFrom(this.#config, 'EurekaRegistry');
     const endpoints = urls.map(({ origin, path, login = sharedLogin }) => {
       const credential = login && basicCredential(login);
-      const settings = { product: EUREKA, clock: systemClock, timeoutMs, tls, credential };
-      return new Endpoint({ origin, path: path || '/eureka' }, settings);
+      const config = { product: EUREKA, clock: systemClock, timeoutMs, tls, credential };
+      return new Endpoint({ origin, path: path || '/eureka' }, config);
     });
     this.#peers = new Failover(endpoints);
     this.description = `Eureka at ${this.#peers.urls}`;
   }
 
   async getServers(service: string, lookup: Lookup): Promise<readonly Server[]> {
-    const { lookupBy, vipAddresses } = this.#settings;
+    const { lookupBy, vipAddresses } = this.#config;
     const vips = vipAddresses.get(canonicalServiceName(service));
     if (!vips && lookupBy === 'application') {
       return this.#read(lookup, (peer) => readApplication(peer, service, lookup));
@@ -53,7 +58,7 @@ export class EurekaRegistry implements Registry {
   async register(instance: Instance, signal: AbortSignal): Promise<Lease> {
     const app = checkServiceName(instance.service).toUpperCase();
     const path = pathOf('apps', app, instance.id);
-    const { ttlMs } = this.#settings;
+    const { ttlMs } = this.#config;
     const renewIntervalMs = ttlMs / 3;
     // Eureka keeps the record with the later timestamp, so ours must rise even if the time is reset.
     const version = (this.#version = Math.max(Date.now(), this.#version + 1));
@@ -74,7 +79,7 @@ export class EurekaRegistry implements Registry {
 
   async #read(lookup: Lookup, ask: (peer: Endpoint) => Promise<unknown[]>): Promise<Server[]> {
     const records = await this.#peers.call(lookup.signal, ask);
-    return readRecords(records, eurekaFormat(this.#settings), lookup);
+    return readRecords(records, eurekaFormat(this.#config), lookup);
   }
 
   #send(request: ApiRequest, signal: AbortSignal): Promise<Reply> {

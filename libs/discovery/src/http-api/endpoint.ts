@@ -36,7 +36,7 @@ export interface Reply {
   failure(): Error;
 }
 
-export interface EndpointSettings {
+export interface EndpointConfig {
   readonly product: Product;
   readonly clock: Clock;
   readonly timeoutMs: number;
@@ -50,18 +50,18 @@ export class Endpoint {
   readonly url: string;
   readonly #origin: string;
   readonly #basePath: string;
-  readonly #settings: EndpointSettings;
+  readonly #config: EndpointConfig;
 
-  constructor({ origin, path }: ApiUrl, settings: EndpointSettings) {
+  constructor({ origin, path }: ApiUrl, config: EndpointConfig) {
     this.url = origin + path;
     this.#origin = origin;
     this.#basePath = path;
-    this.#settings = settings;
+    this.#config = config;
   }
 
   async send(request: ApiRequest, signal: AbortSignal): Promise<Reply> {
-    const { product, clock, timeoutMs, tls } = this.#settings;
-    const { method, credential = this.#settings.credential, holdMs = 0 } = request;
+    const { product, clock, timeoutMs, tls } = this.#config;
+    const { method, credential = this.#config.credential, holdMs = 0 } = request;
     const path = this.#basePath + request.path;
     const query = encode(request.query);
     const content = contentOf(request);

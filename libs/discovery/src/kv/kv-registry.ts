@@ -4,7 +4,7 @@ import type { Instance, Lease, Lookup, Watch } from '../registry';
 import { childPrefix } from './keys';
 import type { KVStore } from './kv-store';
 import type { Layout } from './layouts/layout';
-import { type KVRegistrySettings, LAYOUTS } from './options';
+import { type KVRegistryConfig, LAYOUTS } from './options';
 import { checkRecordSize, RecordSet } from './record-set';
 
 /** A lone change is passed on at once. Those that follow within this time go together. */
@@ -20,7 +20,7 @@ export class KVRegistry {
 
   constructor(
     private readonly store: KVStore,
-    { layout, root = LAYOUTS[layout].root, ttlMs }: KVRegistrySettings,
+    { layout, root = LAYOUTS[layout].root, ttlMs }: KVRegistryConfig,
     private readonly clock: Clock = systemClock,
   ) {
     this.#layout = LAYOUTS[layout];

@@ -6,13 +6,16 @@ export interface KVStore {
   /** For messages, so without credentials: "etcd at 127.0.0.1:2379". */
   readonly description: string;
 
+  /** The key's node, or nothing if it does not exist. */
   get(key: string, options?: KVCallOptions): Promise<KVNode | undefined>;
 
+  /** Whether this very key exists, whatever its children. */
   exists(key: string, options?: KVCallOptions): Promise<boolean>;
 
   /** The children of `parent`, sorted by key. A parent that does not exist has none. */
   list(parent: string, options?: KVListOptions): Promise<KVNode[]>;
 
+  /** As `list`, without the values. */
   listKeys(parent: string, options?: KVCallOptions): Promise<string[]>;
 
   /** Creates or overwrites, whether or not the parent exists. Resolves to the new `modRevision`. */
@@ -35,10 +38,15 @@ export interface KVStore {
   close(): Promise<void>;
 }
 
+/** A key with its value, as it was read. */
 export interface KVNode {
+  /** The whole key, from the root. */
   readonly key: string;
+  /** Its text, which is empty for a parent node. */
   readonly value: string;
+  /** The store's revision when the key was created. */
   readonly createRevision: number;
+  /** The store's revision at the key's last write. */
   readonly modRevision: number;
   /** 1 when created, and one more after each write. */
   readonly version: number;
@@ -46,25 +54,42 @@ export interface KVNode {
   readonly owned: boolean;
 }
 
+/** A child was created or written, or deleted. */
 export type KVEvent =
-  | { readonly type: 'update'; readonly key: string; readonly node: KVNode }
-  | { readonly type: 'delete'; readonly key: string };
+  | {
+      /** Created or written. */
+      readonly type: 'update';
+      /** The child's whole key. */
+      readonly key: string;
+      /** As it now stands. */
+      readonly node: KVNode;
+    }
+  | {
+      /** Deleted, or expired. */
+      readonly type: 'delete';
+      /** The child's whole key. */
+      readonly key: string;
+    };
 
+/** What every call of a `KVStore` takes. */
 export interface KVCallOptions {
-  /** Ends the wait. A write that has been sent may still be applied. */
+  /** Ends the wait. A write that has been sent may still be applied. Default: none. */
   readonly signal?: AbortSignal;
 }
 
+/** What the calls that read children take. */
 export interface KVListOptions extends KVCallOptions {
-  /** Told of a child that is left out because ZooKeeper's ACL forbids reading it. */
+  /** Told of a child that is left out because ZooKeeper's ACL forbids reading it. Default: none. */
   readonly warn?: (message: string) => void;
 }
 
+/** What `put` takes. */
 export interface KVPutOptions extends KVCallOptions {
-  /** The key goes when this store closes, or has been out of touch with the server for its TTL. */
+  /** The key goes when this store closes, or is out of touch for its TTL. Default false. */
   readonly ephemeral?: boolean;
 }
 
+/** Why a call of a `KVStore` failed. */
 export type KVStoreErrorCode =
   | 'ERR_KV_UNAVAILABLE'
   | 'ERR_KV_CLOSED'
@@ -73,10 +98,12 @@ export type KVStoreErrorCode =
   | 'ERR_KV_INVALID'
   | 'ERR_KV_REFUSED';
 
+/** What a `KVStore` rejects with. */
 export class KVStoreError extends Error {
   override readonly name = 'KVStoreError';
 
   constructor(
+    /** Which kind of failure it is. */
     readonly code: KVStoreErrorCode,
     message: string,
     options?: { cause?: unknown },

@@ -12,7 +12,15 @@ import { endpoints } from './layouts/endpoints';
 import type { Layout } from './layouts/layout';
 import { plum } from './layouts/plum';
 
+/** Whose format records have: etcd's gRPC resolver's, Curator's and Spring's, or plum-mesh's. */
 export type LayoutName = 'endpoints' | 'curator' | 'plum';
+
+export interface KVLogin {
+  /** The name that the store knows the user by. */
+  readonly username: string;
+  /** It shows in no message. */
+  readonly password: string;
+}
 
 export interface KVStoreOptions {
   /** `host:port` of each server: a list, or one comma-separated string. */
@@ -28,7 +36,7 @@ export interface KVRegistryOptions {
   readonly root?: string;
 }
 
-export interface KVRegistrySettings extends KVRegistryOptions {
+export interface KVRegistryConfig extends KVRegistryOptions {
   readonly layout: LayoutName;
   readonly ttlMs: number;
 }

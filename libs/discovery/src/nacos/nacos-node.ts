@@ -3,7 +3,7 @@ import type { Login } from '../http-api/credential';
 import type { Endpoint } from '../http-api/endpoint';
 import { WrongUrlError } from '../http-api/refusal';
 import type { Dialect, Send } from './dialects';
-import { Session } from './session';
+import { LoggedInEndpoint } from './logged-in-endpoint';
 
 export type Work<T> = (dialect: Dialect, send: Send) => Promise<T>;
 
@@ -27,7 +27,7 @@ export class NacosNode {
     this.url = endpoint.url;
     this.#apis = dialects.map((dialect) => ({
       dialect,
-      sender: login ? new Session(endpoint, dialect.loginPath, login, clock) : endpoint,
+      sender: login ? new LoggedInEndpoint(endpoint, dialect.loginPath, login, clock) : endpoint,
     }));
   }
 

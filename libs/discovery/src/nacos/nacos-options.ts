@@ -10,6 +10,7 @@ import {
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
 import { apiUrls } from '../http-api/api-url';
 
+/** The options of `NacosRegistry`. */
 export interface NacosOptions extends ConnectionOptions {
   /** `host:port` or URLs of the cluster's nodes: a list, or one comma-separated string. */
   readonly urls: string | readonly string[];
@@ -19,14 +20,15 @@ export interface NacosOptions extends ConnectionOptions {
   readonly apiVersion?: 'auto' | 'v1' | 'v3';
   /** The namespace's id, not its display name. Default `'public'`. */
   readonly namespace?: string;
-  /** Default `'DEFAULT_GROUP'`. */
+  /** The group in which services are looked up and registered. Default `'DEFAULT_GROUP'`. */
   readonly group?: string;
-  /** This app's own cluster: where it registers, and the one that `NacosRule` prefers. */
+  /** Where this app registers, and what `NacosRule` prefers. Default: its zone, else `'DEFAULT'`. */
   readonly cluster?: string;
   /** Use only instances in these clusters. Default: all. */
   readonly clusters?: readonly string[];
-  /** To log in at each URL that has no `user:password@` of its own. */
+  /** To log in at each URL that has no `user:password@` of its own. Default: no login. */
   readonly username?: string;
+  /** The password of `username`. */
   readonly password?: string;
   /** The silence after which this app counts as unhealthy. Default: the server's, 15 s. */
   readonly ttlMs?: number;
@@ -64,4 +66,4 @@ export const nacosOptions = options({
   ...connectionEntries,
 });
 
-export type NacosSettings = v.InferOutput<typeof nacosOptions>;
+export type NacosConfig = v.InferOutput<typeof nacosOptions>;

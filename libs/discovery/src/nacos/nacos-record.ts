@@ -1,7 +1,7 @@
 import type { Metadata } from '../../../core/src/door';
 import { flagOf, metadataOf, metadataWith, numberOf, type RecordFormat } from '../records';
 import type { Instance } from '../registry';
-import { CLUSTER_NAME, type NacosSettings } from './nacos-options';
+import { CLUSTER_NAME, type NacosConfig } from './nacos-options';
 
 const DEFAULT_CLUSTER = 'DEFAULT';
 const DEFAULT_BEAT_INTERVAL_MS = 5000;
@@ -56,7 +56,7 @@ export function nacosFormat(clusters: readonly string[]): RecordFormat {
 export function nacosRecord(
   service: NacosService,
   { server }: Instance,
-  { cluster, ttlMs }: Pick<NacosSettings, 'cluster' | 'ttlMs'>,
+  { cluster, ttlMs }: Pick<NacosConfig, 'cluster' | 'ttlMs'>,
 ): NacosRecord {
   // `NacosRule` takes an app's zone for its cluster, so that is where its peers look for it.
   const zone = server.zone && CLUSTER_NAME.test(server.zone) ? server.zone : DEFAULT_CLUSTER;

@@ -9,7 +9,7 @@ import { readRecords } from '../records';
 import type { Instance, Lease, Lookup, Registry } from '../registry';
 import { v3 } from './dialects';
 import { NacosNode, type Work } from './nacos-node';
-import { nacosOptions, type NacosOptions, type NacosSettings } from './nacos-options';
+import { nacosOptions, type NacosOptions, type NacosConfig } from './nacos-options';
 import {
   beatIntervalMs,
   nacosFormat,
@@ -27,41 +27,46 @@ const NACOS: Product = {
 
 const DIALECTS = { auto: [repairedV1, v3], v1: [repairedV1], v3: [v3] };
 
-/** Alibaba Nacos, through its HTTP API. That has no watch, so lists are polled. */
+/**
+ * Alibaba Nacos, through its HTTP API. That has no watch, so lists are polled.
+ *
+ * @example
+ * LoadBalancerModule.forRoot({ registry: new NacosRegistry({ urls: 'localhost:8848' }) });
+ */
 export class NacosRegistry implements Registry {
   readonly description: string;
   readonly zone: string | undefined;
-  readonly #settings: NacosSettings;
+  readonly #config: NacosConfig;
   readonly #nodes: Failover<NacosNode>;
   /** Where each instance that was registered here stands, by its service and id. */
   readonly #written = new Map<string, NacosKey>();
 
   constructor(options: NacosOptions) {
-    this.#settings = validate(nacosOptions, options, 'NacosRegistry');
-    const { urls, contextPath, apiVersion, namespace, group, timeoutMs, tls } = this.#settings;
-    const sharedLogin = loginFrom(this.#settings, 'NacosRegistry');
+    this.#config = validate(nacosOptions, options, 'NacosRegistry');
+    const { urls, contextPath, apiVersion, namespace, group, timeoutMs, tls } = this.#config;
+    const sharedLogin = loginFrom(this.#config, 'NacosRegistry');
     const nodes = urls.map(({ origin, path, login = sharedLogin }) => {
       const url = { origin, path: path || contextPath };
       const endpoint = new Endpoint(url, { product: NACOS, clock, timeoutMs, tls });
       return new NacosNode(endpoint, DIALECTS[apiVersion], login, clock);
     });
     this.#nodes = new Failover(nodes);
-    this.zone = this.#settings.cluster;
+    this.zone = this.#config.cluster;
     // Each of these can make a service look empty, so messages name them.
-    const clusters = this.#settings.clusters.map((name) => `cluster ${name}`);
+    const clusters = this.#config.clusters.map((name) => `cluster ${name}`);
     const scope = [`namespace ${namespace}`, `group ${group}`, ...clusters].join(', ');
     this.description = `Nacos at ${this.#nodes.urls} (${scope})`;
   }
 
   async getServers(name: string, lookup: Lookup): Promise<readonly Server[]> {
     const service = this.#serviceOf(name);
-    const { clusters } = this.#settings;
+    const { clusters } = this.#config;
     const hosts = await this.#call((api, send) => api.list(send, service, clusters), lookup.signal);
     return readRecords(hosts, nacosFormat(clusters), lookup);
   }
 
   async register(instance: Instance, signal: AbortSignal): Promise<Lease> {
-    const record = nacosRecord(this.#serviceOf(instance.service), instance, this.#settings);
+    const record = nacosRecord(this.#serviceOf(instance.service), instance, this.#config);
     const name = `${instance.service}/${instance.id}`;
     const former = this.#written.get(name);
     // First, because a server that keys by address alone would remove the new record with it.
@@ -89,7 +94,7 @@ export class NacosRegistry implements Registry {
   }
 
   #serviceOf(name: string): NacosService {
-    const { namespace, group } = this.#settings;
+    const { namespace, group } = this.#config;
     return { namespaceId: namespace, groupName: group, serviceName: checkServiceName(name) };
   }
 

@@ -4,7 +4,7 @@ import { KVStoreError } from '../kv/kv-store';
 import { revisionOf } from './node-reads';
 import { parentOf } from './paths';
 import type { ZooKeeperConnection } from './zookeeper-connection';
-import type { ZooKeeperSettings } from './zookeeper-options';
+import type { ZooKeeperConfig } from './zookeeper-options';
 
 const ANY_VERSION = -1;
 const MAX_ROUNDS = 10;
@@ -19,7 +19,7 @@ export interface Write {
   readonly acl: ACL[];
 }
 
-export function aclFor(auth: ZooKeeperSettings['auth']): ACL[] {
+export function aclFor(auth: ZooKeeperConfig['auth']): ACL[] {
   const anyone = new Id('world', 'anyone');
   if (!auth) return [new ACL(Permission.ALL, anyone)];
   const creator = new ACL(Permission.ALL, new Id('auth', ''));

@@ -2,7 +2,7 @@ import type { NetConnectOpts, Socket } from 'node:net';
 import { type Client, createClient } from 'node-zookeeper-client';
 import { abortable, onAbort } from '../../../base/src/door';
 import type { Line } from '../kv/line';
-import type { ZooKeeperSettings } from './zookeeper-options';
+import type { ZooKeeperConfig } from './zookeeper-options';
 
 /** Private to node-zookeeper-client, which is why its version is pinned. */
 interface ConnectionManager {
@@ -26,7 +26,7 @@ export interface Ticket {
  */
 export async function connectClient(
   line: Line,
-  { ttlMs, auth }: ZooKeeperSettings,
+  { ttlMs, auth }: ZooKeeperConfig,
   ticket?: Ticket,
 ): Promise<Client | undefined> {
   const client = createClient('unused', { sessionTimeout: Math.ceil(ttlMs), ...ticket });

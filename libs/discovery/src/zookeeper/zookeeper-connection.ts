@@ -3,9 +3,9 @@ import { abortable, onAbort, quote } from '../../../base/src/door';
 import { notEmpty } from '../kv/keys';
 import { KVStoreError } from '../kv/kv-store';
 import type { Line } from '../kv/line';
-import type { Connection } from '../kv/session';
+import type { Connection } from '../kv/store-session';
 import { connectClient, type Ticket } from './single-use-client';
-import type { ZooKeeperSettings } from './zookeeper-options';
+import type { ZooKeeperConfig } from './zookeeper-options';
 
 type Callback<T> = (error: Error | Exception | null, result: T) => void;
 
@@ -35,11 +35,11 @@ export class ZooKeeperConnection implements Connection {
   /** Takes up the session of `ticket`, or starts a new one if the server no longer knows that. */
   static async open(
     line: Line,
-    settings: ZooKeeperSettings,
+    config: ZooKeeperConfig,
     ticket?: Ticket,
   ): Promise<ZooKeeperConnection> {
-    const resumed = ticket && (await connectClient(line, settings, ticket));
-    const client = resumed ?? (await connectClient(line, settings));
+    const resumed = ticket && (await connectClient(line, config, ticket));
+    const client = resumed ?? (await connectClient(line, config));
     if (!client) throw new Error('the server granted no session');
     return new ZooKeeperConnection(line, client);
   }

@@ -1,3 +1,4 @@
+import { type Random, systemClock } from '../../../base/src/door';
 import { describeHosts } from '../kv/hosts';
 import { encodeValue } from '../kv/keys';
 import type {
@@ -8,27 +9,25 @@ import type {
   KVPutOptions,
   KVStore,
 } from '../kv/kv-store';
-import { Session } from '../kv/session';
+import { type Dial, StoreSession } from '../kv/store-session';
 import { readChildKeys, readNode, readNodes, watchChildren } from './node-reads';
 import { aclFor, createPath, removeNode, writeNode } from './node-writes';
 import { checkPath } from './paths';
 import type { Ticket } from './single-use-client';
 import { ZooKeeperConnection } from './zookeeper-connection';
-import {
-  type ZooKeeperOptions,
-  type ZooKeeperSettings,
-  zooKeeperSettings,
-} from './zookeeper-options';
+import { type ZooKeeperOptions, type ZooKeeperConfig, zooKeeperConfig } from './zookeeper-options';
 
 /** ZooKeeper's keys are a tree: a write creates its ancestors, and children are one level down. */
 export class ZooKeeperKVStore implements KVStore {
   readonly description: string;
-  readonly #settings: ZooKeeperSettings;
-  #openSession: Session<ZooKeeperConnection> | undefined;
+  /** @internal */
+  random: Random = Math.random;
+  readonly #config: ZooKeeperConfig;
+  #openSession: StoreSession<ZooKeeperConnection> | undefined;
 
   constructor(options: ZooKeeperOptions) {
-    this.#settings = zooKeeperSettings(options);
-    this.description = describeHosts('ZooKeeper', this.#settings.hosts);
+    this.#config = zooKeeperConfig(options);
+    this.description = describeHosts('ZooKeeper', this.#config.hosts);
   }
 
   get(key: string, options?: KVCallOptions): Promise<KVNode | undefined> {
@@ -50,7 +49,7 @@ export class ZooKeeperKVStore implements KVStore {
   }
 
   async put(key: string, value: string, options?: KVPutOptions): Promise<number> {
-    const acl = aclFor(this.#settings.auth);
+    const acl = aclFor(this.#config.auth);
     const write = { key, data: encodeValue(value), ephemeral: options?.ephemeral ?? false, acl };
     return this.#call(key, options, (connection) => writeNode(connection, write));
   }
@@ -60,7 +59,7 @@ export class ZooKeeperKVStore implements KVStore {
   }
 
   createParentNode(key: string, options?: KVCallOptions): Promise<void> {
-    const acl = aclFor(this.#settings.auth);
+    const acl = aclFor(this.#config.auth);
     return this.#call(key, options, (connection) => createPath(connection, key, acl));
   }
 
@@ -79,13 +78,14 @@ export class ZooKeeperKVStore implements KVStore {
     await session?.close();
   }
 
-  get #session(): Session<ZooKeeperConnection> {
+  get #session(): StoreSession<ZooKeeperConnection> {
     let ticket: Ticket | undefined;
-    return (this.#openSession ??= new Session(this.#settings, async (line) => {
-      const connection = await ZooKeeperConnection.open(line, this.#settings, ticket);
+    const dial: Dial<ZooKeeperConnection> = async (line) => {
+      const connection = await ZooKeeperConnection.open(line, this.#config, ticket);
       ticket = connection.ticket;
       return connection;
-    }));
+    };
+    return (this.#openSession ??= new StoreSession(this.#config, dial, systemClock, this.random));
   }
 
   async #call<T>(

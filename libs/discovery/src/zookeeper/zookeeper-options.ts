@@ -2,8 +2,9 @@ import * as v from 'valibot';
 import { options, validate } from '../../../base/src/door';
 import { type Host, hostList } from '../kv/hosts';
 import {
+  type KVLogin,
   type KVRegistryOptions,
-  type KVRegistrySettings,
+  type KVRegistryConfig,
   type KVStoreOptions,
   loginEntries,
   registryEntries,
@@ -11,19 +12,19 @@ import {
 } from '../kv/options';
 import { checkPath } from './paths';
 
+/** The options of `ZooKeeperKVStore`. */
 export interface ZooKeeperOptions extends KVStoreOptions {
-  /** Digest authentication. Only this user can then change the nodes that we create. */
-  readonly auth?: {
-    readonly username: string;
-    readonly password: string;
+  /** Digest authentication: only this user can change the nodes that we create. Default: none. */
+  readonly auth?: KVLogin & {
     /** Whether clients without these credentials may read those nodes. Default true. */
     readonly worldReadable?: boolean;
   };
 }
 
+/** The options of `ZooKeeperRegistry`. */
 export interface ZooKeeperRegistryOptions extends ZooKeeperOptions, KVRegistryOptions {}
 
-export interface ZooKeeperSettings extends Pick<ZooKeeperOptions, 'auth'> {
+export interface ZooKeeperConfig extends Pick<ZooKeeperOptions, 'auth'> {
   readonly hosts: readonly Host[];
   readonly ttlMs: number;
 }
@@ -49,10 +50,10 @@ const storeEntries = {
 const storeSchema = options(storeEntries);
 const registrySchema = options({ ...storeEntries, ...registryEntries('curator', checkPath) });
 
-export function zooKeeperSettings(given: ZooKeeperOptions): ZooKeeperSettings {
+export function zooKeeperConfig(given: ZooKeeperOptions): ZooKeeperConfig {
   return validate(storeSchema, given, 'ZooKeeperKVStore');
 }
 
-export function zooKeeperRegistrySettings(given: ZooKeeperRegistryOptions): KVRegistrySettings {
+export function zooKeeperRegistryConfig(given: ZooKeeperRegistryOptions): KVRegistryConfig {
   return validate(registrySchema, given, 'ZooKeeperRegistry');
 }

@@ -17,9 +17,13 @@ import { ownAddress } from './own-address';
 
 const DEFAULT_DRAIN_MS = 1000;
 
+/** How this app's own registration stands. */
 export interface RegistrationSnapshot {
+  /** The name in `register.service`. */
   readonly service: string;
+  /** The registry's description, without credentials. */
   readonly registry: string;
+  /** Whether the record is in place. */
   readonly state: RegistrationState;
   /** Why it is not registered though it should be. */
   readonly reason?: string;
@@ -27,7 +31,12 @@ export interface RegistrationSnapshot {
   readonly address?: string;
 }
 
-/** This app's own record in the registry. */
+/**
+ * This app's own record in the registry. Inject it to step out of traffic, or to change the record.
+ *
+ * @example
+ * registration.update({ weight: 0.5 });
+ */
 @Injectable()
 export class ServiceRegistration {
   #state: RegistrationState = 'unregistered';
@@ -51,6 +60,7 @@ export class ServiceRegistration {
     this.#options = configuration.options.register;
   }
 
+  /** Whether the record is in place. It starts as `'unregistered'`. */
   get state(): RegistrationState {
     return this.#state;
   }
@@ -144,12 +154,12 @@ export class ServiceRegistration {
   #join(): void {
     const instance = this.#instance;
     if (!instance || !this.#wanted || this.#loop || this.#draining) return;
-    const { clock, options } = this.configuration;
+    const { clock, random, options } = this.configuration;
     const registry = this.registries.use(options.registry as WritableRegistry);
     this.#enter('registering');
-    const loop = new RegistrationLoop(registry, instance, clock, (registered, reason) => {
-      this.#everRegistered ||= registered;
-      this.#enter(registered ? 'registered' : 'registering', reason);
+    const loop = new RegistrationLoop(registry, instance, { clock, random }, (listed, reason) => {
+      this.#everRegistered ||= listed;
+      this.#enter(listed ? 'registered' : 'registering', reason);
     });
     this.#loop = loop;
     this.#firstTry = loop.start();

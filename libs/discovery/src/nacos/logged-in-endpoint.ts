@@ -13,7 +13,7 @@ interface Token {
 }
 
 /** Sends requests as a user. All calls share one token, and one login when it needs replacing. */
-export class Session {
+export class LoggedInEndpoint {
   readonly #login: Login;
   #token: Token | undefined;
   #pending: { readonly token: Promise<Token>; readonly signal: AbortSignal } | undefined;

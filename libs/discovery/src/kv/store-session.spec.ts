@@ -4,28 +4,50 @@ import { FakeClock } from '../../../../test/support/fake-clock';
 import { createServers } from '../../../core/src/servers/server';
 import { KVStoreError } from './kv-store';
 import type { Line } from './line';
-import { Session } from './session';
+import { StoreSession } from './store-session';
 
 const TTL_MS = 12_000;
 const never = () => new Promise<never>(() => {});
 
-function setUp(grantedTtlMs?: number) {
+function setUp(grantedTtlMs?: number, random = () => 0) {
   const clock = new FakeClock();
   const heartbeat = vi.fn(async () => {});
   const farewell = vi.fn(async () => {});
   const dial = vi.fn(async (line: Line) => ({ line, heartbeat, farewell, grantedTtlMs }));
-  const session = new Session({ hosts: createServers('a:1,b:1'), ttlMs: TTL_MS }, dial, clock);
+  const session = new StoreSession(
+    { hosts: createServers('a:1,b:1'), ttlMs: TTL_MS },
+    dial,
+    clock,
+    random,
+  );
   onTestFinished(() => void session.close());
   const connect = () => session.call(async ({ line }) => line);
   return { clock, heartbeat, farewell, dial, session, connect };
 }
 
-describe('Session', () => {
+describe('StoreSession', () => {
   it('starts nothing before its first use, and shares one connection', async () => {
     const { clock, dial, connect } = setUp();
     expect(clock.pendingTimers).toBe(0);
     await Promise.all([connect(), connect()]);
     expect(dial).toHaveBeenCalledOnce();
+  });
+
+  it.each([
+    [0, 'a', 100],
+    [0.8, 'b', 60],
+  ])('takes its first host and its pauses from a random of %d', async (value, host, pauseMs) => {
+    const { clock, dial, connect } = setUp(undefined, () => value);
+    const line = await connect();
+    expect(line.host.host).toBe(host);
+    dial.mockRejectedValue(new Error('down'));
+    line.drop(new Error('cut'));
+    await clock.advance(pauseMs / 2);
+    const dialled = dial.mock.calls.length;
+    await clock.advance(pauseMs - 1);
+    expect(dial).toHaveBeenCalledTimes(dialled);
+    await clock.advance(1);
+    expect(dial).toHaveBeenCalledTimes(dialled + 2);
   });
 
   it.each([

@@ -6,7 +6,7 @@ import {
   onAbort,
   RECONNECT_BACKOFF,
   sleep,
-  systemClock,
+  type Random,
   withTimeout,
 } from '../../../base/src/door';
 import type { Host } from './hosts';
@@ -27,16 +27,18 @@ export interface Connection {
   /** Set where the server has the last word on the TTL. */
   readonly grantedTtlMs?: number;
   /** Proves that the server answers, and keeps the ephemeral keys alive. */
-  heartbeat(): Promise<void>;
+  heartbeat(): Promise<unknown>;
   /** Gives up the ephemeral keys. */
   farewell(): Promise<void>;
 }
+
+export type Dial<C> = (line: Line) => Promise<C>;
 
 /**
  * Keeps a store in touch with one of its hosts, from first use until it is closed. Neither client
  * library notices a dead link or reconnects safely, so each connection gets a client of its own.
  */
-export class Session<C extends Connection> {
+export class StoreSession<C extends Connection> {
   readonly #closed = new AbortController();
   #nextHost: number;
   #line: Line | undefined;
@@ -44,11 +46,12 @@ export class Session<C extends Connection> {
   #connecting: Promise<C> | undefined;
 
   constructor(
-    private readonly settings: { readonly hosts: readonly Host[]; readonly ttlMs: number },
-    private readonly dial: (line: Line) => Promise<C>,
-    private readonly clock: Clock = systemClock,
+    private readonly config: { readonly hosts: readonly Host[]; readonly ttlMs: number },
+    private readonly dial: Dial<C>,
+    private readonly clock: Clock,
+    private readonly random: Random,
   ) {
-    this.#nextHost = Math.floor(Math.random() * settings.hosts.length);
+    this.#nextHost = Math.floor(random() * config.hosts.length);
     // Every watch listens.
     setMaxListeners(0, this.#closed.signal);
   }
@@ -93,14 +96,9 @@ export class Session<C extends Connection> {
     const connection = this.#connected;
     if (connection) {
       const farewell = (): Promise<void> => connection.farewell();
+      const lost = connection.line.signal;
       // Keys that cannot be given up now expire by themselves.
-      await withTimeout(
-        this.clock,
-        FAREWELL_TIMEOUT_MS,
-        farewell,
-        connection.line.signal,
-        true,
-      ).catch(() => {});
+      await withTimeout(this.clock, FAREWELL_TIMEOUT_MS, farewell, lost, true).catch(() => {});
     }
     this.#line?.drop(closed);
   }
@@ -110,7 +108,7 @@ export class Session<C extends Connection> {
   }
 
   get #ttlMs(): number {
-    return Math.min(this.settings.ttlMs, this.#connection?.grantedTtlMs ?? Infinity);
+    return Math.min(this.config.ttlMs, this.#connection?.grantedTtlMs ?? Infinity);
   }
 
   async #connect(): Promise<C> {
@@ -120,7 +118,7 @@ export class Session<C extends Connection> {
   }
 
   async #tryEachHost(): Promise<C> {
-    const { hosts } = this.settings;
+    const { hosts } = this.config;
     const failures: KVStoreError[] = [];
     while (failures.length < hosts.length) {
       const line = (this.#line = new Line(hosts[this.#nextHost++ % hosts.length]!));
@@ -144,7 +142,7 @@ export class Session<C extends Connection> {
     const { signal: closed } = this.#closed;
     for (let failures = 0; !closed.aborted;) {
       const intervalMs = this.#ttlMs * SHARE_OF_TTL.betweenHeartbeats;
-      const retryMs = Math.min(intervalMs, backoffMs(failures, RECONNECT_BACKOFF, Math.random));
+      const retryMs = Math.min(intervalMs, backoffMs(failures, RECONNECT_BACKOFF, this.random));
       // A line that drops cuts the interval short, as the keys must be claimed again in time.
       const lost = this.#connected?.line.signal;
       if (lost) await sleep(this.clock, intervalMs, lost).catch(() => {});

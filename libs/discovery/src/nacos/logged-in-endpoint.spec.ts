@@ -3,11 +3,11 @@ import { answer, neverAnswer } from '../../../../test/support/backend';
 import { FakeClock } from '../../../../test/support/fake-clock';
 import { startNacos } from '../../../../test/support/stand-ins/nacos';
 import { Endpoint } from '../http-api/endpoint';
-import { Session } from './session';
+import { LoggedInEndpoint } from './logged-in-endpoint';
 
 let nacos: Awaited<ReturnType<typeof startNacos>>;
 let clock: FakeClock;
-let session: Session;
+let session: LoggedInEndpoint;
 
 beforeEach(async () => {
   nacos = await startNacos({ version: 'v1', password: 'hunter 2&' });
@@ -16,7 +16,7 @@ beforeEach(async () => {
   const url = { origin: nacos.origin, path: '/nacos' };
   const endpoint = new Endpoint(url, { product, clock, timeoutMs: 3000 });
   const login = { username: 'ann', password: 'hunter 2&' };
-  session = new Session(endpoint, '/v1/auth/login', login, clock);
+  session = new LoggedInEndpoint(endpoint, '/v1/auth/login', login, clock);
 });
 
 const list = (signal = new AbortController().signal) =>
