@@ -1,19 +1,12 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import path from 'node:path';
-import ts from 'typescript';
+import type ts from 'typescript';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { examplesOf, FENCED, type Page, pagesIn, typeErrors } from '../support/examples';
 import { createProgram } from './compiler';
 
-interface Page {
-  readonly file: string;
-  readonly text: string;
-}
-
-const FENCED = /^( *)```(\w*).*\n([^]*?)^\1```/gm;
-
 const read = (file: string): Page => ({ file, text: readFileSync(file, 'utf8') });
-const docs = readdirSync('docs').filter((name) => name.endsWith('.md'));
-const PAGES = ['README.md', ...docs.map((name) => `docs/${name}`)].map(read);
+const PAGES = pagesIn('.');
 
 const FAULTY: Page = {
   file: 'docs/faulty.md',
@@ -28,16 +21,6 @@ const FAULTY: Page = {
     '```',
   ].join('\n'),
 };
-
-/** Each block is a module of its own, padded so that its lines have the page's numbers. */
-function examplesOf({ file, text }: Page): [name: string, code: string][] {
-  return [...text.matchAll(FENCED)]
-    .filter(([, , language]) => language === 'ts' || language === 'typescript')
-    .map(({ index, 3: code }) => {
-      const line = text.slice(0, index).split('\n').length;
-      return [path.resolve(`${file}.${line}.mts`), '\n'.repeat(line) + code];
-    });
-}
 
 /** As GitHub makes them from headings. */
 function anchorsOf({ text }: Page) {
@@ -70,31 +53,17 @@ describe('the examples', { timeout: 180_000 }, () => {
   let program: ts.Program;
 
   beforeAll(() => {
-    const examples = new Map([...PAGES, FAULTY].flatMap(examplesOf));
+    const examples = new Map([...PAGES, FAULTY].flatMap((page) => examplesOf(page)));
     const options = { noUnusedLocals: false, noUnusedParameters: false };
     program = createProgram([...examples.keys()], options, examples);
   }, 180_000);
 
-  function typeErrors(page: Page) {
-    return examplesOf(page).flatMap(([name]) => {
-      const source = program.getSourceFile(name)!;
-      const errors = [
-        ...program.getSyntacticDiagnostics(source),
-        ...program.getSemanticDiagnostics(source),
-      ];
-      return errors.map(({ start, messageText }) => {
-        const { line } = source.getLineAndCharacterOfPosition(start!);
-        return `${page.file}:${line + 1}: ${ts.flattenDiagnosticMessageText(messageText, '\n')}`;
-      });
-    });
-  }
-
   it.each(PAGES.filter((page) => examplesOf(page).length > 0))('of $file compile', (page) => {
-    expect(typeErrors(page)).toEqual([]);
+    expect(typeErrors(program, page)).toEqual([]);
   });
 
   it("are refused for a wrong option, and for leaning on another block's imports", () => {
-    expect(typeErrors(FAULTY)).toEqual([
+    expect(typeErrors(program, FAULTY)).toEqual([
       expect.stringMatching(/^docs\/faulty.md:4: .*'client' does not exist/),
       expect.stringMatching(/^docs\/faulty.md:7: Cannot find name/),
     ]);
