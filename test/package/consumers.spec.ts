@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { ENTRY_POINTS, manifest } from '../support/manifest';
+import { bundleWithEsbuild } from './bundling';
 import { packWorkingTree, run } from './packing';
 
 const OPTIONAL_PEERS = Object.keys(manifest.peerDependenciesMeta);
@@ -34,6 +35,7 @@ const CONSUMERS = [
       jest: '30',
       '@jest/globals': '30',
       'ts-jest': '29',
+      esbuild: '0.25',
     },
   },
   {
@@ -150,6 +152,21 @@ describe.each(CONSUMERS.map((consumer) => [consumer.name, consumer] as const))(
           const summary = JSON.parse(await fs.readFile(path.join(folder, 'jest.json'), 'utf8'));
           expect(summary).toMatchObject({ numPassedTests: 2, numFailedTests: 0 });
         });
+      }
+
+      if ('esbuild' in packages) {
+        it.each([['--minify'], ['--minify --keep-names']])(
+          'is the same app when bundled by esbuild %s',
+          async (flags) => {
+            const plain = JSON.parse(await node('dist/observed.js'));
+            const bundle = await bundleWithEsbuild(folder, 'dist/observed.js', flags.split(' '));
+            const bundled = JSON.parse(await run(home, process.execPath, bundle));
+
+            expect(plain.script).toContain('setInterval');
+            expect(bundled.script).toBe(plain.script);
+            expect(bundled.policy).toBe(plain.policy);
+          },
+        );
       }
     });
 

@@ -2,14 +2,11 @@ import { createHash } from 'node:crypto';
 import type { RegistrationSnapshot } from '../../../../nest/src/door';
 import type { PastEvent } from '../history';
 import type { PageView } from '../overview';
-import { SLOT_MS } from '../track';
 import { age, counted } from './format';
 import { html, Markup } from './html';
-import { keepLive } from './keep-live';
+import { SCRIPT } from './keep-live';
 import { serviceCard } from './service-card';
 import { STYLE } from './style';
-
-const SCRIPT = `(${keepLive.toString()})(${SLOT_MS})`;
 
 export const PAGE_HEADERS = {
   'Content-Type': 'text/html; charset=utf-8',
