@@ -14,12 +14,13 @@ import { History } from './history';
 import { Overview } from './overview';
 import { createRoute, type Route } from './route';
 
+/** Where the dashboard is served, and who may see it. */
 export interface DashboardOptions {
   /** Below the app's global prefix. Default `load-balancer`. */
   readonly path?: string;
-  /** They run after the app's global guards. Without either, the page is open to all. */
+  /** They run after the app's global guards. Default: none, which leaves the page open to all. */
   readonly guards?: readonly (Type<CanActivate> | CanActivate)[];
-  /** The modules that export what those guards inject. */
+  /** The modules that export what those guards inject. Default: none. */
   readonly imports?: ModuleMetadata['imports'];
 }
 
@@ -39,9 +40,15 @@ const schema = optionalOptions({
   imports: v.array(v.unknown()),
 }) as Schema<DashboardOptions>;
 
-/** Serves a read-only live page about every service of `LoadBalancerModule`. */
+/**
+ * Serves a read-only live page about every service of `LoadBalancerModule`.
+ *
+ * @example
+ * DashboardModule.forRoot({ path: 'ops/balancer', guards: [OperatorGuard] });
+ */
 @Module({})
 export class DashboardModule implements NestModule {
+  /** Adds the page's route. Import it once, beside `LoadBalancerModule.forRoot()`. */
   static forRoot(options: DashboardOptions = {}): DynamicModule {
     const { path = 'load-balancer', guards = [], imports } = validate(schema, options, 'dashboard');
     const route = createRoute(path || '/', guards);

@@ -17,8 +17,9 @@ import { ClientFactory, Configuration, ServiceRegistration } from '../../../nest
 import { observe } from './instruments';
 import { Ledger } from './ledger';
 
+/** Where metrics go, and how many services they tell apart. */
 export interface MetricsOptions {
-  /** Default: the global one, as it is when the app starts. */
+  /** Takes the metrics. Default: the global one, as it is when the app starts. */
   readonly meterProvider?: MeterProvider;
   /** How many services that nobody configured get a label of their own. Default 100. */
   readonly maxServices?: number;
@@ -31,11 +32,17 @@ const schema = optionalOptions({
   maxServices: integerFrom(0),
 });
 
-/** Reports OpenTelemetry metrics. They are read when the SDK collects, so a call pays nothing. */
+/**
+ * Reports OpenTelemetry metrics. They are read when the SDK collects, so a call pays nothing.
+ *
+ * @example
+ * const imports = [LoadBalancerModule.forRoot(), MetricsModule.forRoot({ meterProvider })];
+ */
 @Module({})
 export class MetricsModule implements OnApplicationBootstrap, OnApplicationShutdown {
   #stop: Cancel | undefined;
 
+  /** Import it once, beside `LoadBalancerModule.forRoot()`. */
   static forRoot(options: MetricsOptions = {}): DynamicModule {
     const checked = validate(schema, options, 'metrics');
     // Nest 10 would serialise a `useValue`, and with it the whole SDK.
@@ -50,6 +57,7 @@ export class MetricsModule implements OnApplicationBootstrap, OnApplicationShutd
     private readonly registration: ServiceRegistration,
   ) {}
 
+  /** Nest calls this, and the reporting begins. */
   onApplicationBootstrap(): void {
     const { meterProvider = metrics.getMeterProvider(), maxServices = 100 } = this.options;
     const ledger = new Ledger(maxServices, (name) => this.configuration.knows(name));
@@ -59,6 +67,7 @@ export class MetricsModule implements OnApplicationBootstrap, OnApplicationShutd
     }));
   }
 
+  /** Nest calls this, and the reporting ends. */
   onApplicationShutdown(): void {
     this.#stop?.();
   }

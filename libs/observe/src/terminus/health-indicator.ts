@@ -12,6 +12,7 @@ import { matches } from '../../../core/src/door';
 import { ClientFactory, ServiceRegistration } from '../../../nest/src/door';
 import { down, up } from './verdicts';
 
+/** What `hasServers` asks of a service, and how it reports. */
 export interface HasServersOptions {
   /** How many healthy servers are enough. Default 1. */
   readonly min?: number;
@@ -21,7 +22,13 @@ export interface HasServersOptions {
 
 const schema = optionalOptions({ min: integerFrom(1), key: text });
 
-/** Checks for Terminus. They read what the balancer knows, and call no server. */
+/**
+ * Checks for Terminus. They read what the balancer knows, and call no server.
+ * List it among a module's `providers`.
+ *
+ * @example
+ * health.check([() => indicator.hasServers('users', { min: 2 }), () => indicator.isRegistered()]);
+ */
 @Injectable()
 export class LoadBalancerHealthIndicator {
   /** @internal */
@@ -47,7 +54,7 @@ export class LoadBalancerHealthIndicator {
     return down(key, `${healthy} of ${servers} servers can take calls; ${min} needed`, found);
   }
 
-  /** Up while this app's own record is in the registry. */
+  /** Up while this app's own record is in the registry. `key` is its name in the report. */
   async isRegistered(key = 'registration'): Promise<HealthIndicatorResult> {
     const snapshot = this.registration.snapshot();
     if (!snapshot) {
