@@ -109,8 +109,9 @@ describe.each(RELEASES)('the release %s', (commit) => {
           await old.register({ service, id: `users-${server.port}`, server }, signal);
         }
 
+        const warn = (message: string) => expect.fail(message);
         const read = async (registry: any) => {
-          const servers: any[] = await registry.getServers(service, { signal, warn: expect.fail });
+          const servers: any[] = await registry.getServers(service, { signal, warn });
           return servers.map((server) => ({ ...server })).sort((a, b) => a.port - b.port);
         };
         const written = await read(old);
