@@ -1,15 +1,14 @@
 import { readFileSync } from 'node:fs';
-import * as v from 'valibot';
 import { describe, expect, it } from 'vitest';
-import { resolveClientConfig } from '../libs/config/src/client-config';
-import { clientEntries } from '../libs/config/src/client-settings';
-import { builtInEntries } from '../libs/config/src/part-schema';
-import { CLASS_ALIASES } from '../libs/config/src/properties/keys/class-names';
+import { validate } from '../libs/base/src/validation/validate';
+import { resolveClientConfig } from '../libs/config/src/options/client-config';
+import { clientEntries } from '../libs/config/src/options/client-options';
+import { builtInsOf } from '../libs/config/src/parts/built-in-parts';
+import { CLASS_ALIASES } from '../libs/config/src/parts/class-names';
 import { ABSOLUTE_KEYS, CLIENT_KEYS } from '../libs/config/src/properties/keys/ribbon-keys';
 import { readProperties } from '../libs/config/src/properties/read-properties';
 import { checkCallOptions } from '../libs/core/src/options/call-options';
-import { validate } from '../libs/base/src/validation/validate';
-import { checkModuleOptions } from '../libs/nest/src/options/options-schema';
+import { checkModuleOptions } from '../libs/nest/src/options/module-options';
 import { settingsFrom, writeFile } from './support/properties';
 
 const pageOf = (name: string) => readFileSync(`${__dirname}/../docs/${name}`, 'utf8');
@@ -91,7 +90,12 @@ describe('docs/options.md', () => {
     ]);
   });
 
-  const parts = builtInEntries(v.never());
+  const parts = Object.fromEntries(
+    (['rule', 'filter', 'ping', 'serverList', 'updater'] as const).map((role) => [
+      role,
+      builtInsOf(role),
+    ]),
+  );
 
   it('lists every built-in part', () => {
     expect(rowsOf('Built-in parts').map(([role, names]) => [role![0], names!.sort()])).toEqual(

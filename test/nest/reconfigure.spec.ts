@@ -109,6 +109,7 @@ describe('reconfigure', () => {
   it('stops the parts that it replaces', async () => {
     const updater = { start: vi.fn(), stop: vi.fn(), onModuleDestroy: vi.fn() };
     const { client } = await startUsers(['a'], { updater: { useFactory: () => updater } });
+    await client.choose('users');
     await client.reconfigure('users', { updater: 'PollingServerListUpdater' });
     for (const hook of Object.values(updater)) expect(hook).toHaveBeenCalledOnce();
   });

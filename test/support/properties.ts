@@ -35,7 +35,7 @@ export function settingsFrom(...sources: PropertySource[]): Record<string, any> 
   });
   return {
     defaults: shown(),
-    ...Object.fromEntries(layer.services.map((name) => [name, shown(layer.settingsOf(name))])),
+    ...Object.fromEntries(layer.services.map((name) => [name, shown(layer.optionsOf(name))])),
     zone: layer.zone,
     eagerLoad: layer.eagerLoad,
     warnings: layer.warnings.length > 0 ? layer.warnings : undefined,

@@ -1,14 +1,17 @@
 // What the other libs may use of this one. They import nothing else from it.
-export { ClientConfig, resolveClientConfig } from './client-config';
-export { clientSchema, type ClientSettings, registry, serviceName } from './client-settings';
-export { METHOD_OF, providerSchema } from './part-schema';
+export { APP_OPTIONS } from './options/app-options';
+export { ClientConfig, resolveClientConfig } from './options/client-config';
 export {
-  asNamed,
-  type PartOptions,
-  type PartProvider,
-  type PartSpec,
-  type Role,
-} from './part-spec';
+  CLIENT_OPTIONS,
+  type ClientChanges,
+  clientEntries,
+  type ClientOptions,
+  registry,
+  serviceName,
+} from './options/client-options';
+export { builtInNamed } from './parts/built-in-parts';
+export { providerSchema } from './parts/part-entries';
+export { asNamed, type OwnParts, type PartSpec } from './parts/part-spec';
+export type { PropertyLayer } from './properties/property-layer';
 export { type PropertySource, readProperties } from './properties/read-properties';
 export { watchProperties } from './properties/watch-properties';
-export type { PropertyLayer } from './property-layer';

@@ -1,6 +1,6 @@
 // What the other libs may use of this one. They import nothing else from it.
 export { MemoryRegistry } from './memory-registry';
 export { RegistrationLoop, type WritableRegistry } from './registration-loop';
-export { RegistryServerList } from './registry-server-list';
+export { type RegistryPartContext, RegistryServerList } from './registry-server-list';
 export { RegistryWatchUpdater } from './registry-watch-updater';
 export type { Instance, Lease, Lookup, Registry, Watch } from './registry';

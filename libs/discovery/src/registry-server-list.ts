@@ -1,8 +1,28 @@
-import { checkServiceName, type ServerList, type ServerSpec } from '../../core/src/door';
+import {
+  checkServiceName,
+  describe,
+  DESCRIPTOR,
+  type PartContext,
+  type ServerList,
+  type ServerSpec,
+} from '../../core/src/door';
 import type { Registry } from './registry';
+
+/** What the parts that read a registry need, on top of what all parts get. */
+export interface RegistryPartContext extends PartContext {
+  readonly config: PartContext['config'] & { readonly serviceId: string };
+  /** Gives the service's registry, which is then closed with the app. */
+  readonly useRegistry: () => Registry;
+  /** For an updater: the list that it will keep fresh. */
+  readonly list?: ServerList;
+}
 
 /** One service's servers in a registry. A list that a watch has pushed spares the next read. */
 export class RegistryServerList implements ServerList {
+  static readonly [DESCRIPTOR] = describe('serverList', 'RegistryServerList', {}, (_, context) => {
+    const { config, warn, useRegistry } = context as RegistryPartContext;
+    return new RegistryServerList(useRegistry(), config.serviceId, warn);
+  });
   readonly description: string;
   #pushed: readonly ServerSpec[] | undefined;
   #overtakeRead: ((servers: readonly ServerSpec[]) => void) | undefined;

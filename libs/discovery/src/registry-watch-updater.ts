@@ -3,31 +3,49 @@ import {
   type Clock,
   messageOf,
   onAbort,
+  type Random,
   RECONNECT_BACKOFF,
   sleep,
   systemClock,
 } from '../../base/src/door';
 import {
-  type PollingOptions,
+  describe,
+  DESCRIPTOR,
+  type PartInit,
+  POLLING_OPTIONS,
   PollingServerListUpdater,
   type ServerListUpdater,
   type UpdateList,
 } from '../../core/src/door';
 import type { Watch } from './registry';
-import type { RegistryServerList } from './registry-server-list';
+import { type RegistryPartContext, RegistryServerList } from './registry-server-list';
 
 /** Follows a registry's watch, if it has one, and polls too in case the watch has missed something. */
 export class RegistryWatchUpdater implements ServerListUpdater {
+  static readonly [DESCRIPTOR] = describe(
+    'updater',
+    'RegistryWatchUpdater',
+    POLLING_OPTIONS,
+    (given, context) => {
+      const { config, list } = context as RegistryPartContext;
+      const options = { intervalMs: config.refreshIntervalMs, ...given };
+      return list instanceof RegistryServerList
+        ? new RegistryWatchUpdater(list, options)
+        : new PollingServerListUpdater(options);
+    },
+  );
   readonly #poller: PollingServerListUpdater;
   readonly #clock: Clock;
+  readonly #random: Random;
   #stopped: AbortController | undefined;
 
   constructor(
     private readonly list: RegistryServerList,
-    options: PollingOptions & { readonly clock?: Clock } = {},
+    options: PartInit<typeof POLLING_OPTIONS> = {},
   ) {
     this.#poller = new PollingServerListUpdater(options);
     this.#clock = options.clock ?? systemClock;
+    this.#random = options.random ?? Math.random;
   }
 
   start(update: UpdateList): void {
@@ -54,7 +72,7 @@ export class RegistryWatchUpdater implements ServerListUpdater {
         this.list.warn(`${this.list.description} can be read but not watched: ${messageOf(error)}`);
       }
       if (worked && this.#clock.now() - startedAt > RECONNECT_BACKOFF.maxMs) failures = 1;
-      const pauseMs = backoffMs(failures, RECONNECT_BACKOFF, Math.random);
+      const pauseMs = backoffMs(failures, RECONNECT_BACKOFF, this.#random);
       await sleep(this.#clock, pauseMs, stop).catch(() => {});
     }
   }

@@ -2,7 +2,7 @@
 export { ClientFactory } from './clients/client-factory';
 export { describeEvent, type EventLine } from './events/describe-event';
 export { LoadBalancerClient } from './module/load-balancer-client';
-export { Configuration } from './options/configuration';
+export { ModuleConfig } from './options/module-config';
 export {
   type RegistrationSnapshot,
   ServiceRegistration,

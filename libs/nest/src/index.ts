@@ -13,13 +13,13 @@ export { ClientFactory } from './clients/client-factory';
 export { LoadBalancerClient, type LoadBalancerSnapshot } from './module/load-balancer-client';
 export { type LoadBalancerAsyncOptions, LoadBalancerModule } from './module/load-balancer.module';
 export { LOAD_BALANCED_HTTP, LoadBalanced } from './marking/load-balanced';
+export type { ClientOptions } from '../../config/src/door';
 export type {
-  ClientOptions,
   HttpServiceCustomizer,
   LoadBalancerOptions,
   LoadBalancerOptionsFactory,
-  RegisterOptions,
 } from './options/module-options';
+export type { RegisterOptions } from './options/register-options';
 export {
   type RegistrationSnapshot,
   ServiceRegistration,

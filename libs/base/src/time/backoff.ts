@@ -12,7 +12,7 @@ export interface Backoff {
 export const RECONNECT_BACKOFF: Backoff = { baseMs: 100, maxMs: 5000, jitter: 0.5 };
 
 /** The wait after `failures` failures in a row, counted from 1. */
-export function backoffMs(failures: number, backoff: Backoff, random: Random): number {
+export function backoffMs(failures: number, backoff: Backoff, random?: Random): number {
   const full = Math.min(backoff.maxMs, backoff.baseMs * 2 ** Math.min(failures - 1, 31));
-  return backoff.jitter ? full * (1 - backoff.jitter * random()) : full;
+  return backoff.jitter && random ? full * (1 - backoff.jitter * random()) : full;
 }

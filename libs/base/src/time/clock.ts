@@ -1,5 +1,6 @@
 export type Cancel = () => void;
 
+/** The source of time and timers, which a test can replace. */
 export interface Clock {
   /** Milliseconds on a scale that never runs backwards. */
   now(): number;

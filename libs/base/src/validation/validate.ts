@@ -1,6 +1,5 @@
 import * as v from 'valibot';
 import { messageOf, quote } from '../messages';
-import { MAX_DELAY_MS } from '../time/clock';
 import { LoadBalancerConfigError } from './config-error';
 import { suggest } from './suggestions';
 
@@ -79,24 +78,6 @@ export function oneOf<const T extends string>(names: readonly T[]): Schema<T> {
   );
 }
 
-export function numberFrom(min: number, max = Infinity): Schema<number> {
-  return satisfying(
-    `a number ${range(min, max)}`,
-    (value) => typeof value === 'number' && value >= min && value <= max,
-  );
-}
-
-export function integerFrom(min: number, max = Infinity): Schema<number> {
-  return satisfying(
-    `a whole number ${range(min, max)}`,
-    (value) => Number.isInteger(value) && (value as number) >= min && (value as number) <= max,
-  );
-}
-
-function range(min: number, max: number): string {
-  return max === Infinity ? `of ${min} or more` : `from ${min} to ${max}`;
-}
-
 /** An object that fulfils a contract, told by one of its methods. */
 export function withMethod<T>(method: keyof T & string): Schema<T> {
   return satisfying(
@@ -105,37 +86,5 @@ export function withMethod<T>(method: keyof T & string): Schema<T> {
   );
 }
 
-export const text: Schema<string> = v.pipe(v.string(), v.nonEmpty('must not be empty'));
-export const milliseconds = numberFrom(0, MAX_DELAY_MS);
-export const positiveMilliseconds = numberFrom(1, MAX_DELAY_MS);
-export const fraction = numberFrom(0, 1);
-export const port = integerFrom(1, 65_535);
 export const aFunction = satisfying('a function', (value) => typeof value === 'function');
-
-export const hostHeader: Schema<string> = v.pipe(
-  v.string(),
-  v.regex(/^[\w.:[\]-]{1,261}$/, 'expected a host name, with or without a port'),
-);
-
-export const requestPath: Schema<string> = v.pipe(
-  v.string(),
-  v.regex(/^[!-~]*$/, 'expected a path, with spaces and other such characters percent-encoded'),
-);
-
-/** Numbers and booleans become text, as they do in a server's metadata. */
-export const metadata: Schema<Record<string, string>> = v.pipe(
-  satisfying<Record<string, unknown>>(
-    'an object of text values',
-    (value) =>
-      isRecord(value) &&
-      Object.values(value).every((item) => /^(string|number|boolean)$/.test(typeof item)),
-  ),
-  v.transform((value) =>
-    Object.fromEntries(Object.entries(value).map(([key, item]) => [key, String(item)])),
-  ),
-);
-
-/** `false` switches the feature off. */
-export function orFalse<T>(schema: Schema<T>): Schema<T | false> {
-  return v.lazy((input) => (input === false ? v.literal(false) : schema));
-}
+export const anObject = satisfying<object>('an object', isRecord);

@@ -1,6 +1,6 @@
 import { describe, expect, it, vi } from 'vitest';
 import { refusal, settingsFrom, writeFile } from '../../../../test/support/properties';
-import { resolveClientConfig } from '../client-config';
+import { resolveClientConfig } from '../options/client-config';
 import { readProperties } from './read-properties';
 
 const read = (...sources: (string | object)[]) => readProperties(sources, []);
@@ -16,7 +16,7 @@ describe('readProperties', () => {
       eagerLoad: undefined,
     });
     expect(layer.defaults).toEqual({});
-    expect(layer.settingsOf('users')).toBeUndefined();
+    expect(layer.optionsOf('users')).toBeUndefined();
   });
 
   it("sorts a Spring application's file by service and leaves the rest alone", () => {
@@ -75,7 +75,7 @@ describe('readProperties', () => {
       { ribbon: { ping: 'DummyPing' } },
       { ribbon: { ping } },
     );
-    expect(layer.settingsOf('a')).toEqual({ ping: { ...ping, path: '/a' } });
+    expect(layer.optionsOf('a')).toEqual({ ping: { ...ping, path: '/a' } });
   });
 
   it('passes over a heading with nothing under it', () => {
@@ -92,8 +92,8 @@ describe('readProperties', () => {
       '{"__proto__": {"polluted": 1, "ribbon": {"secure": true}}, "ribbon": {"match": {"constructor": "x"}}}',
     );
     const layer = read(file);
-    expect(layer.settingsOf('__proto__')).toEqual({ secure: true });
-    expect(layer.settingsOf('constructor')).toBeUndefined();
+    expect(layer.optionsOf('__proto__')).toEqual({ secure: true });
+    expect(layer.optionsOf('constructor')).toBeUndefined();
     expect(Object.entries(layer.defaults.match!)).toEqual([['constructor', 'x']]);
     expect(refusal({ 'ribbon.__proto__.polluted': 1 })).toContain('unknown key');
     expect(refusal({ 'ribbon.retry.constructor': 1 })).toContain('unknown key');
@@ -179,7 +179,7 @@ describe("Ribbon's switches", () => {
     });
     for (const name of ['a', 'b']) {
       expect(
-        resolveClientConfig(name, undefined, [layer.defaults, layer.settingsOf(name)]).retry,
+        resolveClientConfig(name, undefined, [layer.defaults, layer.optionsOf(name)]).retry,
       ).toBe(false);
     }
     expect(layer.warnings).toHaveLength(2);
@@ -240,7 +240,7 @@ describe("Ribbon's switches", () => {
 describe('ActiveConnectionsLimit', () => {
   const ruleOf = (source: object) => {
     const layer = read(source);
-    return resolveClientConfig('a', undefined, [layer.defaults, layer.settingsOf('a')]).rule;
+    return resolveClientConfig('a', undefined, [layer.defaults, layer.optionsOf('a')]).rule;
   };
 
   it("holds under the default rule too, as in Ribbon, and a service's beats the global one", () => {
@@ -288,7 +288,7 @@ describe('the environment', () => {
     'resume_service_ribbon_read_timeout_ms',
     'resume-service.ribbon.ReadTimeout',
   ])('reaches resume-service as %s', (name) => {
-    expect(read({ [name]: '5' }).settingsOf('resume-service')).toEqual({ readTimeoutMs: 5 });
+    expect(read({ [name]: '5' }).optionsOf('resume-service')).toEqual({ readTimeoutMs: 5 });
   });
 
   it("joins a service's keys from other sources, in order", () => {
@@ -302,11 +302,11 @@ describe('the environment', () => {
       defaults: {},
       'resume-service': { readTimeoutMs: 2, ping },
     });
-    expect(read(variables, file).settingsOf('resume-service')).toEqual({ readTimeoutMs: 1, ping });
+    expect(read(variables, file).optionsOf('resume-service')).toEqual({ readTimeoutMs: 1, ping });
   });
 
   it('keeps services apart whose names differ only by a dash in a file', () => {
-    expect(read({ 'a-b.ribbon.secure': true }).settingsOf('ab')).toBeUndefined();
+    expect(read({ 'a-b.ribbon.secure': true }).optionsOf('ab')).toBeUndefined();
   });
 
   it('spells lists, nested options and absolute keys', () => {

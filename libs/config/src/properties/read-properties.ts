@@ -1,8 +1,10 @@
-import type { PropertyLayer } from '../property-layer';
-import { optionShapes } from './keys/option-shapes';
+import { type Fields, group } from '../../../base/src/door';
+import { APP_OPTIONS } from '../options/app-options';
+import { clientEntries } from '../options/client-options';
+import { buildLayer } from './layer/build-layer';
+import { interpret } from './layer/interpret';
 import { nameOf, type Warn } from './property';
-import { buildLayer } from './settings/build-layer';
-import { interpret } from './settings/interpret';
+import type { PropertyLayer } from './property-layer';
 import { loadSources } from './sources/load-sources';
 
 /** The path of a `.yml`, `.yaml`, `.properties` or `.json` file, or a nested or flat object. */
@@ -18,7 +20,8 @@ export function readProperties(
 ): PropertyLayer {
   const warnings = new Set<string>();
   const warn: Warn = (property, problem) => warnings.add(`${nameOf(property)} ${problem}`);
-  const options = optionShapes(ownNames);
+  const client = clientEntries(ownNames);
+  const options: Fields = { kind: 'group', fields: { ...client, ...APP_OPTIONS } };
   const assignments = interpret(loadSources(sources), options, warn);
-  return { ...buildLayer(assignments, options, ownNames, warn), warnings: [...warnings] };
+  return { ...buildLayer(assignments, options, group(client), warn), warnings: [...warnings] };
 }

@@ -1,7 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { type Cancel, type Clock, LoadBalancerConfigError } from '../../../base/src/door';
-import type { PropertyLayer } from '../property-layer';
+import type { PropertyLayer } from './property-layer';
 import { type PropertySource, readProperties } from './read-properties';
 import { readText } from './sources/read-text';
 

@@ -1,66 +1,73 @@
-import * as v from 'valibot';
 import {
-  type Clock,
-  optionalOptions,
+  group,
+  oneOrMore,
+  type OptionsOf,
   parsedBy,
-  type Random,
-  type Schema,
   text,
   validate,
+  withDefaults,
   withMethod,
 } from '../../../base/src/door';
 import { ZonePreferenceServerListFilter } from '../filters/zone-affinity-filters';
 import { ConfigurationBasedServerList } from '../lists/configuration-based-server-list';
 import { PollingServerListUpdater } from '../lists/polling-server-list-updater';
-import { type Parts, type Settings, type Tuning, withDefaults } from '../options/balancing-options';
-import { TUNING_ENTRIES } from '../options/call-options';
-import type {
-  Ping,
-  Rule,
-  ServerList,
-  ServerListFilter,
-  ServerListUpdater,
-} from '../parts/contracts';
+import { BALANCING_OPTIONS, type BalancingConfig } from '../options/balancing-options';
+import { type BuiltInPart, createPart } from '../parts/descriptor';
+import { fitting, type Role } from '../parts/roles';
+import type { PickerHost } from '../picking/picker';
 import type { ConnectionPrimer } from '../pings/connection-primer';
 import { DummyPing } from '../pings/pings';
 import { ZoneAvoidanceRule } from '../rules/zone-avoidance-rule';
 import { createServers, type ServerSpec } from '../servers/server';
 
-/** How one `LoadBalancer` works. Parts are given as objects. */
-export interface BalancerOptions extends Tuning, Partial<Parts> {
-  readonly listOfServers?: string | readonly ServerSpec[];
-  /** The caller's own zone, for the default filter. */
-  readonly zone?: string;
-}
+export const DEFAULT_PARTS = {
+  serverList: ConfigurationBasedServerList,
+  updater: PollingServerListUpdater,
+  rule: ZoneAvoidanceRule,
+  filter: ZonePreferenceServerListFilter,
+  ping: DummyPing,
+} satisfies Record<Role, BuiltInPart>;
 
-const filter = withMethod<ServerListFilter>('filter');
+const PARTS = {
+  /** Gives the servers. Default: `listOfServers`. */
+  serverList: fitting('serverList'),
+  /** Says when to read them again. Default: polling. */
+  updater: fitting('updater'),
+  /** Chooses a server. Default `ZoneAvoidanceRule`. */
+  rule: fitting('rule'),
+  /** One filter or a list of them, which narrow the choice. Default `ZonePreferenceServerListFilter`. */
+  filter: oneOrMore(fitting('filter')),
+  /** Tells whether a server is alive. Default `DummyPing`. */
+  ping: fitting('ping'),
+};
 
-const schema = optionalOptions({
-  ...TUNING_ENTRIES,
-  listOfServers: parsedBy(createServers),
+const OPTIONS = {
+  ...BALANCING_OPTIONS,
+  /** `'host:port'`, URLs or objects, or one comma-separated string. Default: none. */
+  listOfServers: parsedBy<string | readonly ServerSpec[]>(createServers),
+  /** The caller's own zone, for the default filter. Default: none. */
   zone: text,
-  serverList: withMethod<ServerList>('getServers'),
-  updater: withMethod<ServerListUpdater>('start'),
-  rule: withMethod<Rule>('choose'),
-  filter: v.lazy((input) => (Array.isArray(input) ? v.array(filter) : filter)),
-  ping: withMethod<Ping>('isAlive'),
+  ...PARTS,
+  /** Warms a new server before it gets calls. Default: none. */
   primer: withMethod<ConnectionPrimer>('prime'),
-}) as Schema<BalancerOptions>;
+};
 
-export function resolveSettings(
-  service: string,
+/** How one `LoadBalancer` works. Parts are given as objects. */
+export interface BalancerOptions extends OptionsOf<typeof OPTIONS> {}
+
+export type Parts = Required<OptionsOf<typeof PARTS>>;
+export type BalancerConfig = BalancingConfig & Parts & Pick<BalancerOptions, 'primer'>;
+
+const schema = group(OPTIONS);
+
+export function resolveBalancerConfig(
   given: BalancerOptions,
-  clock: Clock,
-  random: Random,
-): Settings {
-  const options = withDefaults(validate(schema, given, service));
-  const { listOfServers, zone, refreshIntervalMs: intervalMs } = options;
-  return {
-    ...options,
-    serverList: options.serverList ?? new ConfigurationBasedServerList(listOfServers),
-    updater: options.updater ?? new PollingServerListUpdater({ intervalMs, clock }),
-    rule: options.rule ?? new ZoneAvoidanceRule({ random }),
-    filter: options.filter ?? new ZonePreferenceServerListFilter({ zone }),
-    ping: options.ping ?? new DummyPing(),
-  };
+  { name, clock, random }: PickerHost,
+): BalancerConfig {
+  const config = withDefaults(OPTIONS, validate(schema, given, name));
+  const parts = Object.entries(DEFAULT_PARTS).map(([role, Part]) => [
+    role,
+    config[role as Role] ?? createPart(Part, {}, { config, clock, random }),
+  ]);
+  return { ...config, ...(Object.fromEntries(parts) as Parts) };
 }

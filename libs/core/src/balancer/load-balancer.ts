@@ -1,38 +1,54 @@
-import { type Clock, type Random, systemClock } from '../../../base/src/door';
+import { systemClock } from '../../../base/src/door';
 import { Call } from '../calls/call';
+import type { CallHost } from '../calls/call-host';
 import type { Exchange } from '../calls/exchange';
-import { type ExecuteOptions, functionExchange, type ServerCall } from '../calls/function-exchange';
+import { functionExchange, type ServerCall } from '../calls/function-exchange';
 import { HedgeDelay } from '../calls/hedge-delay';
 import { RetryBudget } from '../calls/retry-budget';
-import type { Service } from '../calls/service';
 import { Roster } from '../health/roster';
 import { ServerSource } from '../lists/server-source';
-import type { CallOptions } from '../options/balancing-options';
-import { checkExecuteOptions } from '../options/call-options';
+import {
+  type CallOptions,
+  checkExecuteOptions,
+  type ExecuteOptions,
+} from '../options/call-options';
 import type { ServerStats } from '../parts/contracts';
+import type { Injected } from '../parts/descriptor';
 import { OpeningPick } from '../picking/opening-pick';
-import { Picker, type PickerHost } from '../picking/picker';
+import { Picker } from '../picking/picker';
 import type { LoadBalancerEvent } from '../reporting/events';
 import { Reporter } from '../reporting/reporter';
 import { createServer, createServers, type Server, type ServerSpec } from '../servers/server';
 import { checkServiceName } from '../servers/service-name';
-import { type BalancerOptions, resolveSettings } from './balancer-options';
+import {
+  type BalancerConfig,
+  type BalancerOptions,
+  resolveBalancerConfig,
+} from './balancer-options';
 import { type ServiceSnapshot, takeSnapshot } from './snapshot';
 
-export interface LoadBalancerInit extends BalancerOptions {
-  /** The service's name. */
+/** What a `LoadBalancer` is made with. */
+export interface LoadBalancerInit extends BalancerOptions, Injected {
+  /** The service's name. Required. */
   readonly name: string;
-  readonly clock?: Clock;
-  readonly random?: Random;
+  /** Is told of each change of state. Default: nobody is. */
   readonly onEvent?: (event: LoadBalancerEvent) => void;
 }
 
-/** Spreads the calls to one service over its servers. */
+/**
+ * Spreads the calls to one service over its servers.
+ * @example
+ * const users = new LoadBalancer({ name: 'users', listOfServers: '127.0.0.1:8081, 127.0.0.1:8082' });
+ * await users.execute(({ id }, signal) => fetch(`http://${id}/42`, { signal }), { idempotent: true });
+ */
 export class LoadBalancer {
+  /** The service's name. */
   readonly name: string;
-  readonly #service: Service;
+  readonly #host: CallHost;
   readonly #source: ServerSource;
   readonly #opening: OpeningPick;
+  #config!: BalancerConfig;
+  #picker!: Picker;
 
   constructor({
     name,
@@ -43,16 +59,26 @@ export class LoadBalancer {
   }: LoadBalancerInit) {
     this.name = checkServiceName(name);
     const reporter = new Reporter(name, onEvent);
-    const host = { clock, random, reporter, roster: new Roster(clock, reporter) };
-    const counts = { calls: 0, picks: 0, retries: 0, hedges: 0, denied: 0 };
-    this.#service = { ...host, ...configure(host, options), counts, budget: new RetryBudget() };
-    this.#source = new ServerSource(this.#service);
-    this.#opening = new OpeningPick(this.#service, this.#source);
+    this.#host = {
+      name,
+      clock,
+      random,
+      reporter,
+      roster: new Roster(clock, reporter),
+      counts: { calls: 0, picks: 0, retries: 0, hedges: 0, denied: 0 },
+      budget: new RetryBudget(),
+      hedgeDelay: new HedgeDelay(),
+      config: () => this.#config,
+      picker: () => this.#picker,
+    };
+    this.#source = new ServerSource(this.#host);
+    this.#opening = new OpeningPick(this.#host, this.#source);
+    void this.reconfigure(options);
   }
 
   /** Begins to read the server list and to ping. */
   start(): this {
-    if (!this.#source.started && !this.#source.closed) this.#source.follow();
+    if (!this.#source.started && !this.#source.closed) this.#source.follow(this.#config);
     return this;
   }
 
@@ -69,16 +95,21 @@ export class LoadBalancer {
    * serve until the new list is in. Resolves then, or after `firstListTimeoutMs`.
    */
   reconfigure(options: BalancerOptions): Promise<void> {
+    return this.apply(resolveBalancerConfig(options, this.#host));
+  }
+
+  /** @internal The swap itself, which cannot fail. */
+  apply(config: BalancerConfig): Promise<void> {
+    const { roster, reporter, hedgeDelay } = this.#host;
     const source = this.#source;
-    const { roster, reporter, settings } = Object.assign(
-      this.#service,
-      configure(this.#service, options),
-    );
+    this.#config = config;
+    this.#picker = new Picker(this.#host, config);
+    hedgeDelay.configure(config.hedge);
     if (!source.started || source.closed) return Promise.resolve();
-    if (!settings.circuitBreaker) roster.closeBreakers();
-    source.follow();
+    if (!config.circuitBreaker) roster.closeBreakers();
+    source.follow(config);
     reporter.emit({ type: 'reconfigured' });
-    return roster.changes.until(() => source.hasList || source.closed, settings.firstListTimeoutMs);
+    return roster.changes.until(() => source.hasList || source.closed, config.firstListTimeoutMs);
   }
 
   /** Stops all timers. Calls in flight finish; new ones are refused. */
@@ -99,13 +130,13 @@ export class LoadBalancer {
   /** Runs `call` on a server, with the service's retries, breaker and limits. */
   async execute<T>(call: ServerCall<T>, options: ExecuteOptions = {}): Promise<T> {
     const checked = checkExecuteOptions(options);
-    const exchange = functionExchange(call, checked, this.#service.settings.readTimeoutMs);
+    const exchange = functionExchange(call, checked, this.#config.readTimeoutMs);
     return (await this.start().run(exchange, checked)) as T;
   }
 
   /** @internal */
   run(exchange: Exchange, options: CallOptions): Promise<unknown> {
-    return new Call(this.#service, exchange, options).run(this.#opening);
+    return new Call(this.#host, exchange, options).run(this.#opening);
   }
 
   /** Adds servers beside those of the server list. They stay until the balancer closes. */
@@ -115,38 +146,32 @@ export class LoadBalancer {
 
   /** Takes a server out until the next ping round finds it alive. */
   markServerDown(server: ServerSpec): void {
-    const { roster } = this.#service;
+    const { roster } = this.#host;
     const member = roster.listed(createServer(server).id);
     if (!member) return;
     member.downBecause = 'it was marked down';
     roster.touch(member);
   }
 
+  /** Every listed server, healthy or not. */
   getAllServers(): readonly Server[] {
-    return this.#service.roster.all;
+    return this.#host.roster.all;
   }
 
   /** Those that pass their ping, whose breaker lets a call through, and whose weight is above 0. */
   getReachableServers(): readonly Server[] {
-    return this.#service.roster.healthy;
+    return this.#host.roster.healthy;
   }
 
+  /** A live view of how a server has been doing. */
   statsOf(server: ServerSpec): ServerStats {
     // Reading the healthy list brings the zones' figures up to date.
     this.getReachableServers();
-    return this.#service.roster.memberOf(createServer(server)).stats;
+    return this.#host.roster.memberOf(createServer(server)).stats;
   }
 
+  /** The state of every server, and why. Plain data without secrets. */
   snapshot(): ServiceSnapshot {
-    return takeSnapshot(this.#service, this.#source);
+    return takeSnapshot(this.#host, this.#source);
   }
-}
-
-function configure(
-  host: PickerHost,
-  options: BalancerOptions,
-): Pick<Service, 'settings' | 'picker' | 'hedgeDelay'> {
-  const settings = resolveSettings(host.reporter.service, options, host.clock, host.random);
-  const hedgeDelay = settings.hedge ? new HedgeDelay(settings.hedge) : undefined;
-  return { settings, hedgeDelay, picker: new Picker(host, settings) };
 }

@@ -1,6 +1,7 @@
-import type { CallCounts, Service } from '../calls/service';
+import type { CallCounts, CallHost } from '../calls/call-host';
 import type { Member } from '../health/member';
 import type { ServerSource } from '../lists/server-source';
+import { nameOfPart } from '../parts/descriptor';
 import type { ServerState } from '../reporting/events';
 import { withoutSecrets } from '../servers/secrets';
 import type { Server } from '../servers/server';
@@ -39,18 +40,20 @@ export interface ServiceSnapshot {
 const PASSED_OVER_MS = 10_000;
 
 /** Plain data, safe to log or to send as JSON. */
-export function takeSnapshot(service: Service, source: ServerSource): ServiceSnapshot {
-  const { reporter, roster, settings, budget, counts, picker } = service;
-  const now = service.clock.now();
-  const retryBudget = budget.available(now, settings.retry ? settings.retry.budget : undefined);
-  const rule = settings.rule.constructor?.name ?? 'Object';
+export function takeSnapshot(host: CallHost, source: ServerSource): ServiceSnapshot {
+  const { name, roster, budget, counts } = host;
+  const { retry } = host.config();
+  const picker = host.picker();
+  const now = host.clock.now();
+  const retryBudget = budget.available(now, retry ? retry.budget : undefined);
+  const rule = nameOfPart(picker.config.rule);
   const { members } = roster;
   const heldBack = picker.handicaps();
   const passedOver = ruleVerdicts(rule, members, counts.picks);
   const handicapOf = (member: Member): string | undefined =>
     heldBack(member.server) ?? passedOver(member);
   return {
-    name: reporter.service,
+    name,
     rule,
     source: source.description,
     listAgeMs: since(source.listedAt, now),

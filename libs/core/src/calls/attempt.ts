@@ -2,8 +2,8 @@ import { type Cancel, messageOf, TimeoutError } from '../../../base/src/door';
 import type { FailureKind, Pass } from '../health/circuit-breaker';
 import type { Member } from '../health/member';
 import type { Server } from '../servers/server';
+import type { CallHost } from './call-host';
 import { type Exchange, isFailure, type OpenBody, type Outcome, rejection } from './exchange';
-import type { Service } from './service';
 
 const TOO_MANY_REQUESTS = 429;
 
@@ -21,17 +21,17 @@ export class Attempt {
 
   /** Only an `interruptible` attempt pays for an `AbortController`. */
   constructor(
-    private readonly service: Service,
+    private readonly host: CallHost,
     readonly server: Server,
     exchange: Exchange,
     interruptible: boolean,
   ) {
-    const member = (this.#member = service.roster.memberOf(server));
-    this.startedAt = member.calledAt = service.clock.now();
+    const member = (this.#member = host.roster.memberOf(server));
+    this.startedAt = member.calledAt = host.clock.now();
     this.#pass = member.breaker.enter(this.startedAt);
-    if (this.#pass === 'trial') service.roster.touch(member);
+    if (this.#pass === 'trial') host.roster.touch(member);
     member.stats.started();
-    service.counts.picks++;
+    host.counts.picks++;
     const sent = interruptible ? this.#sendInterruptibly(exchange) : exchange.send(server);
     this.outcome = sent.then((outcome) => this.#record(outcome));
   }
@@ -46,9 +46,7 @@ export class Attempt {
       const controller = new AbortController();
       const { timeoutMs } = exchange;
       const expire = (): void => this.interrupt(rejection('failed', new TimeoutError(timeoutMs!)));
-      const cancelTimer = timeoutMs
-        ? this.service.clock.schedule(timeoutMs, expire, true)
-        : undefined;
+      const cancelTimer = timeoutMs ? this.host.clock.schedule(timeoutMs, expire, true) : undefined;
       const settle = (outcome: Outcome): void => {
         this.#interrupt = undefined;
         cancelTimer?.();
@@ -74,12 +72,12 @@ export class Attempt {
   #record(outcome: Outcome): Outcome {
     const { kind, status, openBody } = outcome;
     const { stats, breaker } = this.#member;
-    const now = this.service.clock.now();
+    const now = this.host.clock.now();
     const latencyMs = now - this.startedAt;
     if (kind === 'caller') {
       stats.abandoned(latencyMs, now);
       breaker.abandoned(this.#pass, now);
-      if (this.#pass === 'trial') this.service.roster.touch(this.#member);
+      if (this.#pass === 'trial') this.host.roster.touch(this.#member);
     } else if (isFailure(outcome)) {
       stats.unanswered(latencyMs, now);
       if (kind === 'answered') this.#failed('status', `status ${status}`);
@@ -106,7 +104,7 @@ export class Attempt {
       if (error) this.#failed('transport', messageOf(error));
       else if (this.#pass === 'closed') this.#succeeded();
     };
-    const cancelTimer = this.service.clock.schedule(MAX_STREAM_MS, release);
+    const cancelTimer = this.host.clock.schedule(MAX_STREAM_MS, release);
     if (body.oftenUnread) release();
     // A body that no longer counts can still be cancelled.
     body.onEnd((error) => {
@@ -126,19 +124,16 @@ export class Attempt {
     breaker.succeeded(this.#pass);
     if (breaker.openedBy) return;
     stats.succeeded();
-    if (wasOpen) this.service.roster.touch(this.#member);
+    if (wasOpen) this.host.roster.touch(this.#member);
   }
 
   #failed(kind: FailureKind, reason: string): void {
-    const { roster, settings } = this.service;
+    const { circuitBreaker } = this.host.config();
     const member = this.#member;
     member.stats.failed();
     member.lastFailure = reason;
-    if (
-      settings.circuitBreaker &&
-      member.breaker.failed(this.#pass, kind, settings.circuitBreaker)
-    ) {
-      roster.openBreaker(member, kind, settings.circuitBreaker);
+    if (circuitBreaker && member.breaker.failed(this.#pass, kind, circuitBreaker)) {
+      this.host.roster.openBreaker(member, kind, circuitBreaker);
     }
   }
 }

@@ -1,13 +1,15 @@
 import { sleep } from '../../../base/src/door';
-import type { CallOptions, ResolvedRetry } from '../options/balancing-options';
+import type { CallOptions } from '../options/call-options';
+import type { RetryConfig } from '../options/retry-options';
+import type { OpeningPick } from '../picking/opening-pick';
 import { DeadlineExceededError } from '../reporting/errors';
 import type { Server } from '../servers/server';
 import { Attempt } from './attempt';
+import type { CallHost } from './call-host';
 import { type Exchange, isFailure, type Outcome, type OutcomeKind, rejection } from './exchange';
 import type { HedgeDelay } from './hedge-delay';
 import { raceWithHedge } from './hedging';
 import { mayRunTwice, type Retry, RetryPlan, retryPolicyOf } from './retry-plan';
-import type { FirstPick, Service } from './service';
 
 /** A refused connection must not hide that an earlier attempt may have been processed. */
 const PROGRESS: Record<OutcomeKind, number> = {
@@ -20,7 +22,7 @@ const PROGRESS: Record<OutcomeKind, number> = {
 
 /** The one attempt loop: every balanced call of every kind is one of these. */
 export class Call {
-  readonly #policy: ResolvedRetry | false;
+  readonly #policy: RetryConfig | false;
   readonly #deadlineMs: number | undefined;
   readonly #startedAt: number;
   readonly #attempts: Attempt[] = [];
@@ -32,28 +34,27 @@ export class Call {
   #waiting: AbortController | undefined;
 
   constructor(
-    private readonly service: Service,
+    private readonly host: CallHost,
     private readonly exchange: Exchange,
     private readonly options: CallOptions,
   ) {
-    this.#policy = retryPolicyOf(service, options);
-    this.#deadlineMs = options.deadlineMs ?? service.settings.deadlineMs;
-    this.#startedAt = service.clock.now();
+    this.#policy = retryPolicyOf(host.config(), options);
+    this.#deadlineMs = options.deadlineMs ?? host.config().deadlineMs;
+    this.#startedAt = host.clock.now();
   }
 
-  async run(firstPick: FirstPick): Promise<unknown> {
-    const { service, options } = this;
+  async run(opening: OpeningPick): Promise<unknown> {
+    const { host, options } = this;
     const deadlineMs = this.#deadlineMs;
-    if (deadlineMs === 0) throw new DeadlineExceededError(service.reporter.service, 0);
+    if (deadlineMs === 0) throw new DeadlineExceededError(host.name, 0);
     const cancelDeadline = deadlineMs
-      ? service.clock.schedule(deadlineMs, () => this.#expire(), true)
+      ? host.clock.schedule(deadlineMs, () => this.#expire(), true)
       : undefined;
-    service.counts.calls++;
-    service.budget.deposit(this.#startedAt);
+    host.counts.calls++;
+    host.budget.deposit(this.#startedAt);
     try {
       let server: Server | undefined =
-        firstPick.now(options) ??
-        (await this.#wait((signal) => firstPick.eventually(options, signal)));
+        opening.now(options) ?? (await this.#wait((signal) => opening.eventually(options, signal)));
       let hedgeDelay = this.#hedgeDelay();
       while (server) {
         const attempt: Attempt = hedgeDelay
@@ -77,9 +78,9 @@ export class Call {
 
   #start(server: Server, hedged = false): Attempt {
     if (this.#expired) throw this.#expired;
-    const { service, exchange } = this;
+    const { host, exchange } = this;
     const interruptible = hedged || this.#deadlineMs !== undefined || !!exchange.needsSignal;
-    const attempt = new Attempt(service, server, exchange, interruptible);
+    const attempt = new Attempt(host, server, exchange, interruptible);
     this.#attempts.push(attempt);
     this.#tried.push(server);
     return attempt;
@@ -94,33 +95,33 @@ export class Call {
   }
 
   #planRetry(failed: Server, outcome: Outcome): Retry | undefined {
-    const { service, exchange, options } = this;
+    const { host, exchange, options } = this;
     const policy = this.#policy;
     if (!policy || this.#expired) return undefined;
     if (outcome.kind === 'answered' && !policy.statusCodes.includes(outcome.status!))
       return undefined;
-    const timeLeftMs = this.#startedAt + (this.#deadlineMs ?? Infinity) - service.clock.now();
-    this.#plan ??= new RetryPlan(service, exchange, options, policy, this.#tried);
+    const timeLeftMs = this.#startedAt + (this.#deadlineMs ?? Infinity) - host.clock.now();
+    this.#plan ??= new RetryPlan(host, exchange, options, policy, this.#tried);
     return this.#plan.after(failed, outcome, this.#best!.kind === 'answered', timeLeftMs);
   }
 
   async #pauseBefore({ server, delayMs }: Retry): Promise<Server | undefined> {
-    const { service } = this;
-    await this.#wait((signal) => sleep(service.clock, delayMs, signal, true));
+    const { host } = this;
+    await this.#wait((signal) => sleep(host.clock, delayMs, signal, true));
     return (
-      service.roster.listed(server.id)?.server ?? service.picker.healthy(this.options, this.#tried)
+      host.roster.listed(server.id)?.server ?? host.picker().healthy(this.options, this.#tried)
     );
   }
 
   #hedgeDelay(): HedgeDelay | undefined {
-    const { hedgeDelay } = this.service;
-    if (!hedgeDelay || this.options.retry === false) return undefined;
+    const { hedgeDelay } = this.host;
+    if (!hedgeDelay.isOn || this.options.retry === false) return undefined;
     return mayRunTwice(this.exchange, this.options, this.#policy) ? hedgeDelay : undefined;
   }
 
   /** Resolves to the attempt that decided. */
   async #hedge(server: Server, delay: HedgeDelay): Promise<Attempt> {
-    const { clock } = this.service;
+    const { clock } = this.host;
     const first = this.#start(server, true);
     const ended = await raceWithHedge(
       first,
@@ -136,9 +137,9 @@ export class Call {
   }
 
   #startHedge(): Attempt | undefined {
-    const { picker, budget, counts, clock } = this.service;
+    const { budget, counts, clock } = this.host;
     try {
-      const server = picker.healthy(this.options, this.#tried);
+      const server = this.host.picker().healthy(this.options, this.#tried);
       if (!server) return undefined;
       const paid = budget.withdraw(clock.now(), this.#policy ? this.#policy.budget : undefined);
       counts[paid ? 'hedges' : 'denied']++;
@@ -161,9 +162,9 @@ export class Call {
   }
 
   #expire(): void {
-    const { reporter, clock } = this.service;
+    const { name, clock } = this.host;
     const deadlineMs = this.#deadlineMs!;
-    const error = (this.#expired = new DeadlineExceededError(reporter.service, deadlineMs));
+    const error = (this.#expired = new DeadlineExceededError(name, deadlineMs));
     this.#waiting?.abort(error);
     for (const attempt of this.#attempts) {
       // One caller's impatience is no server's fault, and nor is being left too little time.

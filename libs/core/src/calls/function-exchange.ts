@@ -1,14 +1,11 @@
 import { onAbort } from '../../../base/src/door';
-import type { CallOptions } from '../options/balancing-options';
+import type { ExecuteOptions } from '../options/call-options';
 import type { Server } from '../servers/server';
 import { type Exchange, type Outcome, rejection } from './exchange';
 import { classifySocketError } from './socket-errors';
 
+/** What `execute` runs on the chosen server. The signal aborts when the attempt is given up. */
 export type ServerCall<T> = (server: Server, signal: AbortSignal) => PromiseLike<T> | T;
-
-export interface ExecuteOptions extends CallOptions {
-  readonly signal?: AbortSignal;
-}
 
 /** What the responses and errors of the common HTTP clients share. */
 interface ResponseLike {

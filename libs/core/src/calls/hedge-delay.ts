@@ -1,3 +1,4 @@
+import type { HedgeConfig } from '../options/balancing-options';
 import { LatencyWindow } from '../stats/latency-window';
 
 const WINDOW = 1000;
@@ -8,23 +9,31 @@ const MIN_DELAY_MS = 1;
 /** How long a call runs alone before a second copy is sent. */
 export class HedgeDelay {
   readonly #latencies = new LatencyWindow(WINDOW);
-  readonly #percentile: number | undefined;
-  #delayMs: number | undefined;
+  #config: HedgeConfig | undefined;
+  /** Unset while too few calls have been timed. */
+  ms: number | undefined;
 
-  constructor({ afterMs, percentile }: { afterMs?: number; percentile?: number }) {
-    this.#delayMs = afterMs;
-    this.#percentile = percentile;
+  get isOn(): boolean {
+    return this.#config !== undefined;
   }
 
-  /** Unset while too few calls have been timed. */
-  get ms(): number | undefined {
-    return this.#delayMs;
+  /** What was measured is kept. */
+  configure(config: HedgeConfig | false | undefined): void {
+    this.#config = config || undefined;
+    this.#update();
   }
 
   observe(latencyMs: number): void {
-    if (this.#percentile === undefined) return;
+    if (this.#config?.percentile === undefined) return;
     this.#latencies.add(latencyMs);
-    if (this.#latencies.count % CALLS_PER_UPDATE !== 0) return;
-    this.#delayMs = Math.max(MIN_DELAY_MS, ...this.#latencies.percentiles(this.#percentile)!);
+    if (this.#latencies.count % CALLS_PER_UPDATE === 0) this.#update();
+  }
+
+  #update(): void {
+    const { afterMs, percentile } = this.#config ?? {};
+    const isKnown = percentile !== undefined && this.#latencies.count >= CALLS_PER_UPDATE;
+    this.ms = isKnown
+      ? Math.max(MIN_DELAY_MS, ...this.#latencies.percentiles(percentile)!)
+      : afterMs;
   }
 }

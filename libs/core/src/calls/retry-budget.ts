@@ -1,7 +1,8 @@
-import type { RetryBudgetSettings, RetryOptions } from '../options/balancing-options';
+import { withDefaults } from '../../../base/src/door';
+import { BUDGET_OPTIONS, type RetryConfig } from '../options/retry-options';
 
 const WINDOW_SECONDS = 10;
-const DEFAULTS: RetryBudgetSettings = { ratio: 0.2, minPerSecond: 10 };
+const DEFAULTS = withDefaults(BUDGET_OPTIONS);
 
 /** Caps retries and hedges at a share of recent calls, so that they cannot multiply an overload. */
 export class RetryBudget {
@@ -16,15 +17,15 @@ export class RetryBudget {
     this.#slotAt(now).calls++;
   }
 
-  withdraw(now: number, settings: RetryOptions['budget']): boolean {
-    if (this.available(now, settings) < 1) return false;
+  withdraw(now: number, config: RetryConfig['budget']): boolean {
+    if (this.available(now, config) < 1) return false;
     this.#slotAt(now).spent++;
     return true;
   }
 
-  available(now: number, settings: RetryOptions['budget']): number {
-    if (settings === false) return Infinity;
-    const { ratio = DEFAULTS.ratio, minPerSecond = DEFAULTS.minPerSecond } = settings ?? {};
+  available(now: number, config: RetryConfig['budget']): number {
+    if (config === false) return Infinity;
+    const { ratio, minPerSecond } = config ?? DEFAULTS;
     const expired = Math.floor(now / 1000) - WINDOW_SECONDS;
     let balance = minPerSecond * WINDOW_SECONDS;
     for (const { second, calls, spent } of this.#slots) {

@@ -1,16 +1,10 @@
-import { type Backoff, backoffMs } from '../../../base/src/door';
-import {
-  type CallOptions,
-  DEFAULT_TUNING,
-  overlay,
-  type ResolvedRetry,
-  type RetryOptions,
-} from '../options/balancing-options';
+import { backoffMs, overlay, withDefaults } from '../../../base/src/door';
+import type { BalancingConfig } from '../options/balancing-options';
+import type { CallOptions } from '../options/call-options';
+import { RETRY_OPTIONS, type RetryConfig } from '../options/retry-options';
 import type { Server } from '../servers/server';
+import type { CallHost } from './call-host';
 import type { Exchange, Outcome } from './exchange';
-import type { Service } from './service';
-
-const DEFAULT_BACKOFF: Backoff = { baseMs: 25, maxMs: 1000, jitter: 0.5 };
 
 /** A server that asks for a longer pause is not tried again in this call. */
 const MAX_RETRY_AFTER_MS = 10_000;
@@ -22,19 +16,17 @@ export interface Retry {
 
 /** The request's own retry options over the service's. */
 export function retryPolicyOf(
-  { settings }: Service,
+  service: BalancingConfig,
   { retry }: CallOptions,
-): ResolvedRetry | false {
-  if (retry === undefined) return settings.retry;
-  return (
-    retry && (overlay<RetryOptions>(settings.retry || DEFAULT_TUNING.retry, retry) as ResolvedRetry)
-  );
+): RetryConfig | false {
+  if (retry === undefined) return service.retry;
+  return retry && withDefaults(RETRY_OPTIONS, overlay(RETRY_OPTIONS, service.retry || {}, retry));
 }
 
 export function mayRunTwice(
   exchange: Exchange,
   call: CallOptions,
-  policy: ResolvedRetry | false,
+  policy: RetryConfig | false,
 ): boolean {
   if (!exchange.replayable) return false;
   return call.idempotent ?? (exchange.idempotent || (policy && policy.allMethods));
@@ -47,10 +39,10 @@ export class RetryPlan {
   #serverChanges = 0;
 
   constructor(
-    private readonly service: Service,
+    private readonly host: CallHost,
     private readonly exchange: Exchange,
     private readonly call: CallOptions,
-    private readonly policy: ResolvedRetry,
+    private readonly policy: RetryConfig,
     private readonly tried: readonly Server[],
   ) {}
 
@@ -65,7 +57,7 @@ export class RetryPlan {
     const retry = this.#locate(failed, outcome, answered, timeLeftMs);
     if (!retry) return undefined;
 
-    const { budget, counts, clock, reporter } = this.service;
+    const { budget, counts, clock, reporter } = this.host;
     if (outcome.kind !== 'unsent' && !budget.withdraw(clock.now(), this.policy.budget)) {
       counts.denied++;
       return undefined;
@@ -75,7 +67,7 @@ export class RetryPlan {
     const { listener } = this.policy;
     if (listener) {
       const event = {
-        service: reporter.service,
+        service: this.host.name,
         attempt: this.#retries + 1,
         failed,
         next: retry.server,
@@ -100,11 +92,10 @@ export class RetryPlan {
     answered: boolean,
     timeLeftMs: number,
   ): Retry | undefined {
-    const { picker, roster, random } = this.service;
+    const { roster, random } = this.host;
+    const picker = this.host.picker();
     const { backoff, sameServer, nextServer } = this.policy;
-    const delayMs = backoff
-      ? backoffMs(this.#retries + 1, overlay(DEFAULT_BACKOFF, backoff as Backoff), random)
-      : 0;
+    const delayMs = backoff ? backoffMs(this.#retries + 1, backoff, random) : 0;
     if (delayMs >= timeLeftMs) return undefined;
 
     const same = roster.listed(failed.id)?.server;

@@ -11,13 +11,10 @@ import {
 import { FakeClock, seededRandom } from '../../../../test/support/fake-clock';
 import type { ServerStats } from '../parts/contracts';
 import type { Server } from '../servers/server';
-import {
-  ServerListSubsetFilter,
-  type ServerListSubsetFilterOptions,
-} from './server-list-subset-filter';
+import { ServerListSubsetFilter } from './server-list-subset-filter';
 import { ZonePreferenceServerListFilter } from './zone-affinity-filters';
 
-function create(options: ServerListSubsetFilterOptions, seed = 1, clock = new FakeClock()) {
+function create(options: object, seed = 1, clock = new FakeClock()) {
   const filter = new ServerListSubsetFilter({ ...options, clock, random: seededRandom(seed) });
   const stats: Record<string, Partial<ServerStats>> = {};
   const subset = (servers: readonly Server[]) => hostsOf(filter.filter(servers, contextOf(stats)));

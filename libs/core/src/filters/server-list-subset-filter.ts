@@ -1,22 +1,34 @@
-import { type Clock, systemClock } from '../../../base/src/door';
+import {
+  byDefault,
+  fraction,
+  integerFrom,
+  numberFrom,
+  positiveMilliseconds,
+} from '../../../base/src/door';
 import type { PickContext, ServerListFilter } from '../parts/contracts';
-import type { RandomOption } from '../rules/draws';
+import {
+  configOfPart,
+  describe,
+  DESCRIPTOR,
+  type PartConfig,
+  type PartInit,
+} from '../parts/descriptor';
 import { hashText, hashToUnit } from '../servers/hash';
 import { narrow } from '../servers/per-list';
 import type { Server } from '../servers/server';
 
-export interface ServerListSubsetFilterOptions {
-  /** Default 20. */
-  readonly size?: number;
+const OPTIONS = {
+  /** How many servers the client uses. Default 20. */
+  size: byDefault(20, integerFrom(1)),
   /** How often members are replaced. Default 30000. */
-  readonly rotateIntervalMs?: number;
+  rotateIntervalMs: byDefault(30_000, positiveMilliseconds),
   /** The least share that is replaced each time, worst first. Default 0.1. */
-  readonly rotateFraction?: number;
+  rotateFraction: byDefault(0.1, fraction),
   /** A member with more failures in one interval is replaced. Default 0. */
-  readonly maxFailures?: number;
+  maxFailures: byDefault(0, numberFrom(0)),
   /** So is one with more calls in flight. Default: no limit. */
-  readonly maxInFlight?: number;
-}
+  maxInFlight: byDefault(Infinity, numberFrom(0)),
+};
 
 interface Seat {
   readonly server: Server;
@@ -31,6 +43,7 @@ interface Seat {
  * A member that is sick or already tried is stood in for by another server.
  */
 export class ServerListSubsetFilter implements ServerListFilter {
+  static readonly [DESCRIPTOR] = describe('filter', 'ServerListSubsetFilter', OPTIONS);
   readonly #seats = new Map<string, Seat>();
   /** Those that lost their seat at the last rotation. */
   #evicted = new Set<string>();
@@ -39,14 +52,14 @@ export class ServerListSubsetFilter implements ServerListFilter {
   /** Orders the outsiders, differently in each client and each interval. */
   #salt = 0;
   #rotateAt = -Infinity;
+  readonly #config: PartConfig<typeof OPTIONS>;
 
-  constructor(
-    private readonly options: ServerListSubsetFilterOptions &
-      RandomOption & { readonly clock?: Clock } = {},
-  ) {}
+  constructor(options: PartInit<typeof OPTIONS> = {}) {
+    this.#config = configOfPart(OPTIONS, options);
+  }
 
   filter(servers: readonly Server[], context: PickContext): readonly Server[] {
-    const { rotateIntervalMs = 30_000, clock = systemClock } = this.options;
+    const { rotateIntervalMs, clock } = this.#config;
     const now = clock.now();
     if (now >= this.#rotateAt) {
       this.#rotate(context);
@@ -58,7 +71,7 @@ export class ServerListSubsetFilter implements ServerListFilter {
   }
 
   #select(servers: readonly Server[], context: PickContext): readonly Server[] {
-    const { size = 20 } = this.options;
+    const { size } = this.#config;
     const ranked = servers.map((server) => ({ server, rank: this.#rankOf(server) }));
     ranked.sort((a, b) => a.rank - b.rank);
     const chosen = new Set(ranked.slice(0, size).map(({ server }) => server));
@@ -82,13 +95,7 @@ export class ServerListSubsetFilter implements ServerListFilter {
 
   /** Evicts the worst members, and forgets those that were not used. */
   #rotate(context: PickContext): void {
-    const {
-      size = 20,
-      rotateFraction = 0.1,
-      maxFailures = 0,
-      maxInFlight = Infinity,
-      random = Math.random,
-    } = this.options;
+    const { size, rotateFraction, maxFailures, maxInFlight, random } = this.#config;
     const members = [];
     for (const [id, seat] of this.#seats) {
       const { failures, inFlight } = context.statsOf(seat.server);

@@ -1,33 +1,52 @@
+import {
+  boolean,
+  byDefault,
+  fraction,
+  integerFrom,
+  numberFrom,
+  type OptionsOf,
+  text,
+} from '../../../base/src/door';
 import type { PickContext, ServerListFilter, ZoneStats } from '../parts/contracts';
+import { configOfPart, describe, DESCRIPTOR, type PartConfig } from '../parts/descriptor';
 import { narrow, perList } from '../servers/per-list';
 import { type Server, zoneOf } from '../servers/server';
 
-export interface ZoneAffinityOptions {
-  /** The caller's own zone. Without one, the filter keeps every server. */
-  readonly zone?: string;
-  /** Stays in the zone only while it is within the three thresholds below. */
-  readonly affinity?: boolean;
-  /** Never leaves the zone, even if it has no server. */
-  readonly exclusive?: boolean;
+const OPTIONS = {
+  /** The caller's own zone. Default: the module's. Without one, the filter keeps every server. */
+  zone: text,
+  /** Stays in the zone only while it is within the three thresholds below. Default: by the filter. */
+  affinity: boolean,
+  /** Never leaves the zone, even if it has no server. Default false. */
+  exclusive: boolean,
   /** The calls in flight per healthy server at which the zone is too busy. Default 0.6. */
-  readonly maxLoadPerServer?: number;
+  maxLoadPerServer: byDefault(0.6, numberFrom(0)),
   /** The share of sick servers at which the zone is too weak. Default 0.8. */
-  readonly maxBlackoutFraction?: number;
+  maxBlackoutFraction: byDefault(0.8, fraction),
   /** With fewer healthy servers the zone is too small. Default 2. */
-  readonly minAvailableServers?: number;
-}
+  minAvailableServers: byDefault(2, integerFrom(0)),
+};
 
 /** Keeps the servers of the caller's zone, if there are any. `affinity` is off by default. */
 export class ZonePreferenceServerListFilter implements ServerListFilter {
+  static readonly [DESCRIPTOR] = describe(
+    'filter',
+    'ZonePreferenceServerListFilter',
+    OPTIONS,
+    (options, { config }) => new ZonePreferenceServerListFilter({ zone: config.zone, ...options }),
+  );
   readonly #localOf = perList((servers) => {
-    const zone = this.options.zone?.toLowerCase();
+    const zone = this.#config.zone?.toLowerCase();
     return narrow(servers, (server) => zoneOf(server) === zone);
   });
+  readonly #config: PartConfig<typeof OPTIONS>;
 
-  constructor(private readonly options: ZoneAffinityOptions = {}) {}
+  constructor(options: OptionsOf<typeof OPTIONS> = {}) {
+    this.#config = configOfPart(OPTIONS, options);
+  }
 
   filter(servers: readonly Server[], context: PickContext): readonly Server[] {
-    const { zone, affinity, exclusive } = this.options;
+    const { zone, affinity, exclusive } = this.#config;
     if (!zone) return servers;
     const local = this.#localOf(servers);
     if (exclusive) return local;
@@ -36,11 +55,7 @@ export class ZonePreferenceServerListFilter implements ServerListFilter {
   }
 
   #isStrained({ servers, healthy, load }: ZoneStats): boolean {
-    const {
-      maxLoadPerServer = 0.6,
-      maxBlackoutFraction = 0.8,
-      minAvailableServers = 2,
-    } = this.options;
+    const { maxLoadPerServer, maxBlackoutFraction, minAvailableServers } = this.#config;
     return (
       (servers - healthy) / servers >= maxBlackoutFraction ||
       load >= maxLoadPerServer ||
@@ -51,9 +66,15 @@ export class ZonePreferenceServerListFilter implements ServerListFilter {
 
 /** Keeps the servers of the caller's zone while that zone can bear it. `affinity` is on by default. */
 export class ZoneAffinityServerListFilter implements ServerListFilter {
+  static readonly [DESCRIPTOR] = describe(
+    'filter',
+    'ZoneAffinityServerListFilter',
+    OPTIONS,
+    (options, { config }) => new ZoneAffinityServerListFilter({ zone: config.zone, ...options }),
+  );
   readonly #preference: ZonePreferenceServerListFilter | undefined;
 
-  constructor({ affinity = true, ...options }: ZoneAffinityOptions = {}) {
+  constructor({ affinity = true, ...options }: OptionsOf<typeof OPTIONS> = {}) {
     if (affinity || options.exclusive) {
       this.#preference = new ZonePreferenceServerListFilter({ ...options, affinity });
     }

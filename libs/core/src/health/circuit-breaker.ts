@@ -1,5 +1,5 @@
 import { backoffMs } from '../../../base/src/door';
-import type { CircuitBreakerSettings } from '../options/balancing-options';
+import type { BreakerConfig } from '../options/balancing-options';
 
 export type FailureKind = 'transport' | 'status';
 
@@ -40,11 +40,11 @@ export class CircuitBreaker {
   }
 
   /** Returns whether this failure calls for opening. Calls that fail together open it once. */
-  failed(pass: Pass, kind: FailureKind, settings: CircuitBreakerSettings): boolean {
+  failed(pass: Pass, kind: FailureKind, config: BreakerConfig): boolean {
     if (this.openedBy) return pass === 'trial';
-    if (kind === 'transport') return ++this.#transportFailures >= settings.failureThreshold;
+    if (kind === 'transport') return ++this.#transportFailures >= config.failureThreshold;
     this.#transportFailures = 0;
-    return ++this.#statusFailures >= settings.statusFailureThreshold;
+    return ++this.#statusFailures >= config.statusFailureThreshold;
   }
 
   /** The trial ended without a verdict, so the next call is the trial. */
@@ -54,10 +54,10 @@ export class CircuitBreaker {
     this.trialAt = now;
   }
 
-  open(kind: FailureKind, now: number, settings: CircuitBreakerSettings): void {
+  open(kind: FailureKind, now: number, config: BreakerConfig): void {
     this.openedBy = kind;
     this.trialRunning = false;
-    this.#blackoutMs = backoffMs(++this.#openings, settings, Math.random);
+    this.#blackoutMs = backoffMs(++this.#openings, config);
     this.trialAt = now + this.#blackoutMs;
   }
 

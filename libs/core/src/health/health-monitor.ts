@@ -7,9 +7,11 @@ import {
   TimeoutError,
   withTimeout,
 } from '../../../base/src/door';
-import type { Settings } from '../options/balancing-options';
+import type { BalancingConfig } from '../options/balancing-options';
+import type { Ping } from '../parts/contracts';
+import { describePart } from '../parts/descriptor';
+import type { ConnectionPrimer } from '../pings/connection-primer';
 import { DummyPing, PingUrl } from '../pings/pings';
-import { describePart } from '../reporting/errors';
 import type { Reporter } from '../reporting/reporter';
 import type { Member } from './member';
 import type { Roster } from './roster';
@@ -17,7 +19,12 @@ import { WorkQueue } from './work-queue';
 
 const DEFAULT_PING_TIMEOUT_MS = 5000;
 
-/** Pings a roster's servers in rounds, and primes the new ones, under one set of settings. */
+export interface MonitorConfig extends Pick<BalancingConfig, 'pingIntervalMs' | 'pingConcurrency'> {
+  readonly ping: Ping;
+  readonly primer?: ConnectionPrimer;
+}
+
+/** Pings a roster's servers in rounds, and primes the new ones, under one set of config. */
 export class HealthMonitor {
   readonly #stopped = new AbortController();
   readonly #toPing: WorkQueue<Member>;
@@ -27,14 +34,14 @@ export class HealthMonitor {
 
   constructor(
     private readonly roster: Roster,
-    private readonly settings: Settings,
+    private readonly config: MonitorConfig,
     private readonly clock: Clock,
     private readonly reporter: Reporter,
   ) {
     this.#toPing = this.#queue((member) => this.#ping(member));
     this.#toPrime = this.#queue((member) => this.#prime(member));
     // Not `instanceof`: a subclass may have a verdict of its own.
-    this.#pinging = settings.ping.constructor !== DummyPing;
+    this.#pinging = config.ping.constructor !== DummyPing;
     setMaxListeners(0, this.#stopped.signal);
   }
 
@@ -56,7 +63,7 @@ export class HealthMonitor {
       this.#toPing.add(member);
     }
     if (isNew) {
-      member.awaitsPriming = this.settings.primer !== undefined;
+      member.awaitsPriming = this.config.primer !== undefined;
       if (member.awaitsPriming) this.#toPrime.add(member);
     }
   }
@@ -67,11 +74,11 @@ export class HealthMonitor {
     }
     await this.#toPing.idle();
     if (this.#stopped.signal.aborted) return;
-    this.#cancelRound = this.clock.schedule(this.settings.pingIntervalMs, () => void this.#round());
+    this.#cancelRound = this.clock.schedule(this.config.pingIntervalMs, () => void this.#round());
   }
 
   #queue(visit: (member: Member) => Promise<void>): WorkQueue<Member> {
-    return new WorkQueue(this.settings.pingConcurrency, async (member) => {
+    return new WorkQueue(this.config.pingConcurrency, async (member) => {
       if (!this.#stopped.signal.aborted && this.roster.listed(member.server.id))
         await visit(member);
     });
@@ -90,7 +97,7 @@ export class HealthMonitor {
 
   /** Returns why the server is down, if it is. */
   async #askPing({ server }: Member): Promise<string | undefined> {
-    const { ping } = this.settings;
+    const { ping } = this.config;
     const { signal: stop } = this.#stopped;
     try {
       if (ping.constructor === PingUrl) {
@@ -116,7 +123,7 @@ export class HealthMonitor {
   async #prime(member: Member): Promise<void> {
     const { signal: stop } = this.#stopped;
     try {
-      await this.settings.primer?.prime(member.server, stop);
+      await this.config.primer?.prime(member.server, stop);
     } catch (error) {
       if (stop.aborted) return;
       this.reporter.warn(`${member.server.id} gets calls unprimed: ${messageOf(error)}`);

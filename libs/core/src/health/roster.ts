@@ -1,5 +1,5 @@
 import { type Clock, Condition } from '../../../base/src/door';
-import type { CircuitBreakerSettings } from '../options/balancing-options';
+import type { BreakerConfig } from '../options/balancing-options';
 import type { Reporter } from '../reporting/reporter';
 import { haveSameItems } from '../servers/per-list';
 import { isSameServer, type Server, zoneOf } from '../servers/server';
@@ -98,10 +98,10 @@ export class Roster {
     this.changes.notify();
   }
 
-  openBreaker(member: Member, kind: FailureKind, settings: CircuitBreakerSettings): void {
+  openBreaker(member: Member, kind: FailureKind, config: BreakerConfig): void {
     const alreadyOut = member.breaker.openedBy === 'status';
     if (kind === 'transport' || alreadyOut || this.#outByStatus().length < this.#statusCap) {
-      member.breaker.open(kind, this.clock.now(), settings);
+      member.breaker.open(kind, this.clock.now(), config);
     } else if (member.breaker.openedBy) {
       member.breaker.close();
     } else {

@@ -1,8 +1,19 @@
 import type { ServerList } from '../parts/contracts';
+import { describe, DESCRIPTOR } from '../parts/descriptor';
 import { createServers, type Server, type ServerSpec } from '../servers/server';
 
 /** A fixed list. */
 export class ConfigurationBasedServerList implements ServerList {
+  static readonly [DESCRIPTOR] = describe(
+    'serverList',
+    'ConfigurationBasedServerList',
+    {},
+    (_, { config: { listOfServers }, describeNoSource }) =>
+      new ConfigurationBasedServerList(
+        listOfServers,
+        listOfServers ? undefined : describeNoSource?.(),
+      ),
+  );
   readonly description: string;
   readonly #servers: readonly Server[];
 

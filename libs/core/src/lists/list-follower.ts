@@ -10,7 +10,7 @@ import {
   withTimeout,
 } from '../../../base/src/door';
 import type { ServerList, ServerListUpdater } from '../parts/contracts';
-import { describePart } from '../reporting/errors';
+import { describePart } from '../parts/descriptor';
 import type { Reporter } from '../reporting/reporter';
 import { checkServerCount, createServer, type Server, type ServerSpec } from '../servers/server';
 

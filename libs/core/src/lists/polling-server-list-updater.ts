@@ -1,36 +1,48 @@
-import { type Cancel, type Clock, systemClock } from '../../../base/src/door';
-import { DEFAULT_TUNING } from '../options/balancing-options';
+import type { Cancel } from '../../../base/src/door';
+import { BALANCING_OPTIONS } from '../options/balancing-options';
 import type { ServerListUpdater, UpdateList } from '../parts/contracts';
+import {
+  configOfPart,
+  describe,
+  DESCRIPTOR,
+  type PartConfig,
+  type PartInit,
+} from '../parts/descriptor';
 
-export interface PollingOptions {
-  /** Default 30000. */
-  readonly intervalMs?: number;
-}
+export const POLLING_OPTIONS = {
+  /** The time between two reads. Default: the service's `refreshIntervalMs`, which is 30000. */
+  intervalMs: BALANCING_OPTIONS.refreshIntervalMs,
+};
 
 /** Asks for the list at a fixed rate, whatever became of the last request. */
 export class PollingServerListUpdater implements ServerListUpdater {
+  static readonly [DESCRIPTOR] = describe(
+    'updater',
+    'PollingServerListUpdater',
+    POLLING_OPTIONS,
+    (options, { config }) =>
+      new PollingServerListUpdater({ intervalMs: config.refreshIntervalMs, ...options }),
+  );
   /** When a poll last succeeded, by the clock. Unset before the first. */
   lastUpdate: number | undefined;
-  readonly #intervalMs: number;
-  readonly #clock: Clock;
+  readonly #config: PartConfig<typeof POLLING_OPTIONS>;
   #startedAt = 0;
   #cancel: Cancel | undefined;
 
-  constructor(options: PollingOptions & { readonly clock?: Clock } = {}) {
-    this.#intervalMs = options.intervalMs ?? DEFAULT_TUNING.refreshIntervalMs;
-    this.#clock = options.clock ?? systemClock;
+  constructor(options: PartInit<typeof POLLING_OPTIONS> = {}) {
+    this.#config = configOfPart(POLLING_OPTIONS, options);
   }
 
   /** Whole periods that have passed without a successful poll. */
   get missedCycles(): number {
     if (!this.#cancel) return 0;
     const since = Math.max(this.lastUpdate ?? -Infinity, this.#startedAt);
-    return Math.floor((this.#clock.now() - since) / this.#intervalMs);
+    return Math.floor((this.#config.clock.now() - since) / this.#config.intervalMs);
   }
 
   start(update: UpdateList): void {
     if (this.#cancel) throw new Error('it is already running; give each service its own updater');
-    this.#startedAt = this.#clock.now();
+    this.#startedAt = this.#config.clock.now();
     this.#schedule(update);
   }
 
@@ -40,7 +52,7 @@ export class PollingServerListUpdater implements ServerListUpdater {
   }
 
   #schedule(update: UpdateList): void {
-    this.#cancel = this.#clock.schedule(this.#intervalMs, () => {
+    this.#cancel = this.#config.clock.schedule(this.#config.intervalMs, () => {
       this.#schedule(update);
       // A failure shows in `missedCycles`; reporting it is the business of `update`.
       this.#poll(update).catch(() => {});
@@ -48,6 +60,6 @@ export class PollingServerListUpdater implements ServerListUpdater {
   }
 
   async #poll(update: UpdateList): Promise<void> {
-    if (await update()) this.lastUpdate = this.#clock.now();
+    if (await update()) this.lastUpdate = this.#config.clock.now();
   }
 }

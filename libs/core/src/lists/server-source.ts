@@ -1,21 +1,35 @@
 import { messageOf } from '../../../base/src/door';
-import type { Service } from '../calls/service';
-import { HealthMonitor } from '../health/health-monitor';
+import { HealthMonitor, type MonitorConfig } from '../health/health-monitor';
+import type { Roster } from '../health/roster';
+import type { BalancingConfig } from '../options/balancing-options';
+import type { ServerList, ServerListUpdater } from '../parts/contracts';
 import { NoServersAvailableError } from '../reporting/errors';
 import { checkServerCount, createServer, type Server } from '../servers/server';
-import { ListFollower } from './list-follower';
+import { ListFollower, type ListHost } from './list-follower';
+
+export interface SourceHost extends Pick<ListHost, 'clock' | 'random' | 'reporter'> {
+  readonly name: string;
+  readonly roster: Roster;
+}
+
+export interface SourceConfig
+  extends MonitorConfig, Pick<BalancingConfig, 'firstListTimeoutMs' | 'secure' | 'securePorts'> {
+  readonly serverList: ServerList;
+  readonly updater: ServerListUpdater;
+}
 
 /** Keeps a roster filled and vetted: the list's servers, and those that were added by hand. */
 export class ServerSource {
   closed = false;
   /** When a list was last accepted. */
   listedAt: number | undefined;
+  #config: SourceConfig | undefined;
   #follower: ListFollower | undefined;
   #monitor: HealthMonitor | undefined;
   #listed: readonly Server[] = [];
   readonly #added = new Map<string, Server>();
 
-  constructor(private readonly service: Service) {}
+  constructor(private readonly host: SourceHost) {}
 
   get started(): boolean {
     return this.#follower !== undefined;
@@ -36,15 +50,16 @@ export class ServerSource {
     return failure && messageOf(failure.error);
   }
 
-  /** Starts on the service's present settings, or moves over to them. */
-  follow(): void {
-    const { roster, settings, clock, random, reporter } = this.service;
+  /** Starts on `config`, or moves over to it. */
+  follow(config: SourceConfig): void {
+    this.#config = config;
+    const { roster, clock, random, reporter } = this.host;
     const previous = this.#follower;
     previous?.stop();
     this.#monitor?.stop();
-    this.#monitor = new HealthMonitor(roster, settings, clock, reporter);
+    this.#monitor = new HealthMonitor(roster, config, clock, reporter);
     this.#monitor.start();
-    this.#follower = new ListFollower(settings.serverList, settings.updater, {
+    this.#follower = new ListFollower(config.serverList, config.updater, {
       clock,
       random,
       reporter,
@@ -61,7 +76,7 @@ export class ServerSource {
   }
 
   add(servers: readonly Server[]): void {
-    checkServerCount(new Set([...this.service.roster.all, ...servers].map(({ id }) => id)).size);
+    checkServerCount(new Set([...this.host.roster.all, ...servers].map(({ id }) => id)).size);
     for (const server of servers) this.#added.set(server.id, server);
     if (this.started) this.#publish();
   }
@@ -71,25 +86,24 @@ export class ServerSource {
     this.closed = true;
     this.#follower?.stop();
     this.#monitor?.stop();
-    this.service.roster.changes.notify();
+    this.host.roster.changes.notify();
   }
 
   /** The error for a call that finds no server at all. */
   emptyError(): NoServersAvailableError {
-    const { reporter, settings } = this.service;
     const error = (reason: string): NoServersAvailableError =>
-      new NoServersAvailableError(reporter.service, reason, {
+      new NoServersAvailableError(this.host.name, reason, {
         cause: this.#follower?.failure?.error,
       });
     if (this.closed) return error('its load balancer is closed');
     if (!this.started) return error('its load balancer has not been started');
     if (this.failure) return error(`${this.description} could not be read: ${this.failure}`);
     if (this.hasList) return error(`there are none in ${this.description}`);
-    return error(`${this.description} gave no list within ${settings.firstListTimeoutMs} ms`);
+    return error(`${this.description} gave no list within ${this.#config!.firstListTimeoutMs} ms`);
   }
 
   #publish(isFirstList = this.listedAt === undefined): void {
-    const { roster, clock } = this.service;
+    const { roster, clock } = this.host;
     // The servers of a first list are new only to this client, and need no slow start.
     const coldAt = isFirstList ? -Infinity : clock.now();
     const servers = [...this.#listed, ...this.#added.values()];
@@ -105,7 +119,7 @@ export class ServerSource {
   }
 
   #withScheme(server: Server): Server {
-    const { secure, securePorts } = this.service.settings;
+    const { secure, securePorts } = this.#config!;
     const byPort =
       secure === undefined && server.secure === undefined && securePorts.includes(server.port);
     return (secure || byPort) && !server.secure

@@ -1,81 +1,48 @@
 import * as v from 'valibot';
 import {
-  aFunction,
-  fraction,
-  integerFrom,
+  boolean,
+  group,
   metadata,
   milliseconds,
-  numberFrom,
-  optionalOptions,
-  orFalse,
-  port,
-  positiveMilliseconds,
+  type OptionsOf,
   type Schema,
+  switchable,
   validate,
 } from '../../../base/src/door';
-import type { ExecuteOptions } from '../calls/function-exchange';
-import type { CallOptions, Tuning } from './balancing-options';
+import { RETRY_OPTIONS } from './retry-options';
 
-const retry = orFalse(
-  optionalOptions({
-    sameServer: integerFrom(0, 100),
-    nextServer: integerFrom(0, 100),
-    statusCodes: v.array(integerFrom(100, 599)),
-    allMethods: v.boolean(),
-    backoff: orFalse(
-      optionalOptions({ baseMs: milliseconds, maxMs: milliseconds, jitter: fraction }),
-    ),
-    budget: orFalse(optionalOptions({ ratio: numberFrom(0), minPerSecond: numberFrom(0) })),
-    listener: aFunction,
-  }),
-);
-
-const hedge = v.pipe(
-  optionalOptions({ afterMs: milliseconds, percentile: numberFrom(50, 99.9) }),
-  v.check(
-    ({ afterMs, percentile }) => (afterMs === undefined) !== (percentile === undefined),
-    'expected either afterMs or percentile',
-  ),
-);
-
-export const TUNING_ENTRIES: Record<keyof Tuning, Schema> = {
-  firstListTimeoutMs: milliseconds,
-  refreshIntervalMs: positiveMilliseconds,
-  pingIntervalMs: positiveMilliseconds,
-  pingConcurrency: integerFrom(1),
-  secure: v.boolean(),
-  securePorts: v.array(port),
-  readTimeoutMs: positiveMilliseconds,
-  deadlineMs: positiveMilliseconds,
-  retry,
-  circuitBreaker: orFalse(
-    optionalOptions({
-      failureThreshold: integerFrom(1),
-      statusFailureThreshold: integerFrom(1),
-      baseMs: positiveMilliseconds,
-      maxMs: positiveMilliseconds,
-    }),
-  ),
+const CALL_OPTIONS = {
+  /** What `ConsistentHashRule` hashes. Every rule and filter sees it. Default: none. */
+  key: v.pipe(v.union([v.string(), v.number()]), v.transform(String)) as Schema<string>,
+  /** Only servers with this metadata, on top of the service's own `match`. Default: none. */
   match: metadata,
-  slowStartMs: milliseconds,
-  hedge: orFalse(hedge),
-};
-
-const CALL_ENTRIES: Record<keyof CallOptions, Schema> = {
-  key: v.pipe(v.union([v.string(), v.number()]), v.transform(String)),
-  match: metadata,
-  retry,
-  idempotent: v.boolean(),
+  /** Laid over the service's `retry`, or `false`. Default: the service's. */
+  retry: switchable(RETRY_OPTIONS),
+  /** Whether the call may run twice. Default: by its HTTP method, and false for `execute`. */
+  idempotent: boolean,
+  /** A limit for the whole call, waits included. Default: the service's. */
   deadlineMs: milliseconds,
 };
 
-const callOptions = optionalOptions(CALL_ENTRIES) as Schema<CallOptions>;
-const executeOptions = optionalOptions({ ...CALL_ENTRIES, signal: v.instance(AbortSignal) });
+const EXECUTE_OPTIONS = {
+  ...CALL_OPTIONS,
+  /** Cancels the call. Default: none. */
+  signal: v.instance(AbortSignal) as Schema<AbortSignal>,
+};
+
+/** What one call may set for itself. */
+export interface CallOptions extends OptionsOf<typeof CALL_OPTIONS> {}
+
+/** What one call of `execute` may set for itself. */
+export interface ExecuteOptions extends OptionsOf<typeof EXECUTE_OPTIONS> {}
+
+const callOptions = group(CALL_OPTIONS);
+const executeOptions = group(EXECUTE_OPTIONS);
 
 export function checkCallOptions(given: unknown): CallOptions {
   return validate(callOptions, given, 'loadBalancer');
 }
 
 export function checkExecuteOptions(given: unknown): ExecuteOptions {
-  return validate(executeOptions as Schema<ExecuteOptions>, given, 'options');
+  return validate(executeOptions, given, 'options');
 }

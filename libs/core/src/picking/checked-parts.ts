@@ -1,7 +1,7 @@
 // A user's rule or filter may throw, or return anything. These hold it to its contract.
-import { quote } from '../../../base/src/door';
 import type { PickContext, Rule, ServerListFilter } from '../parts/contracts';
-import { describePart } from '../reporting/errors';
+import { describePart } from '../parts/descriptor';
+import { refuse } from '../parts/roles';
 import type { Reporter } from '../reporting/reporter';
 import { haveSameItems, perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
@@ -12,12 +12,6 @@ const setOf = perList((servers) => new Set<unknown>(servers));
 function contains(servers: readonly Server[], value: unknown): value is Server {
   if (servers.length <= SHORT_LIST) return servers.includes(value as Server);
   return setOf(servers).has(value);
-}
-
-/** The answer of an async part is refused, and its rejection must not crash the process later. */
-export function refuse(expected: string, value: unknown): never {
-  if (value instanceof Promise) value.catch(() => {});
-  throw new TypeError(`${expected}, got ${quote(value)}`);
 }
 
 export class CheckedRule {

@@ -1,7 +1,8 @@
 import type { Clock, Random } from '../../../base/src/door';
 import type { Roster } from '../health/roster';
-import type { CallOptions, Settings } from '../options/balancing-options';
-import type { PickContext, Rule } from '../parts/contracts';
+import type { BalancingConfig } from '../options/balancing-options';
+import type { CallOptions } from '../options/call-options';
+import type { PickContext, Rule, ServerListFilter } from '../parts/contracts';
 import type { Reporter } from '../reporting/reporter';
 import { Sublists } from '../servers/per-list';
 import { matches, type Server } from '../servers/server';
@@ -10,7 +11,13 @@ import { SlowStart } from './slow-start';
 
 const NONE: readonly Server[] = Object.freeze([]);
 
+export interface PickerConfig extends Pick<BalancingConfig, 'match' | 'slowStartMs'> {
+  readonly rule: Rule;
+  readonly filter: ServerListFilter | readonly ServerListFilter[];
+}
+
 export interface PickerHost {
+  readonly name: string;
   readonly roster: Roster;
   readonly clock: Clock;
   readonly random: Random;
@@ -31,13 +38,13 @@ export class Picker {
 
   constructor(
     private readonly host: PickerHost,
-    private readonly settings: Settings,
+    readonly config: PickerConfig,
   ) {
     const { roster, reporter } = host;
-    const rule = new CheckedRule(settings.rule, reporter);
-    if (settings.slowStartMs) this.#slowStart = new SlowStart(rule, settings.slowStartMs, host);
+    const rule = new CheckedRule(config.rule, reporter);
+    if (config.slowStartMs) this.#slowStart = new SlowStart(rule, config.slowStartMs, host);
     this.#rule = this.#slowStart ?? rule;
-    this.#filters = [settings.filter].flat().map((part) => new CheckedFilter(part, reporter));
+    this.#filters = [config.filter].flat().map((part) => new CheckedFilter(part, reporter));
     this.#keyless = { statsOf: (server) => roster.statsOf(server) };
   }
 
@@ -57,7 +64,7 @@ export class Picker {
   explainNone(call: CallOptions): string {
     const { all } = this.host.roster;
     if (this.#match(all, call).length === 0) {
-      const keys = Object.keys({ ...this.settings.match, ...call.match }).join(', ');
+      const keys = Object.keys({ ...this.config.match, ...call.match }).join(', ');
       return `none of its ${all.length} servers has the metadata that "match" asks for (${keys})`;
     }
     const filter = this.#filters[this.#trail.findIndex(({ length }) => length === 0) - 1];
@@ -68,7 +75,7 @@ export class Picker {
   handicaps(): (server: Server) => string | undefined {
     const trail = this.#trail.map((servers) => new Set(servers));
     return (server) => {
-      if (!matches(server, this.settings.match)) return 'its metadata does not fit "match"';
+      if (!matches(server, this.config.match)) return 'its metadata does not fit "match"';
       const filter = this.#filters[trail.findIndex((kept) => !kept.has(server)) - 1];
       if (filter) return `the ${filter.name} left it out of the last pick`;
       const warmth = this.#slowStart?.warmthOf(server) ?? 1;
@@ -89,7 +96,7 @@ export class Picker {
   }
 
   #match(servers: readonly Server[], call: CallOptions): readonly Server[] {
-    const own = this.settings.match;
+    const own = this.config.match;
     if (!call.match && !own) return servers;
     const wanted = call.match ? { ...own, ...call.match } : own!;
     const key = call.match && JSON.stringify(call.match);

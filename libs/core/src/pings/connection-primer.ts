@@ -1,35 +1,45 @@
-import { backoffMs, type Clock, sleep, systemClock, withTimeout } from '../../../base/src/door';
+import {
+  backoffMs,
+  byDefault,
+  integerFrom,
+  positiveMilliseconds,
+  sleep,
+  withTimeout,
+} from '../../../base/src/door';
+import { configOfPart, type PartConfig, type PartInit } from '../parts/descriptor';
 import type { Server } from '../servers/server';
-import { probe, type ProbeOptions } from './probe';
+import { probe, PROBE_OPTIONS } from './probe';
 
-export interface PrimeOptions {
-  /** Default `/`. */
-  readonly path?: string;
-  /** Default 10. */
-  readonly maxAttempts?: number;
+export const PRIME_OPTIONS = {
+  /** What is fetched. Any HTTP answer counts. Default `/`. */
+  path: PROBE_OPTIONS.path,
+  /** On each server. Default 10. */
+  maxAttempts: byDefault(10, integerFrom(1)),
   /** For all attempts on one server. Default 30000. */
-  readonly timeoutMs?: number;
-}
+  timeoutMs: byDefault(30_000, positiveMilliseconds),
+};
 
 const BACKOFF = { baseMs: 100, maxMs: 1000 };
 
 /** Calls a new server until it gives any HTTP answer, so that no real call pays for a cold start. */
 export class ConnectionPrimer {
-  constructor(
-    private readonly options: PrimeOptions & ProbeOptions & { readonly clock?: Clock } = {},
-  ) {}
+  readonly #config: PartConfig<typeof PRIME_OPTIONS>;
+
+  constructor(options: PartInit<typeof PRIME_OPTIONS & typeof PROBE_OPTIONS> = {}) {
+    this.#config = configOfPart(PRIME_OPTIONS, options);
+  }
 
   /** Rejects when the attempts or the time run out. */
   prime(server: Server, stop: AbortSignal): Promise<void> {
-    const { maxAttempts = 10, timeoutMs = 30_000, clock = systemClock } = this.options;
+    const { maxAttempts, timeoutMs, clock } = this.#config;
     const keepTrying = async (signal: AbortSignal): Promise<void> => {
       for (let attempt = 1; ; attempt++) {
         try {
-          await probe(server, this.options, signal);
+          await probe(server, this.#config, signal);
           return;
         } catch (error) {
           if (attempt >= maxAttempts) throw error;
-          await sleep(clock, backoffMs(attempt, BACKOFF, Math.random), signal);
+          await sleep(clock, backoffMs(attempt, BACKOFF), signal);
         }
       }
     };

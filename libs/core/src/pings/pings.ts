@@ -1,10 +1,29 @@
-import { type Clock, messageOf, systemClock, withTimeout } from '../../../base/src/door';
+import * as v from 'valibot';
+import {
+  boolean,
+  byDefault,
+  messageOf,
+  type OptionsOf,
+  positiveMilliseconds,
+  value,
+  withDefaults,
+  withTimeout,
+} from '../../../base/src/door';
 import type { Ping } from '../parts/contracts';
+import {
+  configOfPart,
+  describe,
+  DESCRIPTOR,
+  type PartConfig,
+  type PartInit,
+} from '../parts/descriptor';
 import type { Server } from '../servers/server';
-import { probe, type ProbeOptions } from './probe';
+import { probe, PROBE_OPTIONS } from './probe';
 
 /** Finds every server alive, and costs nothing: only a server that was marked down is asked. */
 export class DummyPing implements Ping {
+  static readonly [DESCRIPTOR] = describe('ping', 'DummyPing', {});
+
   isAlive(): boolean {
     return true;
   }
@@ -12,17 +31,19 @@ export class DummyPing implements Ping {
 
 export { DummyPing as NoOpPing };
 
-export interface PingConstantOptions {
-  /** Default true. */
-  readonly alive?: boolean;
-}
+const CONSTANT_OPTIONS = {
+  /** Its verdict. Default true. */
+  alive: byDefault(true, boolean),
+};
 
+/** Gives one verdict for every server. */
 export class PingConstant implements Ping {
+  static readonly [DESCRIPTOR] = describe('ping', 'PingConstant', CONSTANT_OPTIONS);
   /** May be changed at any time. The next round applies it. */
   alive: boolean;
 
-  constructor({ alive = true }: PingConstantOptions = {}) {
-    this.alive = alive;
+  constructor(options: OptionsOf<typeof CONSTANT_OPTIONS> = {}) {
+    this.alive = withDefaults(CONSTANT_OPTIONS, options).alive;
   }
 
   isAlive(): boolean {
@@ -32,24 +53,35 @@ export class PingConstant implements Ping {
 
 /** Believes the status that the registry reports. It makes no call. */
 export class DiscoveryPing implements Ping {
+  static readonly [DESCRIPTOR] = describe('ping', 'DiscoveryPing', {});
+
   isAlive({ status = 'UP' }: Server): boolean {
     return status.toUpperCase() === 'UP';
   }
 }
 
-export interface PingUrlOptions extends ProbeOptions {
-  /** The exact body that must come with the 200. */
-  readonly expectedContent?: string;
-  /** Default 2000. */
-  readonly timeoutMs?: number;
-}
+const URL_OPTIONS = {
+  ...PROBE_OPTIONS,
+  /** The exact body that must come with the 200. Default: any. */
+  expectedContent: value(v.string()),
+  /** How long the answer may take. Default 2000. */
+  timeoutMs: byDefault(2000, positiveMilliseconds),
+};
 
 /** Alive when a GET is answered with 200, and with the expected content if any is given. */
 export class PingUrl implements Ping {
+  static readonly [DESCRIPTOR] = describe(
+    'ping',
+    'PingUrl',
+    URL_OPTIONS,
+    (options, { config }) => new PingUrl({ hostHeader: config.hostHeader, ...options }),
+  );
   readonly timeoutMs: number;
+  readonly #config: PartConfig<typeof URL_OPTIONS>;
 
-  constructor(private readonly options: PingUrlOptions & { readonly clock?: Clock } = {}) {
-    this.timeoutMs = options.timeoutMs ?? 2000;
+  constructor(options: PartInit<typeof URL_OPTIONS> = {}) {
+    this.#config = configOfPart(URL_OPTIONS, options);
+    this.timeoutMs = this.#config.timeoutMs;
   }
 
   async isAlive(server: Server, stop?: AbortSignal): Promise<boolean> {
@@ -58,9 +90,9 @@ export class PingUrl implements Ping {
 
   /** @internal Says why the server is not alive, which a verdict alone would hide. */
   findFault(server: Server, stop?: AbortSignal): Promise<string | undefined> {
-    const { expectedContent, clock = systemClock } = this.options;
+    const { expectedContent, clock } = this.#config;
     const ask = async (signal: AbortSignal): Promise<string | undefined> => {
-      const { status, body } = await probe(server, this.options, signal);
+      const { status, body } = await probe(server, this.#config, signal);
       if (status !== 200) return `status ${status}`;
       return body === (expectedContent ?? body) ? undefined : 'not the expected content';
     };

@@ -1,15 +1,28 @@
 import http, { type Agent as HttpAgent } from 'node:http';
 import https, { type Agent as HttpsAgent } from 'node:https';
+import {
+  byDefault,
+  type ConfigOf,
+  hostHeader,
+  isRecord,
+  requestPath,
+  satisfying,
+  type Schema,
+} from '../../../base/src/door';
 import type { Server } from '../servers/server';
 
-export interface ProbeOptions {
-  /** May carry a query. */
-  readonly path?: string;
-  /** The name for `Host` and for the certificate check. */
-  readonly hostHeader?: string;
-  readonly httpAgent?: HttpAgent;
-  readonly httpsAgent?: HttpsAgent;
-}
+const agent = satisfying('an http.Agent', isRecord);
+
+export const PROBE_OPTIONS = {
+  /** What is fetched. It may carry a query. Default `/`. */
+  path: byDefault('/', requestPath),
+  /** The name for `Host` and for the certificate check. Default: the service's `hostHeader`. */
+  hostHeader,
+  /** Default: a new connection each time. */
+  httpAgent: agent as Schema<HttpAgent>,
+  /** Default: a new connection each time. */
+  httpsAgent: agent as Schema<HttpsAgent>,
+};
 
 export interface ProbeAnswer {
   readonly status: number;
@@ -22,7 +35,7 @@ const MAX_BODY_LENGTH = 64 * 1024;
 /** One GET by the server's own scheme, for pings and priming. */
 export async function probe(
   server: Server,
-  { path = '/', hostHeader, httpAgent, httpsAgent }: ProbeOptions,
+  { path, hostHeader, httpAgent, httpsAgent }: ConfigOf<typeof PROBE_OPTIONS>,
   signal: AbortSignal,
 ): Promise<ProbeAnswer> {
   const url = `${server.secure ? 'https' : 'http'}://${server.id}/${path.replace(/^\//, '')}`;

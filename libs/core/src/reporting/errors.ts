@@ -38,9 +38,3 @@ export class DeadlineExceededError extends Error {
     super(`The call to "${service}" passed its deadline of ${deadlineMs} ms`);
   }
 }
-
-/** Names a part for an error: its role, and its class if it has one. */
-export function describePart(role: string, part: object): string {
-  const type = (part.constructor as { name?: string } | undefined)?.name;
-  return type && type !== 'Object' ? `${role} ${type}` : role;
-}

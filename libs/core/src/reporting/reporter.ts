@@ -10,7 +10,7 @@ export class Reporter {
   readonly #said = new Set<string>();
 
   constructor(
-    readonly service: string,
+    private readonly service: string,
     private readonly listener: (event: LoadBalancerEvent) => unknown = () => {},
   ) {}
 

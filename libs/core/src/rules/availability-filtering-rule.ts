@@ -1,19 +1,21 @@
+import { numberFrom } from '../../../base/src/door';
 import type { PickContext, Rule } from '../parts/contracts';
+import { describe, DESCRIPTOR, type PartInit } from '../parts/descriptor';
 import type { Server } from '../servers/server';
-import type { RandomOption } from './draws';
 import { RoundRobinRule } from './round-robin-rule';
 
-export interface AvailabilityFilteringRuleOptions {
+const OPTIONS = {
   /** A server with this many calls in flight is passed over. Default: no limit. */
-  readonly activeRequestLimit?: number;
-}
+  activeRequestLimit: numberFrom(1),
+};
 
 /** Round robin past the servers that are at their limit, unless all are. */
 export class AvailabilityFilteringRule implements Rule {
+  static readonly [DESCRIPTOR] = describe('rule', 'AvailabilityFilteringRule', OPTIONS);
   readonly #limit: number;
   readonly #turns: RoundRobinRule;
 
-  constructor(options: AvailabilityFilteringRuleOptions & RandomOption = {}) {
+  constructor(options: PartInit<typeof OPTIONS> = {}) {
     this.#limit = options.activeRequestLimit ?? Infinity;
     this.#turns = new RoundRobinRule(options);
   }

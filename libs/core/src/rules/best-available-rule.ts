@@ -1,13 +1,14 @@
 import type { PickContext, Rule } from '../parts/contracts';
+import { describe, DESCRIPTOR, type Injected } from '../parts/descriptor';
 import type { Server } from '../servers/server';
-import type { RandomOption } from './draws';
 import { type Turn, turnPerList } from './turns';
 
 /** The server with the fewest calls in flight, of all. Ties go round. */
 export class BestAvailableRule implements Rule {
+  static readonly [DESCRIPTOR] = describe('rule', 'BestAvailableRule', {});
   readonly #turnOf: (servers: readonly Server[]) => Turn;
 
-  constructor({ random = Math.random }: RandomOption = {}) {
+  constructor({ random = Math.random }: Injected = {}) {
     this.#turnOf = turnPerList(random);
   }
 

@@ -1,28 +1,32 @@
+import { numberFrom } from '../../../base/src/door';
 import type { PickContext, Rule } from '../parts/contracts';
+import { describe, DESCRIPTOR, type PartInit } from '../parts/descriptor';
+import { innerRule } from '../parts/roles';
 import { hashText, hashToUnit } from '../servers/hash';
 import { perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
-import { type RandomOption, weightOf } from './draws';
+import { weightOf } from './draws';
 import { RoundRobinRule } from './round-robin-rule';
 
-export interface ConsistentHashRuleOptions {
-  /** A server with this many times its share of the calls in flight is passed over. Default: none. */
-  readonly loadFactor?: number;
+const OPTIONS = {
   /** Chooses for a call without a key. Default `RoundRobinRule`. */
-  readonly rule?: Rule;
-}
+  rule: innerRule,
+  /** A server with this many times its share of the calls in flight is passed over. Default: none. */
+  loadFactor: numberFrom(1),
+};
 
 /**
  * Rendezvous hashing: each key ranks the servers in an order of its own. When a server goes, or has
  * been tried, its keys move to their runners-up and no other key moves.
  */
 export class ConsistentHashRule implements Rule {
+  static readonly [DESCRIPTOR] = describe('rule', 'ConsistentHashRule', OPTIONS);
   readonly waitForServerMs: number | undefined;
   readonly #loadFactor: number | undefined;
   readonly #keyless: Rule;
   readonly #hashesOf = perList((servers) => Int32Array.from(servers, ({ id }) => hashText(id)));
 
-  constructor(options: ConsistentHashRuleOptions & RandomOption = {}) {
+  constructor(options: PartInit<typeof OPTIONS> = {}) {
     this.#loadFactor = options.loadFactor;
     this.#keyless = options.rule ?? new RoundRobinRule(options);
     this.waitForServerMs = this.#keyless.waitForServerMs;

@@ -1,16 +1,6 @@
 import type { Random } from '../../../base/src/door';
 import type { Server } from '../servers/server';
 
-export interface RandomOption {
-  /** Default `Math.random`. */
-  readonly random?: Random;
-}
-
-export interface DrawOptions {
-  /** How many servers are compared in each pick. */
-  readonly draws?: number;
-}
-
 /**
  * Draws `draws` different servers and returns the cheapest. Sampling keeps a pick's cost flat, and
  * keeps clients that see the same figures from all choosing the same server.

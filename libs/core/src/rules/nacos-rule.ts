@@ -1,15 +1,26 @@
+import { text } from '../../../base/src/door';
 import type { Rule } from '../parts/contracts';
+import { describe, DESCRIPTOR, type PartContext, type PartInit } from '../parts/descriptor';
 import { narrow, perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
-import { drawByWeight, type RandomOption, runningTotals, weightOf } from './draws';
+import { drawByWeight, runningTotals, weightOf } from './draws';
 
-export interface NacosRuleOptions {
+const OPTIONS = {
   /** The caller's cluster. Default: its zone. */
-  readonly cluster?: string;
-}
+  cluster: text,
+};
 
 /** Draws by weight within the caller's cluster, or among all servers when that has none. */
 export class NacosRule implements Rule {
+  static readonly [DESCRIPTOR] = describe(
+    'rule',
+    'NacosRule',
+    OPTIONS,
+    (options, { config, warn }) => {
+      const cluster = (config.registry || config).zone ?? config.zone;
+      return new NacosRule({ cluster, warn, ...options });
+    },
+  );
   #warned = false;
   readonly #poolOf = perList((servers) => {
     const cluster = this.options.cluster?.toLowerCase();
@@ -19,8 +30,7 @@ export class NacosRule implements Rule {
   });
 
   constructor(
-    private readonly options: NacosRuleOptions &
-      RandomOption & { readonly warn?: (message: string) => void } = {},
+    private readonly options: PartInit<typeof OPTIONS> & Pick<PartContext, 'warn'> = {},
   ) {}
 
   choose(servers: readonly Server[]): Server {

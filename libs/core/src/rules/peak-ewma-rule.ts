@@ -1,19 +1,34 @@
+import { byDefault, integerFrom } from '../../../base/src/door';
 import type { PickContext, Rule } from '../parts/contracts';
+import {
+  configOfPart,
+  describe,
+  DESCRIPTOR,
+  type PartConfig,
+  type PartInit,
+} from '../parts/descriptor';
 import type { Server } from '../servers/server';
-import { cheapestOfDraws, type DrawOptions, type RandomOption, weightOf } from './draws';
+import { cheapestOfDraws, weightOf } from './draws';
 
-/** With two draws and 3 of 10 servers slow, 1 pick in 15 would see only slow ones. */
-const DEFAULT_DRAWS = 4;
+const OPTIONS = {
+  /** How many servers are compared in each pick. Default 4: with 2, and 3 of 10 slow, 1 pick in 15 would see only slow ones. */
+  draws: byDefault(4, integerFrom(1, 64)),
+};
 
 /** Dearer than any measured server, so that an unmeasured one gets one call at a time. */
 const UNMEASURED_MS = 1e9;
 
 /** Of a few servers drawn at random, the one whose latency times load is lowest. */
 export class PeakEwmaRule implements Rule {
-  constructor(private readonly options: DrawOptions & RandomOption = {}) {}
+  static readonly [DESCRIPTOR] = describe('rule', 'PeakEwmaRule', OPTIONS);
+  readonly #config: PartConfig<typeof OPTIONS>;
+
+  constructor(options: PartInit<typeof OPTIONS> = {}) {
+    this.#config = configOfPart(OPTIONS, options);
+  }
 
   choose(servers: readonly Server[], context: PickContext): Server {
-    const { draws = DEFAULT_DRAWS, random = Math.random } = this.options;
+    const { draws, random } = this.#config;
     return cheapestOfDraws(servers, draws, random, (server) => {
       const { peakLatencyMs, inFlight } = context.statsOf(server);
       if (peakLatencyMs === undefined) return inFlight * UNMEASURED_MS;

@@ -1,32 +1,51 @@
+import {
+  aFunction,
+  byDefault,
+  type ConfigOf,
+  fraction,
+  integerFrom,
+  listOf,
+  required,
+  type Schema,
+  withDefaults,
+  type WithRequired,
+} from '../../../base/src/door';
 import type { PickContext, Rule } from '../parts/contracts';
-import { refuse } from '../picking/checked-parts';
+import { describe, DESCRIPTOR, type Injected } from '../parts/descriptor';
+import { innerRule, refuse } from '../parts/roles';
 import { haveSameItems, narrow } from '../servers/per-list';
 import type { Server } from '../servers/server';
-import type { RandomOption } from './draws';
 import { RoundRobinRule } from './round-robin-rule';
 
+/** Tells whether `PredicateBasedRule` may choose a server. */
 export type ServerPredicate = (server: Server, context: PickContext) => boolean;
 
-export interface PredicateBasedRuleOptions {
-  readonly predicate: ServerPredicate;
-  /** Tried in turn, each on the whole list, while too few servers pass. */
-  readonly fallbacks?: readonly ServerPredicate[];
-  /** How many are enough. Default 1. */
-  readonly minServers?: number;
-  /** Enough must also be more than this share of the list. Default 0. */
-  readonly minFraction?: number;
+const aPredicate = aFunction as Schema<ServerPredicate>;
+
+const OPTIONS = {
   /** Chooses among those that pass. Default `RoundRobinRule`. */
-  readonly rule?: Rule;
-}
+  rule: innerRule,
+  /** Whether a server is eligible. Required. */
+  predicate: required(aPredicate),
+  /** Tried in turn, each on the whole list, while too few servers pass. Default: none. */
+  fallbacks: listOf(aPredicate),
+  /** How many are enough. Default 1. */
+  minServers: byDefault(1, integerFrom(1)),
+  /** Enough must also be more than this share of the list. Default 0. */
+  minFraction: byDefault(0, fraction),
+};
 
 /** Chooses among the servers that pass a test. If none passes any test, all are eligible. */
 export class PredicateBasedRule implements Rule {
+  static readonly [DESCRIPTOR] = describe('rule', 'PredicateBasedRule', OPTIONS);
   readonly waitForServerMs: number | undefined;
   readonly #predicates: readonly ServerPredicate[];
   readonly #rule: Rule;
+  readonly #config: ConfigOf<typeof OPTIONS>;
   #eligible: readonly Server[] = [];
 
-  constructor(private readonly options: PredicateBasedRuleOptions & RandomOption) {
+  constructor(options: WithRequired<typeof OPTIONS> & Injected) {
+    this.#config = withDefaults(OPTIONS, options);
     this.#predicates = [options.predicate, ...(options.fallbacks ?? [])];
     this.#rule = options.rule ?? new RoundRobinRule(options);
     this.waitForServerMs = this.#rule.waitForServerMs;
@@ -40,7 +59,7 @@ export class PredicateBasedRule implements Rule {
   }
 
   #select(servers: readonly Server[], context: PickContext): readonly Server[] {
-    const { minServers = 1, minFraction = 0 } = this.options;
+    const { minServers, minFraction } = this.#config;
     const enough = Math.max(minServers, Math.floor(servers.length * minFraction) + 1);
     let eligible = servers;
     for (const predicate of this.#predicates) {

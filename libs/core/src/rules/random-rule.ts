@@ -1,9 +1,12 @@
 import type { Rule } from '../parts/contracts';
+import { describe, DESCRIPTOR, type Injected } from '../parts/descriptor';
 import type { Server } from '../servers/server';
-import type { RandomOption } from './draws';
 
+/** Any server, with equal chances. */
 export class RandomRule implements Rule {
-  constructor(private readonly options: RandomOption = {}) {}
+  static readonly [DESCRIPTOR] = describe('rule', 'RandomRule', {});
+
+  constructor(private readonly options: Injected = {}) {}
 
   choose(servers: readonly Server[]): Server {
     const { random = Math.random } = this.options;

@@ -1,23 +1,26 @@
+import { byDefault, milliseconds, withDefaults } from '../../../base/src/door';
 import type { PickContext, Rule } from '../parts/contracts';
+import { describe, DESCRIPTOR, type PartInit } from '../parts/descriptor';
+import { innerRule } from '../parts/roles';
 import type { Server } from '../servers/server';
-import type { RandomOption } from './draws';
 import { RoundRobinRule } from './round-robin-rule';
 
-export interface RetryRuleOptions {
+const OPTIONS = {
   /** Makes the choice. Default `RoundRobinRule`. */
-  readonly rule?: Rule;
-  /** Default 500. */
-  readonly maxRetryMs?: number;
-}
+  rule: innerRule,
+  /** How long a call waits for a healthy server. Default 500. */
+  maxRetryMs: byDefault(500, milliseconds),
+};
 
 /** Lets a call wait for a healthy server to appear. It retries the choice, never the request. */
 export class RetryRule implements Rule {
+  static readonly [DESCRIPTOR] = describe('rule', 'RetryRule', OPTIONS);
   readonly waitForServerMs: number;
   readonly #rule: Rule;
 
-  constructor({ rule, maxRetryMs = 500, random }: RetryRuleOptions & RandomOption = {}) {
-    this.#rule = rule ?? new RoundRobinRule({ random });
-    this.waitForServerMs = maxRetryMs;
+  constructor(options: PartInit<typeof OPTIONS> = {}) {
+    this.#rule = options.rule ?? new RoundRobinRule(options);
+    this.waitForServerMs = withDefaults(OPTIONS, options).maxRetryMs;
   }
 
   choose(servers: readonly Server[], context: PickContext): Server {

@@ -1,13 +1,14 @@
 import type { Rule } from '../parts/contracts';
+import { describe, DESCRIPTOR, type Injected } from '../parts/descriptor';
 import type { Server } from '../servers/server';
-import type { RandomOption } from './draws';
 import { type Turn, turnPerList } from './turns';
 
 /** Takes the servers in turn, from a random start. */
 export class RoundRobinRule implements Rule {
+  static readonly [DESCRIPTOR] = describe('rule', 'RoundRobinRule', {});
   readonly #turnOf: (servers: readonly Server[]) => Turn;
 
-  constructor({ random = Math.random }: RandomOption = {}) {
+  constructor({ random = Math.random }: Injected = {}) {
     this.#turnOf = turnPerList(random);
   }
 

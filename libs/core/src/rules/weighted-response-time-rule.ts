@@ -1,28 +1,36 @@
-import { type Clock, systemClock } from '../../../base/src/door';
+import { byDefault, milliseconds } from '../../../base/src/door';
 import type { PickContext, Rule, ServerStats } from '../parts/contracts';
+import {
+  configOfPart,
+  describe,
+  DESCRIPTOR,
+  type PartConfig,
+  type PartInit,
+} from '../parts/descriptor';
 import { perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
-import { drawByWeight, type RandomOption, runningTotals } from './draws';
+import { drawByWeight, runningTotals } from './draws';
 
-export interface WeightedResponseTimeRuleOptions {
+const OPTIONS = {
   /** How long a set of weights is used. Default 1000. */
-  readonly weightIntervalMs?: number;
-}
+  weightIntervalMs: byDefault(1000, milliseconds),
+};
 
 /** Below this, differences are noise and would give one server all the traffic. */
 const FASTEST_MS = 1;
 
 /** Draws a server in inverse proportion to its recent response time. */
 export class WeightedResponseTimeRule implements Rule {
+  static readonly [DESCRIPTOR] = describe('rule', 'WeightedResponseTimeRule', OPTIONS);
   readonly #weightsOf = perList(() => ({ totals: [] as number[], staleAt: -Infinity }));
+  readonly #config: PartConfig<typeof OPTIONS>;
 
-  constructor(
-    private readonly options: WeightedResponseTimeRuleOptions &
-      RandomOption & { readonly clock?: Clock } = {},
-  ) {}
+  constructor(options: PartInit<typeof OPTIONS> = {}) {
+    this.#config = configOfPart(OPTIONS, options);
+  }
 
   choose(servers: readonly Server[], context: PickContext): Server {
-    const { weightIntervalMs = 1000, clock = systemClock, random = Math.random } = this.options;
+    const { weightIntervalMs, clock, random } = this.#config;
     const weights = this.#weightsOf(servers);
     const now = clock.now();
     if (now >= weights.staleAt) {

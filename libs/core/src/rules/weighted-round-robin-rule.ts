@@ -1,7 +1,8 @@
 import type { Rule } from '../parts/contracts';
+import { describe, DESCRIPTOR, type Injected } from '../parts/descriptor';
 import { perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
-import { type RandomOption, weightOf } from './draws';
+import { weightOf } from './draws';
 
 interface Account {
   readonly server: Server;
@@ -14,6 +15,7 @@ interface Account {
  * At each pick every server earns its share of one pick, and the richest pays for it.
  */
 export class WeightedRoundRobinRule implements Rule {
+  static readonly [DESCRIPTOR] = describe('rule', 'WeightedRoundRobinRule', {});
   readonly #accounts = new WeakMap<Server, Account>();
   readonly #earnersOf = perList((servers) => {
     const total = servers.reduce((sum, server) => sum + weightOf(server), 0);
@@ -23,7 +25,7 @@ export class WeightedRoundRobinRule implements Rule {
     });
   });
 
-  constructor(private readonly options: RandomOption = {}) {}
+  constructor(private readonly options: Injected = {}) {}
 
   choose(servers: readonly Server[]): Server {
     const earners = this.#earnersOf(servers);

@@ -1,21 +1,28 @@
-import type { Random } from '../../../base/src/door';
+import { byDefault, fraction, numberFrom } from '../../../base/src/door';
 import type { PickContext, Rule, ZoneStats } from '../parts/contracts';
+import {
+  configOfPart,
+  describe,
+  DESCRIPTOR,
+  type PartConfig,
+  type PartInit,
+} from '../parts/descriptor';
+import { innerRule } from '../parts/roles';
 import { perList, Sublists } from '../servers/per-list';
 import { type Server, zoneOf } from '../servers/server';
-import type { RandomOption } from './draws';
 import { PredicateBasedRule, type ServerPredicate } from './predicate-based-rule';
 import { RoundRobinRule } from './round-robin-rule';
 
-export interface ZoneAvoidanceRuleOptions {
+const OPTIONS = {
   /** Chooses within the zones that remain. Default `RoundRobinRule`. */
-  readonly rule?: Rule;
+  rule: innerRule,
   /** The calls in flight per server at which the busiest zone is avoided. Default 0.2. */
-  readonly triggeringLoad?: number;
+  triggeringLoad: byDefault(0.2, numberFrom(0)),
   /** The share of sick servers at which a zone is avoided. Default 0.99999. */
-  readonly blackoutFraction?: number;
-  /** A server with this many calls in flight is passed over. Setting it makes each pick a scan. */
-  readonly activeRequestLimit?: number;
-}
+  blackoutFraction: byDefault(0.99999, fraction),
+  /** A server with this many calls in flight is passed over, which makes each pick a scan. Default: no limit. */
+  activeRequestLimit: numberFrom(1),
+};
 
 interface Zone {
   readonly name: string;
@@ -27,24 +34,21 @@ const LOAD_TOLERANCE = 1e-6;
 
 /** Keeps calls out of dead zones and out of the busiest one, as long as another remains. */
 export class ZoneAvoidanceRule implements Rule {
+  static readonly [DESCRIPTOR] = describe('rule', 'ZoneAvoidanceRule', OPTIONS);
   readonly waitForServerMs: number | undefined;
   readonly #rule: Rule;
   readonly #hasRoom: ServerPredicate | undefined;
-  readonly #triggeringLoad: number;
-  readonly #blackoutFraction: number;
-  readonly #random: Random;
+  readonly #config: PartConfig<typeof OPTIONS>;
   readonly #zonesOf = perList(listZones);
   readonly #remaining = new Sublists();
 
-  constructor(options: ZoneAvoidanceRuleOptions & RandomOption = {}) {
+  constructor(options: PartInit<typeof OPTIONS> = {}) {
     const { rule = new RoundRobinRule(options), activeRequestLimit } = options;
     const predicate: ServerPredicate = (server, context) =>
       context.statsOf(server).inFlight < activeRequestLimit!;
     this.#hasRoom = activeRequestLimit ? predicate : undefined;
     this.#rule = activeRequestLimit ? new PredicateBasedRule({ predicate, rule }) : rule;
-    this.#triggeringLoad = options.triggeringLoad ?? 0.2;
-    this.#blackoutFraction = options.blackoutFraction ?? 0.99999;
-    this.#random = options.random ?? Math.random;
+    this.#config = configOfPart(OPTIONS, options);
     this.waitForServerMs = this.#rule.waitForServerMs;
   }
 
@@ -72,7 +76,7 @@ export class ZoneAvoidanceRule implements Rule {
   }
 
   #isBlackedOut({ servers, healthy }: ZoneStats): boolean {
-    return (servers - healthy) / servers >= this.#blackoutFraction;
+    return (servers - healthy) / servers >= this.#config.blackoutFraction;
   }
 
   /** The busiest zone, if it is busy enough. Among equals, one is drawn by its size. */
@@ -82,10 +86,10 @@ export class ZoneAvoidanceRule implements Rule {
     let tiedServers = 0;
     for (const zone of zones) {
       const { load, servers } = statsOf(zone);
-      if (load < this.#triggeringLoad || load < highest - LOAD_TOLERANCE) continue;
+      if (load < this.#config.triggeringLoad || load < highest - LOAD_TOLERANCE) continue;
       tiedServers = load > highest + LOAD_TOLERANCE ? servers : tiedServers + servers;
       highest = Math.max(highest, load);
-      if (this.#random() * tiedServers < servers) busiest = zone;
+      if (this.#config.random() * tiedServers < servers) busiest = zone;
     }
     return busiest;
   }

@@ -7,9 +7,7 @@ import {
   nameOfToken,
   propertyDependencies,
 } from './dependencies';
-
-const START_HOOKS = ['onModuleInit', 'onApplicationBootstrap'];
-const STOP_HOOKS = ['onModuleDestroy', 'beforeApplicationShutdown', 'onApplicationShutdown'];
+import { PartLifecycle } from './part-lifecycle';
 
 /**
  * One service's own providers, over the app's. Nest's lazy modules would do the same job, but cost
@@ -18,8 +16,7 @@ const STOP_HOOKS = ['onModuleDestroy', 'beforeApplicationShutdown', 'onApplicati
 export class ChildInjector {
   readonly #providers = new Map<unknown, Provider>();
   readonly #instances = new Map<unknown, Promise<unknown>>();
-  /** What was made here, and so gets its hooks from here. */
-  readonly #owned: unknown[] = [];
+  readonly #lifecycle = new PartLifecycle();
 
   /** Of two providers for one token, the later wins. */
   constructor(
@@ -35,12 +32,8 @@ export class ChildInjector {
     return this.#resolve({ token, optional: false }, []) as Promise<T>;
   }
 
-  /** Runs the stop hooks of all that was made here, newest first, whatever some of them throw. */
-  async close(onError: (error: unknown) => void): Promise<void> {
-    const owned = this.#owned.splice(0).reverse();
-    for (const hook of STOP_HOOKS) {
-      for (const instance of owned) await callHook(instance, hook).catch(onError);
-    }
+  close(onError: (error: unknown) => void): Promise<void> {
+    return this.#lifecycle.release(onError);
   }
 
   async #resolve({ token, optional }: Dependency, path: readonly unknown[]): Promise<unknown> {
@@ -63,13 +56,13 @@ export class ChildInjector {
   async #provide(provider: Provider, path: readonly unknown[]): Promise<unknown> {
     if (typeof provider === 'function') return this.#construct(provider, path);
     if ('useClass' in provider) return this.#construct(provider.useClass, path);
-    if ('useValue' in provider) return provider.useValue;
+    if ('useValue' in provider) return this.#lifecycle.use(provider.useValue, false);
     if ('useExisting' in provider) {
       return this.#resolve({ token: provider.useExisting, optional: false }, path);
     }
     const dependencies = await this.#resolveAll(factoryDependencies(provider.inject), path);
     const instance: unknown = await provider.useFactory(...dependencies);
-    return dependencies.includes(instance) ? instance : this.#adopt(instance);
+    return this.#lifecycle.use(instance, !dependencies.includes(instance));
   }
 
   async #construct(type: Type, path: readonly unknown[]): Promise<unknown> {
@@ -77,7 +70,7 @@ export class ChildInjector {
     for (const [key, dependency] of propertyDependencies(type)) {
       instance[key] = (await this.#resolve(dependency, path)) ?? instance[key];
     }
-    return this.#adopt(instance);
+    return this.#lifecycle.use(instance, true);
   }
 
   /** One after another, so that a cycle shows in the path instead of waiting on itself. */
@@ -86,14 +79,4 @@ export class ChildInjector {
     for (const dependency of dependencies) instances.push(await this.#resolve(dependency, path));
     return instances;
   }
-
-  async #adopt(instance: unknown): Promise<unknown> {
-    for (const hook of START_HOOKS) await callHook(instance, hook);
-    this.#owned.push(instance);
-    return instance;
-  }
-}
-
-async function callHook(instance: unknown, hook: string): Promise<void> {
-  await (instance as Record<string, (() => unknown) | undefined> | undefined)?.[hook]?.();
 }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Abstract, Injectable, type Type } from '@nestjs/common';
-import { withTimeout } from '../../../base/src/door';
-import type { ClientConfig } from '../../../config/src/door';
+import { TaskQueue, withTimeout } from '../../../base/src/door';
+import type { ClientChanges, ClientConfig } from '../../../config/src/door';
 import {
   canonicalServiceName,
   type LoadBalancer,
@@ -9,9 +9,10 @@ import {
   NoServersAvailableError,
 } from '../../../core/src/door';
 import { ALL_SERVICES, EventStream } from '../events/event-stream';
-import { Configuration } from '../options/configuration';
-import type { ClientOptions } from '../options/module-options';
+import { ModuleConfig } from '../options/module-config';
+import { OptionSources } from '../options/option-sources';
 import { AppProviders } from './app-providers';
+import { applyAtOnce, type Edit } from './apply-at-once';
 import { type ClientHost, ServiceClient } from './service-client';
 import { UsedRegistries } from './used-registries';
 
@@ -22,8 +23,7 @@ const CLOSE_TIMEOUT_MS = 5000;
 
 interface Entry {
   readonly client: ServiceClient;
-  /** Unset once the client is built. */
-  building: Promise<ServiceClient> | undefined;
+  building?: Promise<ServiceClient>;
 }
 
 /** Builds each service's child injector and balancer, once, when the service is first needed. */
@@ -32,22 +32,19 @@ export class ClientFactory {
   readonly #entries = new Map<string, Entry>();
   /** Least recently used first. */
   readonly #unconfigured = new Set<string>();
+  /** Those that may concern any service take turns. */
+  readonly #changes = new TaskQueue();
   readonly #host: ClientHost;
   #closed = false;
 
   /** @internal */
   constructor(
-    private readonly configuration: Configuration,
+    private readonly module: ModuleConfig,
     private readonly events: EventStream,
     appProviders: AppProviders,
     registries: UsedRegistries,
   ) {
-    this.#host = {
-      configuration,
-      appProviders,
-      registries,
-      onEvent: (event) => this.#onEvent(event),
-    };
+    this.#host = { module, appProviders, registries, onEvent: (event) => this.#onEvent(event) };
   }
 
   /** What the service's child injector has for `token`: `Rule`, `ClientConfig`, a provider, ... */
@@ -55,60 +52,52 @@ export class ClientFactory {
     service: string,
     token: Type<T> | Abstract<T> | string | symbol,
   ): Promise<T> {
-    return (await this.destinationOf(service)).injector!.get(token);
+    return (await this.destinationOf(service)).build!.injector.get(token);
   }
 
+  /** The service's options after precedence, with the defaults filled in. */
   async getClientConfig(service: string): Promise<ClientConfig> {
     return (await this.destinationOf(service)).config;
   }
 
   /** @internal */
   get balancers(): LoadBalancer[] {
-    return [...this.#entries.values()].flatMap(({ client, building }) =>
-      building ? [] : client.balancer,
-    );
+    return this.#built.map(({ balancer }) => balancer);
   }
 
   /** @internal */
   destinationOf(service: string): ServiceClient | Promise<ServiceClient> {
-    const name = this.#entries.has(service) ? service : canonicalServiceName(service);
-    const entry = this.#entries.get(name) ?? this.#create(name);
-    if (this.#unconfigured.delete(name)) this.#unconfigured.add(name);
-    return entry.building ?? entry.client;
+    const entry = this.#entryOf(service);
+    if (entry.client.build) return entry.client;
+    // If it fails, the next call tries again.
+    return (entry.building ??= this.#build(entry.client).finally(
+      () => (entry.building = undefined),
+    ));
   }
 
   /** @internal */
-  async reconfigure(service: string, options: ClientOptions): Promise<void> {
-    const { configuration } = this;
-    const client = await this.destinationOf(service);
-    const { name } = client.config;
-    // Parts given to a client that was closed meanwhile would never be stopped.
-    if (this.#entries.get(name)?.client !== client) return this.reconfigure(service, options);
-    await client.inTurn(async () => {
-      const override = configuration.overrideWith(name, options);
-      await client.apply(configuration.configOf(name, override));
-      configuration.setOverride(name, override);
-      this.#unconfigured.delete(name);
-    });
+  async reconfigure(service: string, changes: ClientChanges): Promise<void> {
+    const { name, turns } = this.#entryOf(service).client;
+    const edit: Edit = (sources) => sources.withOverride(name, changes);
+    // Looked up anew, as parts given to a client that was closed meanwhile would never be stopped.
+    await turns.run(() => applyAtOnce(this.module, edit, () => [this.#entryOf(name).client]));
   }
 
-  /** @internal Brings each client in line with the configuration. One that cannot be stays as it is. */
-  async refresh(): Promise<void> {
-    const refreshing = [...this.#entries].map(([name, { client }]) =>
-      client.inTurn(async () => {
-        if (this.configuration.knows(name)) this.#unconfigured.delete(name);
-        const config = this.configuration.configOf(name);
-        if (!isDeepStrictEqual(config, client.config)) await client.apply(config);
-      }),
-    );
-    await Promise.all(refreshing);
+  /** @internal Changes the sources, and with them every client whose config then differs. */
+  change(edit: Edit): Promise<void> {
+    const differing = (candidate: OptionSources): ServiceClient[] =>
+      this.#built.filter(
+        ({ name, config }) => !isDeepStrictEqual(config, candidate.configOf(name)),
+      );
+    return this.#changes.run(() => applyAtOnce(this.module, edit, differing));
   }
 
   /** @internal */
   async close(): Promise<void> {
     this.#closed = true;
-    const closing = Promise.all([...this.#entries.keys()].map((name) => this.#remove(name)));
-    const { clock } = this.configuration;
+    const removals = [...this.#entries.keys()].map((name) => this.#remove(name));
+    const closing = Promise.all([...removals, this.#changes.run(() => {})]);
+    const { clock } = this.module;
     await withTimeout(clock, CLOSE_TIMEOUT_MS, () => closing, undefined, true).catch(() => {
       this.events.warn(
         ALL_SERVICES,
@@ -117,25 +106,33 @@ export class ClientFactory {
     });
   }
 
+  get #built(): ServiceClient[] {
+    return [...this.#entries.values()].flatMap(({ client }) => (client.build ? client : []));
+  }
+
+  async #build(client: ServiceClient): Promise<ServiceClient> {
+    const unbuilt = (): ServiceClient[] => (client.build ? [] : [client]);
+    await client.turns.run(() => applyAtOnce(this.module, (sources) => sources, unbuilt));
+    return client;
+  }
+
+  #entryOf(service: string): Entry {
+    const name = this.#entries.has(service) ? service : canonicalServiceName(service);
+    if (this.#unconfigured.delete(name)) this.#unconfigured.add(name);
+    return this.#entries.get(name) ?? this.#create(name);
+  }
+
   #create(name: string): Entry {
     if (this.#closed) throw new NoServersAvailableError(name, 'the app has shut down');
-    const client = new ServiceClient(this.configuration.configOf(name), this.#host);
-    const build = async (): Promise<ServiceClient> => {
-      try {
-        await client.apply(client.config);
-      } catch (error) {
-        // The next call tries again.
-        if (this.#entries.get(name) === entry) void this.#remove(name);
-        throw error;
-      }
-      entry.building = undefined;
-      return client;
-    };
-    const entry: Entry = { client, building: client.inTurn(build) };
+    const { sources } = this.module;
+    const entry = { client: new ServiceClient(name, this.#host) };
     this.#entries.set(name, entry);
-    if (!this.configuration.knows(name)) this.#unconfigured.add(name);
-    if (this.#unconfigured.size > MAX_UNCONFIGURED_CLIENTS) {
-      void this.#remove(this.#unconfigured.values().next().value!);
+    if (!sources.knows(name)) this.#unconfigured.add(name);
+    for (const oldest of this.#unconfigured) {
+      if (this.#unconfigured.size <= MAX_UNCONFIGURED_CLIENTS) break;
+      // It may have been given options since.
+      if (sources.knows(oldest)) this.#unconfigured.delete(oldest);
+      else void this.#remove(oldest);
     }
     return entry;
   }
@@ -145,14 +142,14 @@ export class ClientFactory {
     this.#entries.delete(name);
     this.#unconfigured.delete(name);
     for (const server of client.balancer.getAllServers())
-      this.configuration.options.transport?.retire(name, server);
+      this.module.options.transport?.retire(name, server);
     return client.close();
   }
 
   #onEvent(event: LoadBalancerEvent): void {
     if (event.type === 'servers-changed') {
       for (const server of event.removed)
-        this.configuration.options.transport?.retire(event.service, server);
+        this.module.options.transport?.retire(event.service, server);
     }
     this.events.emit(event);
   }

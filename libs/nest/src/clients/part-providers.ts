@@ -1,23 +1,23 @@
 import type { InjectionToken, Provider } from '@nestjs/common';
-import { asNamed, type PartProvider, type PartSpec, type Role } from '../../../config/src/door';
 import {
+  asNamed,
+  builtInNamed,
+  type ClientConfig,
+  type OwnParts,
+  type PartSpec,
+} from '../../../config/src/door';
+import {
+  createPart,
+  isBuiltIn,
   type PickContext,
-  Ping,
-  Rule,
+  type Role,
+  ROLES,
   type Server,
   ServerList,
   ServerListFilter,
   ServerListUpdater,
 } from '../../../core/src/door';
-import { BUILT_IN_PARTS, type PartContext } from './built-in-parts';
-
-export const TOKEN_OF: Readonly<Record<Role, InjectionToken>> = {
-  serverList: ServerList,
-  updater: ServerListUpdater,
-  rule: Rule,
-  filter: ServerListFilter,
-  ping: Ping,
-};
+import type { RegistryPartContext } from '../../../discovery/src/door';
 
 /** What the token `ServerListFilter` stands for when a service has several, or none. */
 export class FilterChain implements ServerListFilter {
@@ -30,36 +30,37 @@ export class FilterChain implements ServerListFilter {
 
 /** Turns a service's part specs into providers for its child injector. */
 export function partProviders(
-  context: PartContext,
-  ownParts: Readonly<Record<string, PartProvider>> = {},
+  config: ClientConfig,
+  context: RegistryPartContext,
+  ownParts: OwnParts = {},
 ): Provider[] {
   const providers: Provider[] = [];
 
   const add = (spec: PartSpec, provide: InjectionToken = Symbol('part')): InjectionToken => {
     const named = asNamed(spec);
-    if (!named) {
-      const provider = typeof spec === 'function' ? { useClass: spec } : (spec as object);
+    const given = named && Object.hasOwn(ownParts, named.type) ? ownParts[named.type]! : spec;
+    const Part = isBuiltIn(given) ? given : given === spec && named && builtInNamed(named.type);
+    if (!Part) {
+      const provider = typeof given === 'function' ? { useClass: given } : (given as object);
       providers.push({ provide, ...provider } as Provider);
-    } else if (Object.hasOwn(ownParts, named.type)) {
-      add(ownParts[named.type]!, provide);
+    } else if (provide === ServerListUpdater) {
+      const useFactory = (list: ServerList): object =>
+        createPart(Part, { ...named }, { ...context, list } as RegistryPartContext);
+      providers.push({ provide, inject: [ServerList], useFactory });
     } else {
-      const create = BUILT_IN_PARTS[named.type as keyof typeof BUILT_IN_PARTS];
-      providers.push(
-        provide === ServerListUpdater
-          ? { provide, inject: [ServerList], useFactory: (list) => create(named, context, list) }
-          : {
-              provide,
-              inject: named.rule ? [add(named.rule, Symbol('inner rule'))] : [],
-              useFactory: (rule) => create({ ...named, rule }, context),
-            },
-      );
+      const inject = named?.rule ? [add(named.rule, Symbol('inner rule'))] : [];
+      providers.push({
+        provide,
+        inject,
+        useFactory: (rule) => createPart(Part, { ...named, rule }, context),
+      });
     }
     return provide;
   };
 
-  const { config } = context;
-  for (const role of ['serverList', 'updater', 'rule', 'ping'] as const)
-    add(config[role], TOKEN_OF[role]);
+  for (const role of Object.keys(ROLES) as Role[]) {
+    if (role !== 'filter') add(config[role], ROLES[role].contract);
+  }
   if (config.filter.length === 1) {
     add(config.filter[0]!, ServerListFilter);
   } else {

@@ -1,122 +1,130 @@
 import type { Provider } from '@nestjs/common';
-import { quote } from '../../../base/src/door';
-import { ClientConfig, METHOD_OF, type Role } from '../../../config/src/door';
+import { nearMiss, quote, TaskQueue } from '../../../base/src/door';
+import { ClientConfig } from '../../../config/src/door';
 import {
-  type BalancerOptions,
   ConnectionPrimer,
   LoadBalancer,
   type LoadBalancerEvent,
   LoadBalancerPartError,
+  type Parts,
   Reporter,
-  TUNING_ENTRIES,
+  type Role,
+  ROLES,
 } from '../../../core/src/door';
+import type { Registry, RegistryPartContext } from '../../../discovery/src/door';
 import type { Destination } from '../../../http/src/door';
-import type { Configuration } from '../options/configuration';
+import type { ModuleConfig } from '../options/module-config';
 import type { AppProviders } from './app-providers';
-import type { PartContext } from './built-in-parts';
 import { ChildInjector } from './child-injector';
-import { FilterChain, partProviders, TOKEN_OF } from './part-providers';
+import { FilterChain, partProviders } from './part-providers';
 import type { UsedRegistries } from './used-registries';
 
 export interface ClientHost {
-  readonly configuration: Configuration;
+  readonly module: ModuleConfig;
   readonly appProviders: AppProviders;
   readonly registries: UsedRegistries;
   readonly onEvent: (event: LoadBalancerEvent) => void;
 }
 
-/** One service: its balancer, which lasts, and its child injector, which each change of options replaces. */
+/** The parts that were made for one config. */
+export interface Build {
+  readonly config: ClientConfig;
+  readonly injector: ChildInjector;
+  readonly parts: Parts;
+  close(): Promise<void>;
+}
+
+/** One service: its balancer, which lasts, and its build, which each change of options replaces. */
 export class ServiceClient implements Destination {
   readonly balancer: LoadBalancer;
-  injector: ChildInjector | undefined;
+  /** Its first build, its own changes and its closing take turns. */
+  readonly turns = new TaskQueue();
+  build: Build | undefined;
   readonly #reporter: Reporter;
-  #queue: Promise<unknown> = Promise.resolve();
 
   constructor(
-    public config: ClientConfig,
+    readonly name: string,
     private readonly host: ClientHost,
   ) {
-    const { name } = config;
-    const { clock, random } = host.configuration;
+    const { clock, random } = host.module;
     this.balancer = new LoadBalancer({ name, clock, random, onEvent: host.onEvent });
     this.#reporter = new Reporter(name, host.onEvent);
   }
 
-  /** Runs `change` after those asked for before it. */
-  inTurn<T>(change: () => Promise<T>): Promise<T> {
-    const result = this.#queue.then(change);
-    this.#queue = result.catch(() => {});
-    return result;
+  get config(): ClientConfig {
+    return this.build!.config;
   }
 
-  /** Builds the parts for `config` and swaps them in. If one cannot be built, nothing changes. */
-  async apply(config: ClientConfig): Promise<void> {
+  /** Builds the parts for `config`, and changes nothing. */
+  async prepare(config: ClientConfig): Promise<Build> {
     const injector = this.#createInjector(config);
-    let retired: ChildInjector | undefined = injector;
-    try {
-      const options = { ...tuningOf(config), ...(await this.#build(injector, config)) };
-      const listed = this.balancer.reconfigure(options);
-      [retired, this.injector, this.config] = [this.injector, injector, config];
-      await listed;
-      this.balancer.start();
-    } finally {
-      await this.#closeInjector(retired);
-    }
-  }
-
-  close(): Promise<void> {
-    this.balancer.close();
-    return this.inTurn(() => this.#closeInjector(this.injector));
-  }
-
-  #createInjector(config: ClientConfig): ChildInjector {
-    const { configuration, registries, appProviders } = this.host;
-    const context: PartContext = {
-      config,
-      clock: configuration.clock,
-      random: configuration.random,
-      warn: (message) => this.#reporter.warn(message),
-      configuredNames: () => configuration.names(),
-      useRegistry: (registry) => registries.use(registry),
-    };
-    const providers = [
-      { provide: ClientConfig, useValue: config },
-      { provide: LoadBalancer, useValue: this.balancer },
-      ...partProviders(context, configuration.options.parts),
-      ...((config.providers ?? []) as Provider[]),
-    ];
-    return new ChildInjector(providers, appProviders);
-  }
-
-  async #build(injector: ChildInjector, config: ClientConfig): Promise<BalancerOptions> {
-    const parts: Record<string, unknown> = {};
-    for (const role of Object.keys(TOKEN_OF) as Role[]) {
+    const close = (): Promise<void> =>
+      injector.close((error) => this.#reporter.partFailed('shutdown hook', error));
+    const parts: Partial<Record<Role, unknown>> = {};
+    for (const role of Object.keys(ROLES) as Role[]) {
       try {
-        const part = await injector.get(TOKEN_OF[role]);
+        const part = await injector.get(ROLES[role].contract);
         parts[role] = part instanceof FilterChain ? part.filters : part;
         for (const each of part instanceof FilterChain ? part.filters : [part])
           checkFit(each, role);
       } catch (error) {
-        throw new LoadBalancerPartError(config.name, role, error);
+        await close();
+        throw new LoadBalancerPartError(this.name, role, error);
       }
     }
-    const { primeConnections, hostHeader } = config;
-    const { clock } = this.host.configuration;
-    const priming = { clock, hostHeader, ...(primeConnections as object) };
-    return { ...parts, primer: primeConnections ? new ConnectionPrimer(priming) : undefined };
+    return { config, injector, parts: parts as Parts, close };
   }
 
-  async #closeInjector(injector: ChildInjector | undefined): Promise<void> {
-    await injector?.close((error) => this.#reporter.partFailed('shutdown hook', error));
+  /** Takes effect at once, and cannot fail. Resolves when the parts that it replaces have stopped. */
+  async swap(build: Build, isChange: boolean): Promise<void> {
+    const { config, parts } = build;
+    const retired = this.build;
+    this.build = build;
+    const { primeConnections, hostHeader } = config;
+    const priming = { clock: this.host.module.clock, hostHeader, ...(primeConnections as object) };
+    const primer = primeConnections ? new ConnectionPrimer(priming) : undefined;
+    // Only a balancer that runs announces a change and waits for its list.
+    if (isChange) this.balancer.start();
+    const listed = this.balancer.apply({ ...config, ...parts, primer });
+    this.balancer.start();
+    await listed;
+    await retired?.close();
+  }
+
+  close(): Promise<void> {
+    this.balancer.close();
+    return this.turns.run(() => this.build?.close());
+  }
+
+  #createInjector(config: ClientConfig): ChildInjector {
+    const { module, registries, appProviders } = this.host;
+    const context: RegistryPartContext = {
+      config,
+      clock: module.clock,
+      random: module.random,
+      warn: (message) => this.#reporter.warn(message),
+      describeNoSource: () => describeNoSource(this.name, module.sources.names()),
+      useRegistry: () => registries.use(config.registry as Registry),
+    };
+    const providers = [
+      { provide: ClientConfig, useValue: config },
+      { provide: LoadBalancer, useValue: this.balancer },
+      ...partProviders(config, context, module.options.parts),
+      ...((config.providers ?? []) as Provider[]),
+    ];
+    return new ChildInjector(providers, appProviders);
   }
 }
 
-function tuningOf(config: ClientConfig): BalancerOptions {
-  return Object.fromEntries(Object.entries(config).filter(([key]) => key in TUNING_ENTRIES));
+function describeNoSource(name: string, configured: readonly string[]): string {
+  const others = configured.filter((other) => other !== name);
+  const alike = nearMiss(name, others);
+  const cure = 'set "listOfServers" or a "registry", or list the host under "passthrough"';
+  return `its options: ${cure}${alike ? `. The options of "${alike}" may have been meant` : ''}`;
 }
 
 function checkFit(part: unknown, role: Role): void {
-  const method = METHOD_OF[role];
+  const { method } = ROLES[role];
   if (typeof (part as Record<string, unknown> | undefined)?.[method] === 'function') return;
   throw new TypeError(`expected an object with a ${method}() method, got ${quote(part)}`);
 }

@@ -8,7 +8,11 @@ export const LOAD_BALANCED_HTTP: unique symbol = Symbol(
   '@LoadBalanced() HttpService of HttpModule',
 );
 
-/** Injects the balanced twin of the `HttpService` that this module would otherwise get. */
+/**
+ * Injects the balanced twin of the `HttpService` that this module would otherwise get.
+ * @example
+ * constructor(@LoadBalanced() private readonly http: HttpService) {}
+ */
 export function LoadBalanced(): PropertyDecorator & ParameterDecorator {
   return Inject(LOAD_BALANCED_HTTP);
 }

@@ -2,7 +2,6 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { LoadBalancerConfigError } from '../../../base/src/door';
 import { ClientFactory } from '../clients/client-factory';
-import { Configuration } from '../options/configuration';
 import type { ClientsOptions } from '../options/module-options';
 
 const FEATURE_CLIENTS = Symbol('forFeature options');
@@ -12,19 +11,14 @@ class LoadBalancerFeatureModule {}
 
 export function featureModule(clients: ClientsOptions): DynamicModule {
   // Only a lazy module's options are new by now, and its services may be in use already.
-  const addIfLate = async (
-    configuration?: Configuration,
-    factory?: ClientFactory,
-  ): Promise<void> => {
-    if (!configuration) {
-      throw new LoadBalancerConfigError(
-        'forFeature',
-        'import LoadBalancerModule.forRoot() in the root module',
-      );
-    }
-    if (configuration.addFeature(clients)) await factory?.refresh();
+  const addIfLate = async (factory?: ClientFactory): Promise<void> => {
+    if (factory) return factory.change((sources) => sources.withFeature(clients));
+    throw new LoadBalancerConfigError(
+      'forFeature',
+      'import LoadBalancerModule.forRoot() in the root module',
+    );
   };
-  const inject = [Configuration, ClientFactory].map((token) => ({ token, optional: true }));
+  const inject = [{ token: ClientFactory, optional: true }];
   return {
     module: LoadBalancerFeatureModule,
     providers: [

@@ -10,7 +10,7 @@ import { LoadBalancerInterceptor } from '../../../http/src/door';
 import { ClientFactory } from '../clients/client-factory';
 import { UsedRegistries } from '../clients/used-registries';
 import { ALL_SERVICES, EventStream } from '../events/event-stream';
-import { Configuration } from '../options/configuration';
+import { ModuleConfig } from '../options/module-config';
 import { ServiceRegistration } from '../registration/service-registration';
 
 /** Starts and stops the module's providers, in the order that they need. */
@@ -19,7 +19,7 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
   #stopWatching: Cancel | undefined;
 
   constructor(
-    private readonly configuration: Configuration,
+    private readonly moduleConfig: ModuleConfig,
     private readonly factory: ClientFactory,
     private readonly interceptor: LoadBalancerInterceptor,
     private readonly registration: ServiceRegistration,
@@ -28,9 +28,9 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
   ) {}
 
   async onModuleInit(): Promise<void> {
-    const { warnings, eagerNames, options, ownNames, clock } = this.configuration;
-    for (const warning of warnings) this.events.warn(ALL_SERVICES, warning);
-    for (const name of eagerNames) await this.factory.destinationOf(name);
+    const { sources, options, clock } = this.moduleConfig;
+    for (const warning of sources.warnings) this.events.warn(ALL_SERVICES, warning);
+    for (const name of sources.eagerNames) await this.factory.destinationOf(name);
     if (!options.watchProperties) return;
 
     const failed = (error: unknown): void =>
@@ -38,7 +38,7 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
     const changed = (layer: PropertyLayer): void => void this.#apply(layer).catch(failed);
     this.#stopWatching = watchProperties(
       options.properties ?? [],
-      ownNames,
+      Object.keys(options.parts ?? {}),
       { changed, failed },
       clock,
     );
@@ -63,11 +63,10 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
   }
 
   async #apply(layer: PropertyLayer): Promise<void> {
-    const said = this.configuration.warnings;
-    this.configuration.setProperties(layer);
+    const said = this.moduleConfig.sources.warnings;
+    await this.factory.change((sources) => sources.withProperties(layer));
     for (const warning of layer.warnings) {
       if (!said.includes(warning)) this.events.warn(ALL_SERVICES, warning);
     }
-    await this.factory.refresh();
   }
 }

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Observable } from 'rxjs';
 import { abortable } from '../../../base/src/door';
+import type { ClientChanges } from '../../../config/src/door';
 import type {
   ExecuteOptions,
   LoadBalancer,
@@ -17,13 +18,13 @@ import {
 } from '../../../http/src/door';
 import { ClientFactory } from '../clients/client-factory';
 import { EventStream } from '../events/event-stream';
-import type { ClientOptions } from '../options/module-options';
 import {
   type RegistrationSnapshot,
   ServiceRegistration,
 } from '../registration/service-registration';
 import { axios } from './axios';
 
+/** The state of all that the module runs. */
 export interface LoadBalancerSnapshot {
   /** Those that have been used or eagerly loaded. */
   readonly services: readonly ServiceSnapshot[];
@@ -31,7 +32,11 @@ export interface LoadBalancerSnapshot {
   readonly registration?: RegistrationSnapshot;
 }
 
-/** Load balancing by service name, for what a marked `HttpService` does not cover. */
+/**
+ * Load balancing by service name, for what a marked `HttpService` does not cover.
+ * @example
+ * await client.execute('users', ({ host, port }, signal) => ask(host, port, signal));
+ */
 @Injectable()
 export class LoadBalancerClient {
   /** Changes of state in every service. It completes when the app shuts down. */
@@ -75,12 +80,13 @@ export class LoadBalancerClient {
 
   /**
    * Lays `options` over the service's own, key by key, without failing a call or forgetting stats.
-   * A key set to `undefined` goes back to its configured value.
+   * Changes add up, and a key set to `undefined`, at any depth, goes back to its configured value.
    */
-  reconfigure(service: string, options: ClientOptions): Promise<void> {
+  reconfigure(service: string, options: ClientChanges): Promise<void> {
     return this.factory.reconfigure(service, options);
   }
 
+  /** The state of every service in use, and of the registration. Plain data without secrets. */
   snapshot(): LoadBalancerSnapshot {
     return {
       services: this.factory.balancers.map((balancer) => balancer.snapshot()),

@@ -12,7 +12,7 @@ import { ClientFactory } from '../clients/client-factory';
 import { UsedRegistries } from '../clients/used-registries';
 import { EventStream } from '../events/event-stream';
 import { Initializer } from '../marking/initializer';
-import { Configuration } from '../options/configuration';
+import { ModuleConfig } from '../options/module-config';
 import type { ClientsOptions, LoadBalancerOptions } from '../options/module-options';
 import { DRAIN_FIRST_MODULES } from '../registration/drain-first';
 import { ServiceRegistration } from '../registration/service-registration';
@@ -21,6 +21,7 @@ import { featureModule, findFeatures } from './feature-module';
 import { Lifecycle } from './lifecycle';
 import { LoadBalancerClient } from './load-balancer-client';
 
+/** The options of `forRootAsync`: `useFactory` with `inject`, `useClass` or `useExisting`. */
 export type LoadBalancerAsyncOptions = ConfigurableModuleAsyncOptions<
   LoadBalancerOptions,
   'createLoadBalancerOptions'
@@ -31,17 +32,17 @@ const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
     .setFactoryMethodName('createLoadBalancerOptions')
     .build();
 
-const configuration: Provider = {
-  provide: Configuration,
+const moduleConfig: Provider = {
+  provide: ModuleConfig,
   inject: [MODULE_OPTIONS_TOKEN, ModulesContainer],
   useFactory: (options: unknown, modules: ModulesContainer) =>
-    new Configuration(options, findFeatures(modules)),
+    new ModuleConfig(options, findFeatures(modules)),
 };
 
 const interceptor: Provider = {
   provide: LoadBalancerInterceptor,
-  inject: [ClientFactory, Configuration],
-  useFactory: (factory: ClientFactory, { options, clock }: Configuration) => {
+  inject: [ClientFactory, ModuleConfig],
+  useFactory: (factory: ClientFactory, { options, clock }: ModuleConfig) => {
     const { passthrough = [], transformers = [], transport } = options;
     return new LoadBalancerInterceptor(factory, {
       axios,
@@ -53,6 +54,11 @@ const interceptor: Provider = {
   },
 };
 
+/**
+ * Balances the calls of every `@LoadBalanced()` client in the app.
+ * @example
+ * LoadBalancerModule.forRoot({ clients: { users: { listOfServers: '127.0.0.1:8081, 127.0.0.1:8082' } } })
+ */
 @Module({})
 export class LoadBalancerModule {
   /** Import it once, in the root module. It is global. */
@@ -60,6 +66,7 @@ export class LoadBalancerModule {
     return LoadBalancerModule.forRootAsync({ useFactory: () => options });
   }
 
+  /** Like `forRoot`, for options that come from other providers. */
   static forRootAsync(options: LoadBalancerAsyncOptions): DynamicModule {
     const { imports = [], providers = [] } = ConfigurableModuleClass.registerAsync(options);
     const exported = [ClientFactory, Initializer, LoadBalancerClient, ServiceRegistration];
@@ -68,8 +75,8 @@ export class LoadBalancerModule {
       module: LoadBalancerModule,
       global: true,
       imports: [...imports, ...DRAIN_FIRST_MODULES],
-      providers: [...providers, configuration, interceptor, ...internal, ...exported],
-      exports: [Configuration, LoadBalancerInterceptor, ...exported],
+      providers: [...providers, moduleConfig, interceptor, ...internal, ...exported],
+      exports: [ModuleConfig, LoadBalancerInterceptor, ...exported],
     };
   }
 

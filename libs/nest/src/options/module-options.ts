@@ -1,74 +1,98 @@
 import type { HttpService } from '@nestjs/axios';
-import type { Provider } from '@nestjs/common';
-import type { Clock, Random } from '../../../base/src/door';
-import type { ClientSettings, PartProvider, PropertySource } from '../../../config/src/door';
-import type { Metadata } from '../../../core/src/door';
-import type { Registry } from '../../../discovery/src/door';
-import type { RequestTransformer, Transport } from '../../../http/src/door';
-
-export interface ClientOptions extends ClientSettings {
-  readonly registry?: Registry | false;
-  readonly providers?: readonly Provider[];
-}
+import * as v from 'valibot';
+import {
+  aFunction,
+  anObject,
+  boolean,
+  type Clock,
+  complete,
+  group,
+  isRecord,
+  listOf,
+  LoadBalancerConfigError,
+  matching,
+  type OptionsOf,
+  type Random,
+  satisfying,
+  type Schema,
+  validate,
+  withMethod,
+} from '../../../base/src/door';
+import {
+  APP_OPTIONS,
+  type ClientOptions,
+  type OwnParts,
+  type PropertySource,
+  providerSchema,
+  registry,
+} from '../../../config/src/door';
+import {
+  PASSTHROUGH_PATTERN,
+  type RequestTransformer,
+  type Transport,
+} from '../../../http/src/door';
+import { REGISTER_OPTIONS, type RegisterOptions } from './register-options';
 
 export type ClientsOptions = Readonly<Record<string, ClientOptions>>;
 
 /** Applied once to each marked client. */
 export interface HttpServiceCustomizer {
+  /** May add interceptors or change defaults on `http.axiosRef`. */
   customize(http: HttpService): void;
 }
 
-export interface RegisterOptions {
-  readonly service: string;
-  /** The exact name to register under. Default: `service` in lower case. */
-  readonly serviceId?: string;
-  /** Default: made of service, host and port. */
-  readonly id?: string;
-  /** Default: the address the app listens on, or this machine's first outward one. */
-  readonly host?: string;
-  /** Default: the port the app listens on. */
-  readonly port?: number;
-  /** Default: whether the app listens with TLS. */
-  readonly secure?: boolean;
-  /** Default: the module's `zone`. */
-  readonly zone?: string;
-  readonly weight?: number;
-  readonly metadata?: Metadata;
-  /** How long the app keeps serving after it has deregistered. Default 1000. */
-  readonly drainMs?: number;
-}
+/** Client options are checked later, as they depend on the names in `parts`. */
+const MODULE_OPTIONS = {
+  /** Options by service name. Names ignore letter case. Default: none. */
+  clients: anObject as Schema<ClientsOptions>,
+  /** Options for every service. Default: none. */
+  defaults: anObject as Schema<ClientOptions>,
+  /** File paths and plain objects with Ribbon-style keys. A later one wins. Default: none. */
+  properties: listOf(
+    satisfying<PropertySource>(
+      'a file path or an object',
+      (given) => typeof given === 'string' || isRecord(given),
+    ),
+  ),
+  /** Applies changes to the files in `properties` while the app runs. Default false. */
+  watchProperties: boolean,
+  /** Names for the app's own parts, which options and properties can then use. Default: none. */
+  parts: v.record(v.string(), providerSchema()) as Schema<OwnParts>,
+  /** Where services without `listOfServers` are looked up. Default: none. */
+  registry,
+  /** Announces this app in `registry`. Default off. */
+  register: complete(REGISTER_OPTIONS) as Schema<RegisterOptions>,
+  ...APP_OPTIONS,
+  /** Hosts that a marked client calls directly: `host`, `host:port` or `*.domain`. Default: none. */
+  passthrough: listOf(matching(PASSTHROUGH_PATTERN, 'host, host:port or *.domain')),
+  /** Each is applied once to each marked client. Default: none. */
+  customizers: listOf(withMethod<HttpServiceCustomizer>('customize')),
+  /** They edit each attempt once its server is known. Default: none. */
+  transformers: listOf(withMethod<RequestTransformer>('transformRequest')),
+  /** What sends each attempt. Default: the client's own axios adapter. */
+  transport: withMethod<Transport>('send'),
+  /** The source of time and timers, for tests. Default: the system's. */
+  clock: withMethod<Clock>('schedule'),
+  /** The source of randomness, for tests. Default `Math.random`. */
+  random: aFunction as Schema<Random>,
+};
 
-export interface LoadBalancerOptions {
-  /** By service name. */
-  readonly clients?: ClientsOptions;
-  /** For every service. */
-  readonly defaults?: ClientOptions;
-  /** File paths and plain objects with Ribbon-style keys. A later one wins. */
-  readonly properties?: readonly PropertySource[];
-  /** Applies changes to the files in `properties` while the app runs. */
-  readonly watchProperties?: boolean;
-  /** Names for the app's own parts, which options and properties can then use. */
-  readonly parts?: Readonly<Record<string, PartProvider>>;
-  /** Where services without `listOfServers` are looked up. */
-  readonly registry?: Registry;
-  /** Announces this app in `registry`. */
-  readonly register?: RegisterOptions;
-  /** The caller's own zone. Default: that of `register`, else that of `registry`. */
-  readonly zone?: string;
-  /** Builds these clients at start-up, or all configured ones, instead of on first use. */
-  readonly eagerLoad?: boolean | readonly string[];
-  /** Hosts that a marked client calls directly: `host`, `host:port` or `*.domain`. */
-  readonly passthrough?: readonly string[];
-  readonly customizers?: readonly HttpServiceCustomizer[];
-  readonly transformers?: readonly RequestTransformer[];
-  /** Default: the client's own axios adapter. */
-  readonly transport?: Transport;
-  /** For tests. */
-  readonly clock?: Clock;
-  /** For tests. */
-  readonly random?: Random;
-}
+/** The options of `LoadBalancerModule.forRoot`. */
+export interface LoadBalancerOptions extends OptionsOf<typeof MODULE_OPTIONS> {}
 
+/** For `useClass` and `useExisting` of `forRootAsync`. */
 export interface LoadBalancerOptionsFactory {
+  /** Called once, at start-up. */
   createLoadBalancerOptions(): LoadBalancerOptions | Promise<LoadBalancerOptions>;
+}
+
+export function checkModuleOptions(given: unknown): LoadBalancerOptions {
+  const checked = validate(group(MODULE_OPTIONS), given ?? {}, '');
+  if (checked.register && !checked.registry) {
+    throw new LoadBalancerConfigError('register', 'needs a "registry" to register in');
+  }
+  if (checked.register && !checked.registry?.register) {
+    throw new LoadBalancerConfigError('register', `${checked.registry?.description} is read-only`);
+  }
+  return checked;
 }

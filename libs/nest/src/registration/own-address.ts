@@ -3,7 +3,7 @@ import { networkInterfaces } from 'node:os';
 import { Server as TlsListener } from 'node:tls';
 import { LoadBalancerConfigError } from '../../../base/src/door';
 import type { ServerFields } from '../../../core/src/door';
-import type { RegisterOptions } from '../options/module-options';
+import type { RegisterOptions } from '../options/register-options';
 
 const EVERY_ADDRESS = ['0.0.0.0', '::'];
 const LINK_LOCAL = /^(169\.254\.|fe80:)/i;

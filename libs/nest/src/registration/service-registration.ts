@@ -11,11 +11,9 @@ import {
 } from '../../../discovery/src/door';
 import { UsedRegistries } from '../clients/used-registries';
 import { EventStream } from '../events/event-stream';
-import { Configuration } from '../options/configuration';
-import type { RegisterOptions } from '../options/module-options';
+import { ModuleConfig } from '../options/module-config';
+import { REGISTER_OPTIONS, type RegisterOptions } from '../options/register-options';
 import { ownAddress } from './own-address';
-
-const DEFAULT_DRAIN_MS = 1000;
 
 /** How this app's own registration stands. */
 export interface RegistrationSnapshot {
@@ -52,12 +50,12 @@ export class ServiceRegistration {
 
   /** @internal */
   constructor(
-    private readonly configuration: Configuration,
+    private readonly moduleConfig: ModuleConfig,
     private readonly events: EventStream,
     private readonly registries: UsedRegistries,
     private readonly adapterHost: HttpAdapterHost,
   ) {
-    this.#options = configuration.options.register;
+    this.#options = moduleConfig.options.register;
   }
 
   /** Whether the record is in place. It starts as `'unregistered'`. */
@@ -108,7 +106,7 @@ export class ServiceRegistration {
     if (!this.#options) return undefined;
     return {
       service: this.#options.service,
-      registry: this.configuration.options.registry!.description,
+      registry: this.moduleConfig.options.registry!.description,
       state: this.#state,
       reason: this.#reason,
       address: this.#instance?.server.id,
@@ -140,7 +138,7 @@ export class ServiceRegistration {
 
   #announce(listener: Listener | undefined): void {
     const options = this.#options!;
-    const { zone = this.configuration.zone, weight, metadata } = options;
+    const { zone = this.moduleConfig.sources.zone, weight, metadata } = options;
     const server = createServer({ ...ownAddress(options, listener), zone, weight, metadata });
     const service = options.serviceId ?? options.service.toLowerCase();
     this.#instance = {
@@ -154,7 +152,7 @@ export class ServiceRegistration {
   #join(): void {
     const instance = this.#instance;
     if (!instance || !this.#wanted || this.#loop || this.#draining) return;
-    const { clock, random, options } = this.configuration;
+    const { clock, random, options } = this.moduleConfig;
     const registry = this.registries.use(options.registry as WritableRegistry);
     this.#enter('registering');
     const loop = new RegistrationLoop(registry, instance, { clock, random }, (listed, reason) => {
@@ -176,7 +174,7 @@ export class ServiceRegistration {
 
   async #drain(): Promise<void> {
     if (!this.#instance) return;
-    const { service, drainMs = DEFAULT_DRAIN_MS } = this.#options!;
+    const { service, drainMs = REGISTER_OPTIONS.drainMs.byDefault } = this.#options!;
     this.#enter('draining');
     // A caller that is cut off from the registry goes on calling. Its kept-alive connection would
     // hold the server open, or be reset under a POST; a refused one is retried whatever the method.
@@ -187,7 +185,7 @@ export class ServiceRegistration {
       this.events.warn(service, `this app's record is left to expire: ${messageOf(error)}`);
     });
     if (this.#everRegistered && drainMs > 0)
-      await sleep(this.configuration.clock, drainMs, undefined, true);
+      await sleep(this.moduleConfig.clock, drainMs, undefined, true);
     this.#enter('unregistered');
   }
 

@@ -9,7 +9,7 @@ import type {
 } from '../../../core/src/door';
 import {
   ClientFactory,
-  Configuration,
+  ModuleConfig,
   describeEvent,
   type EventLine,
   LoadBalancerClient,
@@ -37,7 +37,7 @@ export class History implements OnModuleInit, OnApplicationShutdown {
 
   constructor(
     private readonly factory: ClientFactory,
-    private readonly configuration: Configuration,
+    private readonly moduleConfig: ModuleConfig,
     client: LoadBalancerClient,
   ) {
     // Not in a hook, which would miss the services that are loaded eagerly.
@@ -45,7 +45,7 @@ export class History implements OnModuleInit, OnApplicationShutdown {
   }
 
   get events(): PastEvent[] {
-    const now = this.configuration.clock.now();
+    const now = this.moduleConfig.clock.now();
     return this.#events.map(({ at, ...event }) => ({ ...event, ageMs: now - at }));
   }
 
@@ -67,7 +67,7 @@ export class History implements OnModuleInit, OnApplicationShutdown {
   }
 
   #scheduleSample(): void {
-    this.#cancel = this.configuration.clock.schedule(SLOT_MS, () => {
+    this.#cancel = this.moduleConfig.clock.schedule(SLOT_MS, () => {
       this.#scheduleSample();
       for (const balancer of this.factory.balancers) this.#sample(balancer);
       this.#changedFrom.clear();
@@ -89,7 +89,7 @@ export class History implements OnModuleInit, OnApplicationShutdown {
 
   #note(event: LoadBalancerEvent): void {
     const { service } = event;
-    this.#events.unshift({ ...describeEvent(event), service, at: this.configuration.clock.now() });
+    this.#events.unshift({ ...describeEvent(event), service, at: this.moduleConfig.clock.now() });
     this.#events.splice(KEPT_EVENTS);
     if (event.type !== 'server-state') return;
     const key = keyOf(service, event.server);

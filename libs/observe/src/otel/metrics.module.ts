@@ -13,7 +13,7 @@ import {
   validate,
   withMethod,
 } from '../../../base/src/door';
-import { ClientFactory, Configuration, ServiceRegistration } from '../../../nest/src/door';
+import { ClientFactory, ModuleConfig, ServiceRegistration } from '../../../nest/src/door';
 import { observe } from './instruments';
 import { Ledger } from './ledger';
 
@@ -53,14 +53,14 @@ export class MetricsModule implements OnApplicationBootstrap, OnApplicationShutd
   constructor(
     @Inject(OPTIONS) private readonly options: MetricsOptions,
     private readonly factory: ClientFactory,
-    private readonly configuration: Configuration,
+    private readonly moduleConfig: ModuleConfig,
     private readonly registration: ServiceRegistration,
   ) {}
 
   /** Nest calls this, and the reporting begins. */
   onApplicationBootstrap(): void {
     const { meterProvider = metrics.getMeterProvider(), maxServices = 100 } = this.options;
-    const ledger = new Ledger(maxServices, (name) => this.configuration.knows(name));
+    const ledger = new Ledger(maxServices, (name) => this.moduleConfig.sources.knows(name));
     this.#stop = observe(meterProvider.getMeter('nestjs-ribbon'), () => ({
       services: ledger.read(this.factory.balancers),
       registration: this.registration.snapshot(),

@@ -1,7 +1,7 @@
-import { targetOf, type Target } from './option-path';
-import type { Fields } from './option-shapes';
+import type { Fields } from '../../../../base/src/door';
+import { finderIn, isIndex, isVariable, squash, wordsOf } from '../../spelling';
+import { type Target, targetOf } from './option-path';
 import { ABSOLUTE_KEYS, CLIENT_KEYS, type RibbonKey } from './ribbon-keys';
-import { isIndex, isVariable, lookupIn, squash, wordsOf } from './spelling';
 
 /** What a key of ours stands for. */
 export interface Meaning {
@@ -15,11 +15,11 @@ export interface Meaning {
 /** A meaning, and the words of the key that name its service. */
 type Match = readonly [meaning: Meaning | undefined, service: readonly string[]];
 
-export const findClientKey = lookupIn(CLIENT_KEYS);
+export const findClientKey = finderIn(CLIENT_KEYS);
 
 const ABSOLUTE_PATTERNS = Object.entries(ABSOLUTE_KEYS).map(([pattern, ribbonKey]) => {
   const [start = '', end = ''] = pattern.split('.<service>.');
-  return { findStart: lookupIn({ [start]: ribbonKey }), end: squash(end) };
+  return { findStart: finderIn({ [start]: ribbonKey }), end: squash(end) };
 });
 
 /** The most words of a service's name, and of what follows it in an absolute key. */

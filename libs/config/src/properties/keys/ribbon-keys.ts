@@ -1,4 +1,4 @@
-import { durationIn, readBoolean, type Reader, readNumber } from './values';
+import { durationIn, readBoolean, type Reader, readNumber } from '../../../../base/src/door';
 
 /** What one of Ribbon's keys means here. */
 export interface RibbonKey {

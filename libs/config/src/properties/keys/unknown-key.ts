@@ -1,11 +1,10 @@
 import { distance } from 'fastest-levenshtein';
-import { suggest } from '../../../../base/src/door';
+import { type Fields, suggest } from '../../../../base/src/door';
+import { finderIn, isIndex, isVariable, squash, wordsOf } from '../../spelling';
 import { type Property, refuse, type Warn } from '../property';
 import { findClientKey, namespacesIn } from './match-key';
 import { namesIn } from './option-path';
-import type { Fields } from './option-shapes';
 import { ABSOLUTE_KEYS, CLIENT_KEYS, RESERVED_PREFIXES } from './ribbon-keys';
-import { isIndex, isVariable, lookupIn, squash, wordsOf } from './spelling';
 
 /** Other libraries' keys may hold the word too, as `logging.level.com.netflix.ribbon.Foo` does. */
 const OTHER_LIBRARIES = /^(spring|logging|management|hystrix|feign|zuul|eureka|resilience4j)$/i;
@@ -13,12 +12,12 @@ const OTHER_LIBRARIES = /^(spring|logging|management|hystrix|feign|zuul|eureka|r
 /** What npm and Kubernetes derive from the name of a package or a service. */
 const GENERATED_VARIABLE = /^npm_|_SERVICE_(HOST|PORT)|_PORT_\d+_(TCP|UDP)/;
 
-const findReserved = lookupIn(Object.fromEntries(RESERVED_PREFIXES.map((it) => [it, true])));
+const findReserved = finderIn(Object.fromEntries(RESERVED_PREFIXES.map((it) => [it, true])));
 
 /** Returns what deals with a key that `matchKey` does not know: refuses, warns or lets it be. */
 export function unknownKeyHandler(options: Fields, warn: Warn): (property: Property) => void {
   const clientKeys = [...Object.keys(CLIENT_KEYS), ...namesIn(options)];
-  const findKey = lookupIn(Object.fromEntries(clientKeys.map((name) => [name, true])));
+  const findKey = finderIn(Object.fromEntries(clientKeys.map((name) => [name, true])));
   const headings = new Set(clientKeys.map((name) => squash(name.split('.')[0]!)));
 
   const report = (property: Property, written: string, valid: string[], hint?: string): void => {

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { partNameAmong } from './class-names';
-import { durationIn, readNumber, splitList } from './values';
+import { partNameAmong } from '../../parts/class-names';
+import { durationIn, readNumber, splitList } from '../../../../base/src/options/readers';
 
 describe('a duration', () => {
   it.each([

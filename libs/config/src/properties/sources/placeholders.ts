@@ -1,5 +1,5 @@
 import { quote } from '../../../../base/src/door';
-import { squash } from '../keys/spelling';
+import { squash } from '../../spelling';
 import { type Document, type Property, refuse } from '../property';
 
 const MAX_DEPTH = 32;

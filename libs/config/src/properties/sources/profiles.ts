@@ -1,5 +1,5 @@
-import { squash } from '../keys/spelling';
-import { splitList } from '../keys/values';
+import { splitList } from '../../../../base/src/door';
+import { squash } from '../../spelling';
 import { type Document, type Property, refuse } from '../property';
 import { placeholdersIn } from './placeholders';
 

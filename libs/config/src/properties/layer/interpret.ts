@@ -1,12 +1,19 @@
 import { isDeepStrictEqual } from 'node:util';
-import { LoadBalancerConfigError } from '../../../../base/src/door';
+import {
+  asBoolean,
+  fail,
+  type Fields,
+  LoadBalancerConfigError,
+  readBoolean,
+  splitList,
+  unquote,
+} from '../../../../base/src/door';
 import { checkServiceName } from '../../../../core/src/door';
+import { APP_OPTIONS } from '../../options/app-options';
+import { isIndex, isVariable } from '../../spelling';
 import { matchKey, type Meaning } from '../keys/match-key';
-import { type Target, targetOf } from '../keys/option-path';
-import { type Fields, MODULE_OPTIONS } from '../keys/option-shapes';
-import { isIndex, isVariable } from '../keys/spelling';
+import { formOf, type Target, targetOf } from '../keys/option-path';
 import { unknownKeyHandler } from '../keys/unknown-key';
-import { asBoolean, fail, readBoolean, splitList, unquote } from '../keys/values';
 import { nameOf, type Property, refuse, type Warn } from '../property';
 import type { Loaded } from '../sources/load-sources';
 import { type Assignment, refuseValue } from './assignment';
@@ -60,7 +67,7 @@ function hasEffect(
   { service, targets, ribbonKey }: Meaning,
   warn: Warn,
 ): boolean {
-  const isMisplaced = service && targets.some(({ path }) => MODULE_OPTIONS.includes(path[0]!));
+  const isMisplaced = service && targets.some(({ path }) => path[0]! in APP_OPTIONS);
   const why = isMisplaced ? 'it is for the whole app, directly under "ribbon"' : ribbonKey?.warning;
   if (why) warn(property, `has no effect: ${why}`);
   return !why;
@@ -85,21 +92,21 @@ function readValues(
   }
 }
 
-function read({ path, shape }: Target, text: string): Value[] {
-  if (shape.kind === 'list') {
+function read({ path, form }: Target, text: string): Value[] {
+  if (form.kind === 'list') {
     const items = splitList(text).flatMap((item, at) =>
-      read({ path: [...path, String(at)], shape: shape.item }, item),
+      read({ path: [...path, String(at)], form: formOf(form.item) }, item),
     );
     return [{ path, value: [] }, ...items];
   }
-  if (shape.kind === 'value') return [{ path, value: shape.read(text || fail('has no value')) }];
+  if (form.kind === 'value') return [{ path, value: form.read(text || fail('has no value')) }];
   // A heading whose keys are all commented out.
-  if (text === '' && shape.kind !== 'part' && shape.kind !== 'server') return [];
-  if (shape.kind === 'metadata' || shape.kind === 'group') return fail('expected keys under it');
-  if (shape.kind === 'server') return [{ path, value: text }];
+  if (text === '' && form.kind !== 'part' && form.kind !== 'server') return [];
+  if (form.kind === 'metadata' || form.kind === 'group') return fail('expected keys under it');
+  if (form.kind === 'server') return [{ path, value: text }];
 
-  const short = shape.kind === 'part' ? 'type' : asBoolean(text) === undefined && 'clients';
-  const field = short && targetOf(shape, [short], path);
+  const short = form.kind === 'part' ? 'type' : asBoolean(text) === undefined && 'clients';
+  const field = short && targetOf(form, [short], path);
   return field ? read(field, text) : [{ path, value: readBoolean(text) }];
 }
 

@@ -1,9 +1,13 @@
-import { LoadBalancerConfigError, type Schema, validate } from '../../../../base/src/door';
-import { clientSchema, type ClientSettings } from '../../client-settings';
-import type { PropertyLayer } from '../../property-layer';
-import type { Fields } from '../keys/option-shapes';
-import { isVariable, squash } from '../keys/spelling';
+import {
+  type Fields,
+  LoadBalancerConfigError,
+  type Schema,
+  validate,
+} from '../../../../base/src/door';
+import type { ClientOptions } from '../../options/client-options';
+import { isVariable, squash } from '../../spelling';
 import type { Warn } from '../property';
+import type { PropertyLayer } from '../property-layer';
 import { assemble } from './assemble';
 import { type Assignment, groupBy, inherited, isWithin, refuseValue } from './assignment';
 import { obeySwitches } from './switches';
@@ -11,12 +15,12 @@ import { warnOfUnusedTuning } from './unused-tuning';
 
 const SINGLE_PARTS = ['rule', 'ping', 'updater'];
 
-interface Assembled extends ClientSettings {
+interface Assembled extends ClientOptions {
   readonly zone?: string;
   readonly eagerLoad?: false | { readonly clients?: readonly string[] };
 }
 
-interface Service {
+interface ServiceKeys {
   readonly own: readonly Assignment[];
   /** Named only by variables, so the exact spelling is not known. */
   readonly isRelaxed: boolean;
@@ -26,10 +30,9 @@ interface Service {
 export function buildLayer(
   assignments: readonly Assignment[],
   options: Fields,
-  ownNames: readonly string[],
+  schema: Schema<ClientOptions>,
   warn: Warn,
 ): Omit<PropertyLayer, 'warnings'> {
-  const schema = clientSchema(ownNames);
   const forAll = assignments.filter(({ service }) => service === undefined);
   const switches = obeySwitches(forAll);
 
@@ -37,31 +40,31 @@ export function buildLayer(
   const defaults = check(schema, rest, switches.forAll);
 
   const parts = forAll.filter(({ path }) => SINGLE_PARTS.includes(path[0]!));
-  const named = new Map<string, ClientSettings>();
-  const relaxed = new Map<string, ClientSettings>();
+  const named = new Map<string, ClientOptions>();
+  const relaxed = new Map<string, ClientOptions>();
   for (const [name, { own, isRelaxed }] of byService(assignments)) {
     const counted = [...partsToRefine(own, parts), ...switches.forOne(own)];
-    const settings = check(schema, assemble(options, counted, warn), counted);
-    warnOfUnusedTuning(counted, { ...defaults, ...settings }, warn);
-    named.set(name, settings);
-    if (isRelaxed) relaxed.set(squash(name), settings);
+    const given = check(schema, assemble(options, counted, warn), counted);
+    warnOfUnusedTuning(counted, [defaults, given], warn);
+    named.set(name, given);
+    if (isRelaxed) relaxed.set(squash(name), given);
   }
   for (const [property, why] of switches.idle) warn(property, why);
 
   return {
     defaults,
     services: [...named.keys()],
-    settingsOf: (service) => named.get(service) ?? relaxed.get(squash(service)),
+    optionsOf: (service) => named.get(service) ?? relaxed.get(squash(service)),
     zone,
     eagerLoad: eagerLoad && (eagerLoad.clients ?? true),
   };
 }
 
 /** A variable cannot spell `-` or `.`, so it joins every service whose name matches without them. */
-function byService(assignments: readonly Assignment[]): Map<string, Service> {
+function byService(assignments: readonly Assignment[]): Map<string, ServiceKeys> {
   const isLoose = ({ property }: Assignment): boolean => isVariable(property.key);
   const forOne = assignments.filter(({ service }) => service !== undefined);
-  const services = new Map<string, Service>();
+  const services = new Map<string, ServiceKeys>();
 
   for (const alike of groupBy(forOne, ({ service }) => squash(service!)).values()) {
     const names = new Set(alike.filter((it) => !isLoose(it)).map(({ service }) => service!));
@@ -83,9 +86,9 @@ function partsToRefine(own: readonly Assignment[], forAll: readonly Assignment[]
 }
 
 /** Validates as for options in code, but lays a fault to the key that it came from. */
-function check<T>(schema: Schema<T>, settings: object, from: readonly Assignment[]): T {
+function check<T>(schema: Schema<T>, given: object, from: readonly Assignment[]): T {
   try {
-    return validate(schema, settings, '');
+    return validate(schema, given, '');
   } catch (error) {
     if (!(error instanceof LoadBalancerConfigError)) throw error;
     const path = error.path.split('.');

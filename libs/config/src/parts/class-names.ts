@@ -1,6 +1,5 @@
-import { quote, suggest } from '../../../../base/src/door';
-import { squash } from './spelling';
-import { fail, type Reader } from './values';
+import { fail, quote, type Reader, suggest } from '../../../base/src/door';
+import { squash } from '../spelling';
 
 /** Java classes whose work a built-in part does under another name. */
 export const CLASS_ALIASES: Readonly<Record<string, string>> = {

@@ -28,9 +28,9 @@ export interface Found<T> {
 }
 
 /** Finds the longest of the known names that `words` begin with. */
-export type Lookup<T> = (words: readonly string[]) => Found<T> | undefined;
+export type NameFinder<T> = (words: readonly string[]) => Found<T> | undefined;
 
-export function lookupIn<T>(entries: Readonly<Record<string, T>>): Lookup<T> {
+export function finderIn<T>(entries: Readonly<Record<string, T>>): NameFinder<T> {
   const names = new Map(Object.keys(entries).map((name) => [squash(name), name]));
   return (words) => {
     let found: Found<T> | undefined;

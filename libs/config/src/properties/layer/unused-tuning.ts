@@ -1,15 +1,10 @@
-import * as v from 'valibot';
-import type { ClientSettings } from '../../client-settings';
-import { builtInEntries } from '../../part-schema';
-import { asNamed, type PartSpec, type Role } from '../../part-spec';
+import { DESCRIPTOR } from '../../../../core/src/door';
+import type { ClientOptions } from '../../options/client-options';
+import { partsOf } from '../../options/tuned-parts';
+import { builtInNamed } from '../../parts/built-in-parts';
+import { asNamed, type PartSpec } from '../../parts/part-spec';
 import type { Property, Warn } from '../property';
 import type { Assignment } from './assignment';
-
-const ROLE_OF = new Map(
-  Object.entries(builtInEntries(v.never())).flatMap(([role, parts]) =>
-    Object.keys(parts).map((name) => [name, role as Role]),
-  ),
-);
 
 /**
  * Warns of a service's key that tunes a part where the properties give it another one.
@@ -17,7 +12,7 @@ const ROLE_OF = new Map(
  */
 export function warnOfUnusedTuning(
   own: readonly Assignment[],
-  settings: ClientSettings,
+  layers: readonly ClientOptions[],
   warn: Warn,
 ): void {
   const used = new Set<Property>();
@@ -25,9 +20,11 @@ export function warnOfUnusedTuning(
   for (const { path, property } of own) {
     const [option, part] = path;
     if (option !== 'partOptions') continue;
-    const role = ROLE_OF.get(part!)!;
-    const chosen = settings[role] as PartSpec | PartSpec[] | undefined;
-    if (chosen === undefined || [chosen].flat().flatMap(typesIn).includes(part!))
+    const { role } = builtInNamed(part!)![DESCRIPTOR];
+    if (
+      layers.every((layer) => !layer[role]) ||
+      partsOf(role, layers).flatMap(typesIn).includes(part!)
+    )
       used.add(property);
     else if (!unused.has(property)) unused.set(property, `${part!}, but the ${role} is another`);
   }

@@ -1,5 +1,6 @@
+import { type Fields, type Form, text } from '../../../../base/src/door';
 import { createServer, type ServerSpec } from '../../../../core/src/door';
-import { type Fields, type Shape, text } from '../keys/option-shapes';
+import { formOf } from '../keys/option-path';
 import { nameOf, refuse, type Warn } from '../property';
 import { type Assignment, groupBy, optionOf, refuseValue } from './assignment';
 
@@ -9,13 +10,13 @@ export function assemble(
   assignments: readonly Assignment[],
   warn: Warn,
 ): Record<string, unknown> {
-  const build = (shape: Shape, all: readonly Assignment[], depth: number): unknown => {
-    const given = stillStanding(shape, all, depth);
+  const build = (form: Form, all: readonly Assignment[], depth: number): unknown => {
+    const given = stillStanding(form, all, depth);
     const own = given.findLast(({ path }) => path.length === depth);
     const within = given.filter(({ path }) => path.length > depth);
-    if (shape.kind === 'value') return own!.value;
-    if (shape.kind === 'list') {
-      return itemsOf(within, depth).map((item) => build(shape.item, item, depth + 1));
+    if (form.kind === 'value') return own!.value;
+    if (form.kind === 'list') {
+      return itemsOf(within, depth).map((item) => build(formOf(form.item), item, depth + 1));
     }
 
     if (own?.value === false && within.every(({ rank }) => rank <= own.rank)) {
@@ -24,9 +25,9 @@ export function assemble(
       }
       return false;
     }
-    const fields = buildFields(shape, within, depth);
-    if (shape.kind === 'server') return buildServer(own, within, fields);
-    if (shape.kind !== 'part') return fields;
+    const fields = buildFields(form, within, depth);
+    if (form.kind === 'server') return buildServer(own, within, fields);
+    if (form.kind !== 'part') return fields;
     if (fields.type === undefined) {
       const cure = 'Name the part beside it, or tune a built-in part under "partOptions".';
       refuse(within[0]!.property, `is an option of a part that has no name here. ${cure}`);
@@ -35,15 +36,15 @@ export function assemble(
   };
 
   const buildFields = (
-    shape: Shape,
+    form: Form,
     within: readonly Assignment[],
     depth: number,
   ): Record<string, unknown> =>
     Object.fromEntries(
       [...groupBy(within, ({ path }) => path[depth]!)]
         .map(([name, group]) => {
-          const field = 'fields' in shape ? shape.fields[name]! : text;
-          return [name, build(field, group, depth + 1)] as const;
+          const field = 'fields' in form ? form.fields[name]! : text;
+          return [name, build(formOf(field), group, depth + 1)] as const;
         })
         .filter(([, value]) => value !== undefined),
     );
@@ -53,15 +54,15 @@ export function assemble(
 
 /** Drops what a later document replaces whole: a list, a choice, or a part of another type. */
 function stillStanding(
-  shape: Shape,
+  form: Form,
   all: readonly Assignment[],
   depth: number,
 ): readonly Assignment[] {
-  if (shape.kind === 'list' || shape.kind === 'choice') {
-    const last = all.findLast(({ value }) => shape.kind === 'list' || value !== true);
+  if (form.kind === 'list' || form.kind === 'choice') {
+    const last = all.findLast(({ value }) => form.kind === 'list' || value !== true);
     return all.filter(({ rank }) => rank >= (last?.rank ?? -Infinity));
   }
-  if (shape.kind !== 'part') return all;
+  if (form.kind !== 'part') return all;
   const types = all.filter(({ path }) => path[depth] === 'type');
   const replaced = types.findLastIndex(({ value }) => value !== types.at(-1)!.value);
   return replaced < 0 ? all : all.filter(({ rank }) => rank >= types[replaced + 1]!.rank);

@@ -1,0 +1,75 @@
+import {
+  type ConfigOf,
+  LoadBalancerConfigError,
+  overlay,
+  withDefaults,
+} from '../../../base/src/door';
+import { type BuiltInPart, DEFAULT_PARTS, DESCRIPTOR, type Role } from '../../../core/src/door';
+import { RegistryWatchUpdater } from '../../../discovery/src/door';
+import { asNamed, type OwnParts, type PartSpec } from '../parts/part-spec';
+import { CLIENT_OPTIONS, type ClientOptions } from './client-options';
+import { byName, partsOf } from './tuned-parts';
+
+type Resolved = Omit<ConfigOf<typeof CLIENT_OPTIONS>, Role | 'registry' | 'providers'>;
+
+/** One service's options after precedence, with the defaults filled in. */
+// oxlint-disable-next-line typescript/no-unsafe-declaration-merging -- the class is only a token
+export interface ClientConfig
+  extends Resolved, Readonly<Record<Exclude<Role, 'filter'>, PartSpec>> {
+  /** In lower case. */
+  readonly name: string;
+  /** What the registry calls the service. */
+  readonly serviceId: string;
+  /** The caller's own zone. */
+  readonly zone?: string;
+  /** In the order in which they apply. */
+  readonly filter: readonly PartSpec[];
+  /** The service's registry, if it has one. */
+  readonly registry?: object | false;
+  /** What was added to its child injector. */
+  readonly providers?: readonly unknown[];
+}
+
+/** The injection token of a service's `ClientConfig`. */
+// oxlint-disable-next-line typescript/no-unsafe-declaration-merging -- the class is only a token
+export abstract class ClientConfig {}
+
+/** Merges a service's layers of options, of which the last has the highest precedence. */
+export function resolveClientConfig(
+  name: string,
+  zone: string | undefined,
+  given: readonly (ClientOptions | undefined)[],
+  ownParts: OwnParts = {},
+): ClientConfig {
+  const layers = given.filter((layer) => layer !== undefined);
+  const merged = withDefaults(CLIENT_OPTIONS, overlay(CLIENT_OPTIONS, ...layers));
+  const serverList = byName(sourceOf(layers, Boolean(merged.registry)), ownParts);
+  const fromRegistry = asNamed(serverList)?.type === 'RegistryServerList';
+  if (fromRegistry && !merged.registry) {
+    throw new LoadBalancerConfigError(`clients.${name}.serverList`, 'needs a "registry" to read');
+  }
+  const tune = (role: Role, Default?: BuiltInPart): PartSpec[] =>
+    partsOf(role, layers, ownParts, Default);
+
+  return Object.freeze({
+    ...merged,
+    name,
+    zone,
+    serviceId: merged.serviceId ?? name,
+    serverList,
+    updater: tune('updater', fromRegistry ? RegistryWatchUpdater : undefined)[0]!,
+    rule: tune('rule')[0]!,
+    filter: tune('filter'),
+    ping: tune('ping')[0]!,
+  });
+}
+
+/** Three options say where the servers come from. The highest layer that sets any of them decides. */
+function sourceOf(layers: readonly ClientOptions[], hasRegistry: boolean): PartSpec {
+  for (const { serverList, listOfServers, registry } of layers.toReversed()) {
+    if (serverList) return serverList;
+    if (listOfServers) break;
+    if (registry && hasRegistry) return 'RegistryServerList';
+  }
+  return DEFAULT_PARTS.serverList[DESCRIPTOR].name;
+}

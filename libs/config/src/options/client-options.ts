@@ -1,0 +1,119 @@
+import type { Provider } from '@nestjs/common';
+import * as v from 'valibot';
+import {
+  boolean,
+  byDefault,
+  group,
+  hostHeader,
+  isRecord,
+  listOf,
+  metadata,
+  numberFrom,
+  type Option,
+  type OptionsOf,
+  orFalse,
+  parsedBy,
+  port,
+  positiveMilliseconds,
+  readBoolean,
+  satisfying,
+  type Schema,
+  text,
+  toggle,
+  value,
+  withMethod,
+  written,
+} from '../../../base/src/door';
+import {
+  BALANCING_OPTIONS,
+  checkServiceName,
+  createServers,
+  type Metadata,
+  PRIME_OPTIONS,
+  type ServerSpec,
+} from '../../../core/src/door';
+import type { Registry } from '../../../discovery/src/door';
+import { partEntries } from '../parts/part-entries';
+
+export const serviceName: Option<string> = value(parsedBy(checkServiceName));
+
+const SERVER_FIELDS = {
+  host: text,
+  port,
+  secure: boolean,
+  zone: text,
+  weight: numberFrom(0),
+  metadata,
+};
+
+/** Only its keys are checked here: `createServers` names a wrong value better. */
+const serverKeys = group(
+  Object.fromEntries(
+    ['id', ...Object.keys(SERVER_FIELDS), 'status'].map((key) => [key, v.unknown()]),
+  ),
+);
+const server = written(
+  v.lazy((spec) => (isRecord(spec) ? serverKeys : v.unknown())),
+  { kind: 'server', fields: SERVER_FIELDS },
+);
+
+/** Empty text, as from a variable without a value, sets nothing. An empty list is a list. */
+const servers = v.lazy((input) =>
+  typeof input === 'string'
+    ? parsedBy((list: string) => (list.trim() ? createServers(list) : undefined))
+    : v.pipe(listOf(server) as Schema, parsedBy(createServers)),
+) as Schema<string | readonly ServerSpec[]>;
+
+const provider = satisfying<Provider>(
+  'a class, or { provide } with useClass, useValue, useFactory or useExisting',
+  (given) =>
+    typeof given === 'function' ||
+    (isRecord(given) &&
+      given.provide !== undefined &&
+      ['useClass', 'useValue', 'useFactory', 'useExisting'].some((key) => key in given)),
+);
+
+export const registry: Schema<Registry> = v.pipe(
+  withMethod<Registry>('getServers'),
+  v.check(({ description }) => v.is(text, description), 'has no description'),
+);
+
+export const CLIENT_OPTIONS = {
+  ...BALANCING_OPTIONS,
+  ...partEntries([]),
+  /**
+   * `'host:port'`, URLs or objects, or one comma-separated string. Default: the registry's servers.
+   * @example
+   * listOfServers: ['127.0.0.1:8081', { host: '127.0.0.1', port: 8082, zone: 'b' }]
+   */
+  listOfServers: written(servers, { kind: 'list', item: server }),
+  /** What the registry calls this service. Default: its name in lower case. */
+  serviceId: serviceName,
+  /** Another registry, or `false` for none. Default: the module's. */
+  registry: value(orFalse(registry), (flag) => (readBoolean(flag) ? undefined : false)),
+  /** Warms a new server before it gets calls. `true` switches it on. Default off. */
+  primeConnections: toggle(PRIME_OPTIONS),
+  /** The name for `Host` and for the certificate check. Default: the server's address. */
+  hostHeader,
+  /** For each attempt. Not applied to an agent of the app's own. Default 2000. */
+  connectTimeoutMs: byDefault(2000, positiveMilliseconds),
+  /** More providers for this service's child injector. Default: none. */
+  providers: listOf(provider),
+};
+
+/**
+ * One service's options, or with `defaults` those of all.
+ * @example
+ * const users: ClientOptions = { listOfServers: 'a:80, b:80', rule: 'PeakEwmaRule', readTimeoutMs: 3000 };
+ */
+export interface ClientOptions extends OptionsOf<typeof CLIENT_OPTIONS> {}
+
+export interface ClientChanges extends Omit<ClientOptions, 'match'> {
+  /** Only servers with this metadata. `undefined` takes a key back. */
+  readonly match?: Partial<Metadata>;
+}
+
+/** The options of a service in an app that has given `ownNames` to its own parts. */
+export function clientEntries(ownNames: readonly string[]): typeof CLIENT_OPTIONS {
+  return { ...CLIENT_OPTIONS, ...partEntries(ownNames) };
+}

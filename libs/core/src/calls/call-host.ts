@@ -1,0 +1,28 @@
+import type { BalancingConfig } from '../options/balancing-options';
+import type { Picker, PickerHost } from '../picking/picker';
+import type { HedgeDelay } from './hedge-delay';
+import type { RetryBudget } from './retry-budget';
+
+/** Totals since the service's client was built. */
+export interface CallCounts {
+  /** Calls begun. */
+  calls: number;
+  /** One for each attempt: first tries, retries and hedges. */
+  picks: number;
+  /** Attempts that followed a failure. */
+  retries: number;
+  /** Second copies of a call. */
+  hedges: number;
+  /** Retries and hedges that the budget refused. */
+  denied: number;
+}
+
+/** What a call needs of its load balancer. */
+export interface CallHost extends PickerHost {
+  readonly budget: RetryBudget;
+  readonly counts: CallCounts;
+  readonly hedgeDelay: HedgeDelay;
+  /** Asked at each use, as `reconfigure` may come between two attempts. */
+  config(): BalancingConfig;
+  picker(): Picker;
+}

@@ -1,0 +1,68 @@
+import {
+  aFunction,
+  boolean,
+  byDefault,
+  type ConfigOf,
+  fraction,
+  integerFrom,
+  listOf,
+  milliseconds,
+  numberFrom,
+  type OptionsOf,
+  type Schema,
+  switchable,
+} from '../../../base/src/door';
+import type { Server } from '../servers/server';
+
+/** What `retry.listener` is told before each retry. */
+export interface RetryEvent {
+  /** The service's name. */
+  readonly service: string;
+  /** The number of the attempt that is about to be made: 2 for the first retry. */
+  readonly attempt: number;
+  /** The server of the last attempt. */
+  readonly failed: Server;
+  /** The server of the next. */
+  readonly next: Server;
+  /** Of the last attempt, if it was answered. */
+  readonly status?: number;
+  /** What the last attempt rejected with. */
+  readonly error?: unknown;
+  /** The wait before the next attempt. */
+  readonly delayMs: number;
+}
+
+export const BUDGET_OPTIONS = {
+  /** Retries and copies allowed, as a share of the calls of the last 10 seconds. Default 0.2. */
+  ratio: byDefault(0.2, numberFrom(0)),
+  /** Allowed on top of that, so that a quiet client can retry too. Default 10. */
+  minPerSecond: byDefault(10, numberFrom(0)),
+};
+
+export const RETRY_OPTIONS = {
+  /** More attempts on each server. Default 0. */
+  sameServer: byDefault(0, integerFrom(0, 100)),
+  /** More servers to try. Default 2. */
+  nextServer: byDefault(2, integerFrom(0, 100)),
+  /** The answers that are retried. Default 502, 503 and 504. */
+  statusCodes: byDefault([502, 503, 504], listOf(integerFrom(100, 599))),
+  /** Treats every call as idempotent, so a POST may run twice. Default false. */
+  allMethods: byDefault(false, boolean),
+  /** Waits between attempts. `{}` switches it on. Default off. */
+  backoff: switchable({
+    /** The first wait. Each later one is twice as long. Default 25. */
+    baseMs: byDefault(25, milliseconds),
+    /** The longest wait. Default 1000. */
+    maxMs: byDefault(1000, milliseconds),
+    /** The largest share that is taken off a wait at random. Default 0.5. */
+    jitter: byDefault(0.5, fraction),
+  }),
+  /** Limits retries and copies. `false` lifts the limit. Default on. */
+  budget: switchable(BUDGET_OPTIONS),
+  /** Is told of each retry. Default: none. */
+  listener: aFunction as Schema<(event: RetryEvent) => unknown>,
+};
+
+/** Whether, where and when a failed call is tried again. */
+export interface RetryOptions extends OptionsOf<typeof RETRY_OPTIONS> {}
+export type RetryConfig = ConfigOf<typeof RETRY_OPTIONS>;

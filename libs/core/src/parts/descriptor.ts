@@ -1,0 +1,87 @@
+import {
+  type Clock,
+  type ConfigOf,
+  type Entries,
+  type OptionsOf,
+  type Random,
+  systemClock,
+  withDefaults,
+} from '../../../base/src/door';
+import type { ServerSpec } from '../servers/server';
+import type { Role } from './roles';
+
+/** The static member under which a built-in part describes itself. */
+export const DESCRIPTOR: unique symbol = Symbol('built-in part');
+
+export interface Descriptor<R extends Role = Role, E extends Entries = Entries> {
+  readonly role: R;
+  /** Written out, because a bundler renames the class. */
+  readonly name: string;
+  readonly options: E;
+  /** Default: the constructor, given the options. */
+  create?(options: PartInit<E>, context: PartContext): object;
+}
+
+export interface Injected {
+  /** Default: the system's. */
+  readonly clock?: Clock;
+  /** Default `Math.random`. */
+  readonly random?: Random;
+}
+
+/** What the constructor of a built-in part takes. */
+export type PartInit<E> = OptionsOf<E> & Injected;
+export type PartConfig<E> = ConfigOf<E> & Required<Injected>;
+
+/** What a built-in part may need besides its own options. */
+export interface PartContext extends Required<Injected> {
+  readonly config: {
+    readonly zone?: string;
+    readonly hostHeader?: string;
+    readonly refreshIntervalMs: number;
+    readonly listOfServers?: string | readonly ServerSpec[];
+    readonly registry?: { readonly zone?: string } | false;
+  };
+  readonly warn?: (message: string) => void;
+  /** Ends the message "there are none in ...", for a service with neither a list nor a registry. */
+  readonly describeNoSource?: () => string;
+}
+
+export interface BuiltInPart {
+  new (...options: never[]): object;
+  readonly [DESCRIPTOR]: Descriptor;
+}
+
+export function describe<R extends Role, E extends Entries>(
+  role: R,
+  name: string,
+  options: E,
+  create?: Descriptor<R, E>['create'],
+): Descriptor<R, E> {
+  return { role, name, options, create };
+}
+
+export function configOfPart<E extends Entries>(entries: E, given: PartInit<E>): PartConfig<E> {
+  const { clock = systemClock, random = Math.random } = given;
+  return { ...withDefaults(entries, given), clock, random };
+}
+
+/** False of a subclass, which may do anything. */
+export function isBuiltIn(type: unknown): type is BuiltInPart {
+  return typeof type === 'function' && Object.hasOwn(type, DESCRIPTOR);
+}
+
+export function createPart(Part: BuiltInPart, options: object, context: PartContext): object {
+  const all = { clock: context.clock, random: context.random, ...options };
+  return Part[DESCRIPTOR].create?.(all, context) ?? new Part(all as never);
+}
+
+export function nameOfPart({ constructor: type }: object): string {
+  return (isBuiltIn(type) ? type[DESCRIPTOR].name : type?.name) ?? 'Object';
+}
+
+/** Names a part for an error: its role, and its class if it has one. */
+export function describePart(role: string, part: object): string {
+  const name = nameOfPart(part);
+  return name && name !== 'Object' ? `${role} ${name}` : role;
+}

@@ -1,0 +1,140 @@
+import {
+  amend,
+  anObject,
+  group,
+  LoadBalancerConfigError,
+  type Schema,
+  validate,
+} from '../../../base/src/door';
+import {
+  CLIENT_OPTIONS,
+  type ClientChanges,
+  type ClientConfig,
+  clientEntries,
+  type ClientOptions,
+  type PropertyLayer,
+  readProperties,
+  resolveClientConfig,
+  serviceName,
+} from '../../../config/src/door';
+import type { LoadBalancerOptions } from './module-options';
+
+type ByService = ReadonlyMap<string, ClientOptions>;
+
+interface Layers {
+  readonly defaults: ClientOptions;
+  readonly clients: ByService;
+  /** By the object that was given to `forFeature`. */
+  readonly features: ReadonlyMap<unknown, ByService>;
+  readonly properties: PropertyLayer;
+  readonly overrides: ByService;
+}
+
+/**
+ * Every source of client options, checked, and the precedence among them. It never changes: an edit
+ * gives a candidate, or throws if that would leave a service without a valid config.
+ */
+export class OptionSources {
+  private constructor(
+    private readonly module: LoadBalancerOptions,
+    private readonly schema: Schema<ClientOptions>,
+    private readonly layers: Layers,
+  ) {}
+
+  static read(module: LoadBalancerOptions, features: readonly unknown[]): OptionSources {
+    const ownNames = Object.keys(module.parts ?? {});
+    const schema = group(clientEntries(ownNames));
+    return new OptionSources(module, schema, {
+      defaults: validate(schema, module.defaults ?? {}, 'defaults'),
+      clients: byService(schema, module.clients ?? {}, 'clients'),
+      properties: readProperties(module.properties ?? [], ownNames),
+      features: new Map(features.map((it) => [it, byService(schema, it, 'forFeature')])),
+      overrides: new Map(),
+    }).#with({});
+  }
+
+  get warnings(): readonly string[] {
+    return this.layers.properties.warnings;
+  }
+
+  get zone(): string | undefined {
+    const { zone, register, registry } = this.module;
+    return this.layers.properties.zone ?? zone ?? register?.zone ?? registry?.zone;
+  }
+
+  get eagerNames(): readonly string[] {
+    const eagerLoad = this.layers.properties.eagerLoad ?? this.module.eagerLoad;
+    return eagerLoad === true ? this.names() : eagerLoad || [];
+  }
+
+  /** The services that code or properties name. */
+  names(): string[] {
+    const { clients, features, properties } = this.layers;
+    const inCode = new Set([clients, ...features.values()].flatMap((map) => [...map.keys()]));
+    // A variable cannot spell `resume-service` exactly, and must not add a service of its own.
+    const claimed = new Set([...inCode].map((name) => properties.optionsOf(name)));
+    const others = properties.services.filter((name) => !claimed.has(properties.optionsOf(name)));
+    return [...inCode, ...others];
+  }
+
+  /** Whether anybody has set options for this very service. */
+  knows(name: string): boolean {
+    return this.#ownLayers(name).some(Boolean);
+  }
+
+  configOf(name: string): ClientConfig {
+    const { registry, parts } = this.module;
+    const shared = [{ registry }, this.layers.defaults, this.layers.properties.defaults];
+    return resolveClientConfig(name, this.zone, [...shared, ...this.#ownLayers(name)], parts);
+  }
+
+  withFeature(clients: unknown): OptionSources {
+    const { features } = this.layers;
+    if (features.has(clients)) return this;
+    const checked = byService(this.schema, clients, 'forFeature');
+    return this.#with({ features: new Map(features).set(clients, checked) });
+  }
+
+  withProperties(properties: PropertyLayer): OptionSources {
+    return this.#with({ properties });
+  }
+
+  /** Lays `changes` over what was set at run time before. A key set to `undefined` is unset. */
+  withOverride(name: string, changes: ClientChanges): OptionSources {
+    const { overrides } = this.layers;
+    const path = `clients.${name}`;
+    validate(anObject, changes, path);
+    const earlier = { ...overrides.get(name) };
+    // The newest word on where the servers come from is the one that counts.
+    if (changes.listOfServers || changes.registry) delete earlier.serverList;
+    if (changes.registry) delete earlier.listOfServers;
+    const override = validate(this.schema, amend(CLIENT_OPTIONS, earlier, changes), path);
+    return this.#with({ overrides: new Map(overrides).set(name, override) }, [name]);
+  }
+
+  #with(changed: Partial<Layers>, concerned?: readonly string[]): OptionSources {
+    const candidate = new OptionSources(this.module, this.schema, { ...this.layers, ...changed });
+    for (const name of concerned ?? candidate.names()) candidate.configOf(name);
+    return candidate;
+  }
+
+  /** Lowest first. */
+  #ownLayers(name: string): (ClientOptions | undefined)[] {
+    const { features, clients, properties, overrides } = this.layers;
+    const inCode = [...features.values(), clients].map((map) => map.get(name));
+    return [...inCode, properties.optionsOf(name), overrides.get(name)];
+  }
+}
+
+/** Checks options that are given by service name, and returns them by that name in lower case. */
+function byService(schema: Schema<ClientOptions>, given: unknown, path: string): ByService {
+  const clients = new Map<string, ClientOptions>();
+  for (const [spelling, own] of Object.entries(validate(anObject, given, path))) {
+    const name = validate(serviceName, spelling, path).toLowerCase();
+    const ownPath = `${path}.${spelling}`;
+    if (clients.has(name))
+      throw new LoadBalancerConfigError(ownPath, 'is given twice; names ignore letter case');
+    clients.set(name, validate(schema, own, ownPath));
+  }
+  return clients;
+}
