@@ -2,9 +2,18 @@ import { Readable } from 'node:stream';
 import type { CallOptions } from '../../core/src/door';
 import type { AxiosError, AxiosInstance, AxiosResponse } from './axios-types';
 
+/**
+ * The standard `fetch`, for URLs whose host is a service's name.
+ *
+ * @example
+ * const response = await client.fetch('http://users/42', { loadBalancer: { deadlineMs: 500 } });
+ */
 export type BalancedFetch = (
   input: string | URL | Request,
-  init?: RequestInit & { readonly loadBalancer?: CallOptions },
+  init?: RequestInit & {
+    /** Options for this call alone. Default: the service's. */
+    readonly loadBalancer?: CallOptions;
+  },
 ) => Promise<Response>;
 
 const MAX_REDIRECTS = 20;

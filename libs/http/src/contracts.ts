@@ -2,8 +2,16 @@ import type { LoadBalancer, Server } from '../../core/src/door';
 import type { AgentPair } from './agents';
 import type { AxiosAdapter, AxiosRequest, AxiosResponse, AxiosStatic } from './axios-types';
 
-/** Edits each attempt once its server is known. It has its own copy of the request and headers. */
+/**
+ * Edits each attempt once its server is known. It has its own copy of the request and headers.
+ *
+ * @example
+ * const tellZone: RequestTransformer = {
+ *   transformRequest: (request, server) => void request.headers.set('x-zone', server.zone),
+ * };
+ */
 export interface RequestTransformer {
+  /** Changes `request` in place, or returns another. What it throws ends the call, and blames nobody. */
   transformRequest(
     request: AxiosRequest,
     server: Server,
@@ -17,6 +25,7 @@ export interface Transport {
   send(request: AxiosRequest, context: TransportContext): Promise<AxiosResponse> | undefined;
   /** @internal The server has left the service. Calls in flight must still finish. */
   retire(service: string, server: Server): void;
+  /** Closes its connections. The module calls it when the app stops. */
   close(): Promise<void>;
 }
 

@@ -26,6 +26,10 @@ export interface InterceptorOptions extends Omit<Wiring, 'agents'> {
 /**
  * Balances the calls of an axios instance. It wraps each request's adapter, so the attempts happen
  * below the caller's interceptors and transforms, which run once.
+ *
+ * @example
+ * const client = app.get(LoadBalancerInterceptor).attach(axios.create());
+ * await client.get('http://users/42');
  */
 export class LoadBalancerInterceptor {
   readonly #destinations: Destinations;

@@ -10,6 +10,9 @@ import { toWireRequest, type WireRequest } from './wire-request';
 /**
  * Sends balanced calls with undici, at a fraction of the CPU time and with the results of axios's
  * own adapter. A request that needs something it lacks still goes through that adapter.
+ *
+ * @example
+ * LoadBalancerModule.forRoot({ transport: new UndiciTransport() });
  */
 export class UndiciTransport implements Transport {
   readonly #pools = new Pools();
