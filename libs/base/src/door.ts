@@ -8,7 +8,7 @@ export * from './time/waiting';
 export * from './validation/config-error';
 export * from './validation/suggestions';
 export * from './validation/validate';
-export * from './options/kinds';
+export * as kind from './options/kinds';
 export * from './options/merging';
 export * from './options/option';
 export * from './options/readers';

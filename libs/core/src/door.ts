@@ -28,10 +28,12 @@ export {
   type BuiltInPart,
   createPart,
   describe,
-  DESCRIPTOR,
+  type Injected,
   isBuiltIn,
+  PART,
   type PartContext,
   type PartInit,
+  resolvePart,
 } from './parts/descriptor';
 export { fitting, type PartIn, type Role, ROLES } from './parts/roles';
 export { ConnectionPrimer, PRIME_OPTIONS } from './pings/connection-primer';

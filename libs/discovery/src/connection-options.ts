@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { optionalOptions, positiveMilliseconds, satisfying, text } from '../../base/src/door';
+import { kind } from '../../base/src/door';
 
 /** For an https URL. Certificates and keys are PEM text, not file names. */
 export interface TlsOptions {
@@ -21,13 +21,13 @@ export interface ConnectionOptions {
   readonly tls?: TlsOptions;
 }
 
-const pem = satisfying<string | Buffer>(
+const pem = kind.satisfying<string | Buffer>(
   'the PEM text itself, as a string or a Buffer',
   (value) => (typeof value === 'string' || Buffer.isBuffer(value)) && value.includes('-----BEGIN'),
 );
 
 export const connectionEntries = {
   // Three servers in turn fit into the 10 s that a read or a registration is given.
-  timeoutMs: v.optional(positiveMilliseconds, 3000),
-  tls: v.optional(optionalOptions({ ca: pem, cert: pem, key: pem, servername: text })),
+  timeoutMs: v.optional(kind.positiveMilliseconds, 3000),
+  tls: v.optional(kind.group({ ca: pem, cert: pem, key: pem, servername: kind.text })),
 };

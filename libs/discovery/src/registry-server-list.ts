@@ -1,7 +1,7 @@
 import {
   checkServiceName,
   describe,
-  DESCRIPTOR,
+  PART,
   type PartContext,
   type ServerList,
   type ServerSpec,
@@ -19,7 +19,7 @@ export interface RegistryPartContext extends PartContext {
 
 /** One service's servers in a registry. A list that a watch has pushed spares the next read. */
 export class RegistryServerList implements ServerList {
-  static readonly [DESCRIPTOR] = describe('serverList', 'RegistryServerList', {}, (_, context) => {
+  static readonly [PART] = describe('serverList', 'RegistryServerList', {}, (_, context) => {
     const { config, warn, useRegistry } = context as RegistryPartContext;
     return new RegistryServerList(useRegistry(), config.serviceId, warn);
   });

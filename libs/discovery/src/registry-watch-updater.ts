@@ -1,19 +1,12 @@
-import {
-  backoffMs,
-  type Clock,
-  messageOf,
-  onAbort,
-  type Random,
-  RECONNECT_BACKOFF,
-  sleep,
-  systemClock,
-} from '../../base/src/door';
+import { backoffMs, messageOf, onAbort, RECONNECT_BACKOFF, sleep } from '../../base/src/door';
 import {
   describe,
-  DESCRIPTOR,
+  type Injected,
+  PART,
   type PartInit,
   POLLING_OPTIONS,
   PollingServerListUpdater,
+  resolvePart,
   type ServerListUpdater,
   type UpdateList,
 } from '../../core/src/door';
@@ -22,7 +15,7 @@ import { type RegistryPartContext, RegistryServerList } from './registry-server-
 
 /** Follows a registry's watch, if it has one, and polls too in case the watch has missed something. */
 export class RegistryWatchUpdater implements ServerListUpdater {
-  static readonly [DESCRIPTOR] = describe(
+  static readonly [PART] = describe(
     'updater',
     'RegistryWatchUpdater',
     POLLING_OPTIONS,
@@ -35,8 +28,7 @@ export class RegistryWatchUpdater implements ServerListUpdater {
     },
   );
   readonly #poller: PollingServerListUpdater;
-  readonly #clock: Clock;
-  readonly #random: Random;
+  readonly #config: Required<Injected>;
   #stopped: AbortController | undefined;
 
   constructor(
@@ -44,8 +36,8 @@ export class RegistryWatchUpdater implements ServerListUpdater {
     options: PartInit<typeof POLLING_OPTIONS> = {},
   ) {
     this.#poller = new PollingServerListUpdater(options);
-    this.#clock = options.clock ?? systemClock;
-    this.#random = options.random ?? Math.random;
+    this.#config = resolvePart(POLLING_OPTIONS, options);
+    if (options.random) list.registry.useRandom?.(options.random);
   }
 
   start(update: UpdateList): void {
@@ -62,7 +54,7 @@ export class RegistryWatchUpdater implements ServerListUpdater {
 
   async #keepWatching(update: UpdateList, stop: AbortSignal): Promise<void> {
     for (let failures = 1; !stop.aborted; failures++) {
-      const startedAt = this.#clock.now();
+      const startedAt = this.#config.clock.now();
       const { error, worked } = await this.#watchUntilFailure(update, stop);
       if (stop.aborted) return;
       this.list.push(undefined);
@@ -71,9 +63,9 @@ export class RegistryWatchUpdater implements ServerListUpdater {
       } else if (await update()) {
         this.list.warn(`${this.list.description} can be read but not watched: ${messageOf(error)}`);
       }
-      if (worked && this.#clock.now() - startedAt > RECONNECT_BACKOFF.maxMs) failures = 1;
-      const pauseMs = backoffMs(failures, RECONNECT_BACKOFF, this.#random);
-      await sleep(this.#clock, pauseMs, stop).catch(() => {});
+      if (worked && this.#config.clock.now() - startedAt > RECONNECT_BACKOFF.maxMs) failures = 1;
+      const pauseMs = backoffMs(failures, RECONNECT_BACKOFF, this.#config.random);
+      await sleep(this.#config.clock, pauseMs, stop).catch(() => {});
     }
   }
 

@@ -1,22 +1,16 @@
 // The kinds of value that options take.
 import * as v from 'valibot';
 import { MAX_DELAY_MS } from '../time/clock';
-import {
-  isRecord,
-  optionalOptions,
-  options,
-  satisfying,
-  type Schema,
-} from '../validation/validate';
-import {
-  type ConfigOf,
-  type Entries,
-  type Option,
-  type OptionsOf,
-  type WithRequired,
-  written,
-} from './option';
+import { options, satisfying } from '../validation/schemas';
+import { isRecord, type Schema } from '../validation/validate';
+import type { ConfigOf, Entries, Form, Option, OptionsOf } from './option';
 import { durationIn, readBoolean, type Reader, readNumber } from './readers';
+
+export * from '../validation/schemas';
+
+export function written<T>(schema: Schema<T>, form: Form): Option<T> {
+  return { ...schema, form };
+}
 
 export function value<T>(schema: Schema<T>, read: Reader = (text) => text): Option<T> {
   return written(schema, { kind: 'value', read });
@@ -87,16 +81,11 @@ export function oneOrMore<T>(item: Option<T>): Option<T | readonly T[]> {
 }
 
 export function group<E extends Entries>(fields: E): Option<OptionsOf<E>, ConfigOf<E>> {
-  return { ...(optionalOptions(fields) as Schema<OptionsOf<E>>), form: { kind: 'group', fields } };
-}
-
-/** A group in which the `required` options must be there. */
-export function complete<E extends Entries>(fields: E): Schema<WithRequired<E>> {
   const entries = Object.entries(fields).map(([key, it]) => [
     key,
     it.isRequired ? it : v.optional(it),
   ]);
-  return options(Object.fromEntries(entries)) as Schema<WithRequired<E>>;
+  return { ...options(Object.fromEntries(entries)), form: { kind: 'group', fields } };
 }
 
 /** A group that `false` switches off. */

@@ -49,10 +49,6 @@ export type ConfigOf<E> = { readonly [K in keyof E]?: ResolvedOf<E[K]> } & {
   readonly [K in keyof Pick<E, KeysWith<E, { byDefault: unknown }>>]: ResolvedOf<E[K]>;
 };
 
-export function written<T>(schema: Schema<T>, form: Form): Option<T> {
-  return { ...schema, form };
-}
-
 export function byDefault<Given, Resolved>(
   value: Given,
   option: Option<Given, Resolved>,

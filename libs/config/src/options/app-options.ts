@@ -1,16 +1,16 @@
 import * as v from 'valibot';
-import { listOf, type OptionsOf, text, value, written } from '../../../base/src/door';
+import { kind, type OptionsOf } from '../../../base/src/door';
 import { checkServiceName } from '../../../core/src/door';
 import { serviceName } from './client-options';
 
-const names = listOf(value(serviceName, checkServiceName));
+const names = kind.listOf(kind.value(serviceName, checkServiceName));
 
 /** The options of the module that properties can set too, directly under `ribbon`. */
 export const APP_OPTIONS = {
   /** The caller's own zone. Default: that of `register`, else that of `registry`. */
-  zone: text,
+  zone: kind.text,
   /** Builds these clients at start-up, or with `true` all configured ones. Default: each on first use. */
-  eagerLoad: written<boolean | readonly string[]>(
+  eagerLoad: kind.written<boolean | readonly string[]>(
     v.lazy((input) =>
       Array.isArray(input) ? names : v.boolean('expected true, false or a list of service names'),
     ),

@@ -4,7 +4,7 @@ import {
   overlay,
   withDefaults,
 } from '../../../base/src/door';
-import { type BuiltInPart, DEFAULT_PARTS, DESCRIPTOR, type Role } from '../../../core/src/door';
+import { type BuiltInPart, DEFAULT_PARTS, PART, type Role } from '../../../core/src/door';
 import { RegistryWatchUpdater } from '../../../discovery/src/door';
 import { asNamed, type OwnParts, type PartSpec } from '../parts/part-spec';
 import { CLIENT_OPTIONS, type ClientOptions } from './client-options';
@@ -71,5 +71,5 @@ function sourceOf(layers: readonly ClientOptions[], hasRegistry: boolean): PartS
     if (listOfServers) break;
     if (registry && hasRegistry) return 'RegistryServerList';
   }
-  return DEFAULT_PARTS.serverList[DESCRIPTOR].name;
+  return DEFAULT_PARTS.serverList[PART].name;
 }

@@ -1,28 +1,13 @@
 import type { Provider } from '@nestjs/common';
 import * as v from 'valibot';
 import {
-  boolean,
   byDefault,
-  group,
-  hostHeader,
   isRecord,
-  listOf,
-  metadata,
-  numberFrom,
+  kind,
   type Option,
   type OptionsOf,
-  orFalse,
-  parsedBy,
-  port,
-  positiveMilliseconds,
   readBoolean,
-  satisfying,
   type Schema,
-  text,
-  toggle,
-  value,
-  withMethod,
-  written,
 } from '../../../base/src/door';
 import {
   BALANCING_OPTIONS,
@@ -35,24 +20,24 @@ import {
 import type { Registry } from '../../../discovery/src/door';
 import { partEntries } from '../parts/part-entries';
 
-export const serviceName: Option<string> = value(parsedBy(checkServiceName));
+export const serviceName: Option<string> = kind.value(kind.parsedBy(checkServiceName));
 
 const SERVER_FIELDS = {
-  host: text,
-  port,
-  secure: boolean,
-  zone: text,
-  weight: numberFrom(0),
-  metadata,
+  host: kind.text,
+  port: kind.port,
+  secure: kind.boolean,
+  zone: kind.text,
+  weight: kind.numberFrom(0),
+  metadata: kind.metadata,
 };
 
 /** Only its keys are checked here: `createServers` names a wrong value better. */
-const serverKeys = group(
+const serverKeys = kind.group(
   Object.fromEntries(
     ['id', ...Object.keys(SERVER_FIELDS), 'status'].map((key) => [key, v.unknown()]),
   ),
 );
-const server = written(
+const server = kind.written(
   v.lazy((spec) => (isRecord(spec) ? serverKeys : v.unknown())),
   { kind: 'server', fields: SERVER_FIELDS },
 );
@@ -60,11 +45,11 @@ const server = written(
 /** Empty text, as from a variable without a value, sets nothing. An empty list is a list. */
 const servers = v.lazy((input) =>
   typeof input === 'string'
-    ? parsedBy((list: string) => (list.trim() ? createServers(list) : undefined))
-    : v.pipe(listOf(server) as Schema, parsedBy(createServers)),
+    ? kind.parsedBy((list: string) => (list.trim() ? createServers(list) : undefined))
+    : v.pipe(kind.listOf(server) as Schema, kind.parsedBy(createServers)),
 ) as Schema<string | readonly ServerSpec[]>;
 
-const provider = satisfying<Provider>(
+const provider = kind.satisfying<Provider>(
   'a class, or { provide } with useClass, useValue, useFactory or useExisting',
   (given) =>
     typeof given === 'function' ||
@@ -74,8 +59,8 @@ const provider = satisfying<Provider>(
 );
 
 export const registry: Schema<Registry> = v.pipe(
-  withMethod<Registry>('getServers'),
-  v.check(({ description }) => v.is(text, description), 'has no description'),
+  kind.withMethod<Registry>('getServers'),
+  v.check(({ description }) => v.is(kind.text, description), 'has no description'),
 );
 
 export const CLIENT_OPTIONS = {
@@ -86,19 +71,19 @@ export const CLIENT_OPTIONS = {
    * @example
    * listOfServers: ['127.0.0.1:8081', { host: '127.0.0.1', port: 8082, zone: 'b' }]
    */
-  listOfServers: written(servers, { kind: 'list', item: server }),
+  listOfServers: kind.written(servers, { kind: 'list', item: server }),
   /** What the registry calls this service. Default: its name in lower case. */
   serviceId: serviceName,
   /** Another registry, or `false` for none. Default: the module's. */
-  registry: value(orFalse(registry), (flag) => (readBoolean(flag) ? undefined : false)),
+  registry: kind.value(kind.orFalse(registry), (flag) => (readBoolean(flag) ? undefined : false)),
   /** Warms a new server before it gets calls. `true` switches it on. Default off. */
-  primeConnections: toggle(PRIME_OPTIONS),
+  primeConnections: kind.toggle(PRIME_OPTIONS),
   /** The name for `Host` and for the certificate check. Default: the server's address. */
-  hostHeader,
+  hostHeader: kind.hostHeader,
   /** For each attempt. Not applied to an agent of the app's own. Default 2000. */
-  connectTimeoutMs: byDefault(2000, positiveMilliseconds),
+  connectTimeoutMs: byDefault(2000, kind.positiveMilliseconds),
   /** More providers for this service's child injector. Default: none. */
-  providers: listOf(provider),
+  providers: kind.listOf(provider),
 };
 
 /**

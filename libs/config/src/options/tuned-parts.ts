@@ -2,7 +2,7 @@ import { overlay } from '../../../base/src/door';
 import {
   type BuiltInPart,
   DEFAULT_PARTS,
-  DESCRIPTOR,
+  PART,
   isBuiltIn,
   type Role,
 } from '../../../core/src/door';
@@ -23,14 +23,14 @@ export function partsOf(
   Default: BuiltInPart = DEFAULT_PARTS[role],
 ): PartSpec[] {
   const level = layers.findLastIndex((layer) => layer[role] !== undefined);
-  const specs: PartSpec[] = [layers[level]?.[role] ?? Default[DESCRIPTOR].name].flat();
+  const specs: PartSpec[] = [layers[level]?.[role] ?? Default[PART].name].flat();
   return specs.map((spec) => tuned(spec, Math.max(0, level), layers, ownParts));
 }
 
 /** A built-in's class means the same as its name, also where `parts` gives it another. */
 export function byName(spec: PartSpec, ownParts: OwnParts): PartSpec {
   const type = ownParts[asNamed(spec)?.type ?? ''] ?? spec;
-  const name = isBuiltIn(type) && type[DESCRIPTOR].name;
+  const name = isBuiltIn(type) && type[PART].name;
   return name && (ownParts[name] ?? type) === type ? name : spec;
 }
 

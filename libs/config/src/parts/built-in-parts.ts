@@ -1,5 +1,5 @@
 import type { Entries } from '../../../base/src/door';
-import { type BuiltInPart, coreParts, DESCRIPTOR, type Role } from '../../../core/src/door';
+import { type BuiltInPart, coreParts, PART, type Role } from '../../../core/src/door';
 import { RegistryServerList, RegistryWatchUpdater } from '../../../discovery/src/door';
 
 export const BUILT_IN_PARTS = { ...coreParts, RegistryServerList, RegistryWatchUpdater };
@@ -13,7 +13,7 @@ export function builtInNamed(name: string): BuiltInPart | undefined {
 /** The options of each built-in part in a role, by its name. */
 export function builtInsOf(role: Role): Record<string, Entries> {
   const parts = Object.entries<BuiltInPart>(BUILT_IN_PARTS).filter(
-    ([, Part]) => Part[DESCRIPTOR].role === role,
+    ([, Part]) => Part[PART].role === role,
   );
-  return Object.fromEntries(parts.map(([name, Part]) => [name, Part[DESCRIPTOR].options]));
+  return Object.fromEntries(parts.map(([name, Part]) => [name, Part[PART].options]));
 }

@@ -1,20 +1,6 @@
 import * as v from 'valibot';
-import {
-  aFunction,
-  anObject,
-  type Entries,
-  group,
-  isRecord,
-  oneOf,
-  oneOrMore,
-  type Option,
-  options,
-  satisfying,
-  type Schema,
-  value,
-  written,
-} from '../../../base/src/door';
-import { DESCRIPTOR, fitting, isBuiltIn, type Role, ROLES } from '../../../core/src/door';
+import { type Entries, isRecord, kind, type Option, type Schema } from '../../../base/src/door';
+import { fitting, isBuiltIn, PART, type Role, ROLES } from '../../../core/src/door';
 import { builtInsOf } from './built-in-parts';
 import { partNameAmong } from './class-names';
 import type { PartOptions, PartProvider, SpecOf } from './part-spec';
@@ -46,14 +32,14 @@ export type PartEntries = {
 /** Checks a class, a `{ useFactory }` or a `{ useValue }`. */
 export function providerSchema(role?: Role): Schema<PartProvider> {
   return v.lazy((input) => {
-    if (typeof input === 'function') return aFunction;
+    if (typeof input === 'function') return kind.aFunction;
     if (isRecord(input) && 'useValue' in input)
-      return options({ useValue: role ? fitting(role) : anObject });
+      return kind.options({ useValue: role ? fitting(role) : kind.anObject });
     if (isRecord(input) && 'useFactory' in input) {
-      return options({ useFactory: aFunction, inject: v.optional(v.array(v.unknown())) });
+      return kind.options({ useFactory: kind.aFunction, inject: v.optional(v.array(v.unknown())) });
     }
     const forms = 'a class, { useFactory, inject } or { useValue }';
-    return satisfying(role ? `a name, { type: name }, ${forms}` : forms, () => false);
+    return kind.satisfying(role ? `a name, { type: name }, ${forms}` : forms, () => false);
   }) as Schema<PartProvider>;
 }
 
@@ -64,20 +50,20 @@ export function partEntries(ownNames: readonly string[]): PartEntries {
   for (const role of Object.keys(ROLES) as Role[]) {
     const builtIns = builtInsOf(role);
     const names = Object.keys(builtIns);
-    const type = value(oneOf([...names, ...ownNames]), partNameAmong(names, ownNames));
+    const type = kind.value(kind.oneOf([...names, ...ownNames]), partNameAmong(names, ownNames));
     const fields: Record<string, Option> = { type };
     const schema = v.lazy((input) => specSchema(input, role, type, builtIns));
-    const spec = (entries[role] = written(schema, { kind: 'part', fields }));
+    const spec = (entries[role] = kind.written(schema, { kind: 'part', fields }));
     for (const name of names) {
       const own = builtIns[name]!.rule ? { ...builtIns[name], rule: spec } : builtIns[name]!;
-      byName[name] = group((builtIns[name] = own));
+      byName[name] = kind.group((builtIns[name] = own));
       Object.assign(fields, own);
     }
   }
   return {
     ...entries,
-    filter: oneOrMore(entries.filter!),
-    partOptions: group(byName),
+    filter: kind.oneOrMore(entries.filter!),
+    partOptions: kind.group(byName),
   } as PartEntries;
 }
 
@@ -87,13 +73,13 @@ function specSchema(
   type: Schema,
   builtIns: Record<string, Entries>,
 ): Schema {
-  const name = isBuiltIn(input) ? input[DESCRIPTOR].name : isRecord(input) ? input.type : input;
+  const name = isBuiltIn(input) ? input[PART].name : isRecord(input) ? input.type : input;
   if (typeof name !== 'string') return providerSchema(role);
   const own = builtIns[name] ?? {};
   const missing = Object.keys(own).filter((key) => own[key]!.isRequired && !Object(input)[key]);
   if (missing.length > 0)
-    return satisfying(`{ type: '${name}', ${missing.join(', ')} }`, () => false);
+    return kind.satisfying(`{ type: '${name}', ${missing.join(', ')} }`, () => false);
   if (typeof input === 'string') return type;
   if (isBuiltIn(input)) return providerSchema(role);
-  return v.is(type, name) ? group({ type, ...own }) : v.object({ type });
+  return v.is(type, name) ? kind.group({ type, ...own }) : v.object({ type });
 }

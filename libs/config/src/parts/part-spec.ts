@@ -1,9 +1,9 @@
 import type { OptionsOf, WithRequired } from '../../../base/src/door';
-import type { DESCRIPTOR, PartIn, Role } from '../../../core/src/door';
+import type { PART, PartIn, Role } from '../../../core/src/door';
 import type { BUILT_IN_PARTS } from './built-in-parts';
 
 type Descriptors = {
-  [Name in keyof typeof BUILT_IN_PARTS]: (typeof BUILT_IN_PARTS)[Name][typeof DESCRIPTOR];
+  [Name in keyof typeof BUILT_IN_PARTS]: (typeof BUILT_IN_PARTS)[Name][typeof PART];
 };
 
 /** A rule that wraps another takes it in any of the forms that `rule` does. */

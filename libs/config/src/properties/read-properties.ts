@@ -1,4 +1,4 @@
-import { type Fields, group } from '../../../base/src/door';
+import { type Fields, kind } from '../../../base/src/door';
 import { APP_OPTIONS } from '../options/app-options';
 import { clientEntries } from '../options/client-options';
 import { buildLayer } from './layer/build-layer';
@@ -23,5 +23,5 @@ export function readProperties(
   const client = clientEntries(ownNames);
   const options: Fields = { kind: 'group', fields: { ...client, ...APP_OPTIONS } };
   const assignments = interpret(loadSources(sources), options, warn);
-  return { ...buildLayer(assignments, options, group(client), warn), warnings: [...warnings] };
+  return { ...buildLayer(assignments, options, kind.group(client), warn), warnings: [...warnings] };
 }

@@ -1,13 +1,4 @@
-import {
-  group,
-  oneOrMore,
-  type OptionsOf,
-  parsedBy,
-  text,
-  validate,
-  withDefaults,
-  withMethod,
-} from '../../../base/src/door';
+import { kind, type OptionsOf, validate, withDefaults } from '../../../base/src/door';
 import { ZonePreferenceServerListFilter } from '../filters/zone-affinity-filters';
 import { ConfigurationBasedServerList } from '../lists/configuration-based-server-list';
 import { PollingServerListUpdater } from '../lists/polling-server-list-updater';
@@ -36,7 +27,7 @@ const PARTS = {
   /** Chooses a server. Default `ZoneAvoidanceRule`. */
   rule: fitting('rule'),
   /** One filter or a list of them, which narrow the choice. Default `ZonePreferenceServerListFilter`. */
-  filter: oneOrMore(fitting('filter')),
+  filter: kind.oneOrMore(fitting('filter')),
   /** Tells whether a server is alive. Default `DummyPing`. */
   ping: fitting('ping'),
 };
@@ -44,12 +35,12 @@ const PARTS = {
 const OPTIONS = {
   ...BALANCING_OPTIONS,
   /** `'host:port'`, URLs or objects, or one comma-separated string. Default: none. */
-  listOfServers: parsedBy<string | readonly ServerSpec[]>(createServers),
+  listOfServers: kind.parsedBy<string | readonly ServerSpec[]>(createServers),
   /** The caller's own zone, for the default filter. Default: none. */
-  zone: text,
+  zone: kind.text,
   ...PARTS,
   /** Warms a new server before it gets calls. Default: none. */
-  primer: withMethod<ConnectionPrimer>('prime'),
+  primer: kind.withMethod<ConnectionPrimer>('prime'),
 };
 
 /** How one `LoadBalancer` works. Parts are given as objects. */
@@ -58,7 +49,7 @@ export interface BalancerOptions extends OptionsOf<typeof OPTIONS> {}
 export type Parts = Required<OptionsOf<typeof PARTS>>;
 export type BalancerConfig = BalancingConfig & Parts & Pick<BalancerOptions, 'primer'>;
 
-const schema = group(OPTIONS);
+const schema = kind.group(OPTIONS);
 
 export function resolveBalancerConfig(
   given: BalancerOptions,

@@ -1,33 +1,21 @@
-import {
-  byDefault,
-  fraction,
-  integerFrom,
-  numberFrom,
-  positiveMilliseconds,
-} from '../../../base/src/door';
+import { byDefault, kind } from '../../../base/src/door';
 import type { PickContext, ServerListFilter } from '../parts/contracts';
-import {
-  configOfPart,
-  describe,
-  DESCRIPTOR,
-  type PartConfig,
-  type PartInit,
-} from '../parts/descriptor';
+import { describe, PART, type PartConfig, type PartInit, resolvePart } from '../parts/descriptor';
 import { hashText, hashToUnit } from '../servers/hash';
 import { narrow } from '../servers/per-list';
 import type { Server } from '../servers/server';
 
 const OPTIONS = {
   /** How many servers the client uses. Default 20. */
-  size: byDefault(20, integerFrom(1)),
+  size: byDefault(20, kind.integerFrom(1)),
   /** How often members are replaced. Default 30000. */
-  rotateIntervalMs: byDefault(30_000, positiveMilliseconds),
+  rotateIntervalMs: byDefault(30_000, kind.positiveMilliseconds),
   /** The least share that is replaced each time, worst first. Default 0.1. */
-  rotateFraction: byDefault(0.1, fraction),
+  rotateFraction: byDefault(0.1, kind.fraction),
   /** A member with more failures in one interval is replaced. Default 0. */
-  maxFailures: byDefault(0, numberFrom(0)),
+  maxFailures: byDefault(0, kind.numberFrom(0)),
   /** So is one with more calls in flight. Default: no limit. */
-  maxInFlight: byDefault(Infinity, numberFrom(0)),
+  maxInFlight: byDefault(Infinity, kind.numberFrom(0)),
 };
 
 interface Seat {
@@ -43,7 +31,7 @@ interface Seat {
  * A member that is sick or already tried is stood in for by another server.
  */
 export class ServerListSubsetFilter implements ServerListFilter {
-  static readonly [DESCRIPTOR] = describe('filter', 'ServerListSubsetFilter', OPTIONS);
+  static readonly [PART] = describe('filter', 'ServerListSubsetFilter', OPTIONS);
   readonly #seats = new Map<string, Seat>();
   /** Those that lost their seat at the last rotation. */
   #evicted = new Set<string>();
@@ -55,7 +43,7 @@ export class ServerListSubsetFilter implements ServerListFilter {
   readonly #config: PartConfig<typeof OPTIONS>;
 
   constructor(options: PartInit<typeof OPTIONS> = {}) {
-    this.#config = configOfPart(OPTIONS, options);
+    this.#config = resolvePart(OPTIONS, options);
   }
 
   filter(servers: readonly Server[], context: PickContext): readonly Server[] {

@@ -1,35 +1,27 @@
-import {
-  boolean,
-  byDefault,
-  fraction,
-  integerFrom,
-  numberFrom,
-  type OptionsOf,
-  text,
-} from '../../../base/src/door';
+import { byDefault, kind, type OptionsOf } from '../../../base/src/door';
 import type { PickContext, ServerListFilter, ZoneStats } from '../parts/contracts';
-import { configOfPart, describe, DESCRIPTOR, type PartConfig } from '../parts/descriptor';
+import { describe, PART, type PartConfig, type PartInit, resolvePart } from '../parts/descriptor';
 import { narrow, perList } from '../servers/per-list';
 import { type Server, zoneOf } from '../servers/server';
 
 const OPTIONS = {
   /** The caller's own zone. Default: the module's. Without one, the filter keeps every server. */
-  zone: text,
+  zone: kind.text,
   /** Stays in the zone only while it is within the three thresholds below. Default: by the filter. */
-  affinity: boolean,
+  affinity: kind.boolean,
   /** Never leaves the zone, even if it has no server. Default false. */
-  exclusive: boolean,
+  exclusive: kind.boolean,
   /** The calls in flight per healthy server at which the zone is too busy. Default 0.6. */
-  maxLoadPerServer: byDefault(0.6, numberFrom(0)),
+  maxLoadPerServer: byDefault(0.6, kind.numberFrom(0)),
   /** The share of sick servers at which the zone is too weak. Default 0.8. */
-  maxBlackoutFraction: byDefault(0.8, fraction),
+  maxBlackoutFraction: byDefault(0.8, kind.fraction),
   /** With fewer healthy servers the zone is too small. Default 2. */
-  minAvailableServers: byDefault(2, integerFrom(0)),
+  minAvailableServers: byDefault(2, kind.integerFrom(0)),
 };
 
 /** Keeps the servers of the caller's zone, if there are any. `affinity` is off by default. */
 export class ZonePreferenceServerListFilter implements ServerListFilter {
-  static readonly [DESCRIPTOR] = describe(
+  static readonly [PART] = describe(
     'filter',
     'ZonePreferenceServerListFilter',
     OPTIONS,
@@ -41,8 +33,8 @@ export class ZonePreferenceServerListFilter implements ServerListFilter {
   });
   readonly #config: PartConfig<typeof OPTIONS>;
 
-  constructor(options: OptionsOf<typeof OPTIONS> = {}) {
-    this.#config = configOfPart(OPTIONS, options);
+  constructor(options: PartInit<typeof OPTIONS> = {}) {
+    this.#config = resolvePart(OPTIONS, options);
   }
 
   filter(servers: readonly Server[], context: PickContext): readonly Server[] {
@@ -66,7 +58,7 @@ export class ZonePreferenceServerListFilter implements ServerListFilter {
 
 /** Keeps the servers of the caller's zone while that zone can bear it. `affinity` is on by default. */
 export class ZoneAffinityServerListFilter implements ServerListFilter {
-  static readonly [DESCRIPTOR] = describe(
+  static readonly [PART] = describe(
     'filter',
     'ZoneAffinityServerListFilter',
     OPTIONS,

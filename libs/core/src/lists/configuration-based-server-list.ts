@@ -1,10 +1,10 @@
 import type { ServerList } from '../parts/contracts';
-import { describe, DESCRIPTOR } from '../parts/descriptor';
+import { describe, PART } from '../parts/descriptor';
 import { createServers, type Server, type ServerSpec } from '../servers/server';
 
 /** A fixed list. */
 export class ConfigurationBasedServerList implements ServerList {
-  static readonly [DESCRIPTOR] = describe(
+  static readonly [PART] = describe(
     'serverList',
     'ConfigurationBasedServerList',
     {},

@@ -1,13 +1,7 @@
 import type { Cancel } from '../../../base/src/door';
 import { BALANCING_OPTIONS } from '../options/balancing-options';
 import type { ServerListUpdater, UpdateList } from '../parts/contracts';
-import {
-  configOfPart,
-  describe,
-  DESCRIPTOR,
-  type PartConfig,
-  type PartInit,
-} from '../parts/descriptor';
+import { resolvePart, describe, PART, type PartConfig, type PartInit } from '../parts/descriptor';
 
 export const POLLING_OPTIONS = {
   /** The time between two reads. Default: the service's `refreshIntervalMs`, which is 30000. */
@@ -16,7 +10,7 @@ export const POLLING_OPTIONS = {
 
 /** Asks for the list at a fixed rate, whatever became of the last request. */
 export class PollingServerListUpdater implements ServerListUpdater {
-  static readonly [DESCRIPTOR] = describe(
+  static readonly [PART] = describe(
     'updater',
     'PollingServerListUpdater',
     POLLING_OPTIONS,
@@ -30,7 +24,7 @@ export class PollingServerListUpdater implements ServerListUpdater {
   #cancel: Cancel | undefined;
 
   constructor(options: PartInit<typeof POLLING_OPTIONS> = {}) {
-    this.#config = configOfPart(POLLING_OPTIONS, options);
+    this.#config = resolvePart(POLLING_OPTIONS, options);
   }
 
   /** Whole periods that have passed without a successful poll. */

@@ -1,40 +1,29 @@
 import * as v from 'valibot';
 import {
-  boolean,
   byDefault,
   type ConfigOf,
-  group,
-  integerFrom,
-  listOf,
-  metadata,
-  milliseconds,
-  numberFrom,
+  kind,
   type OptionsOf,
-  orFalse,
-  port,
-  positiveMilliseconds,
   type Schema,
-  switchable,
-  written,
 } from '../../../base/src/door';
 import { RETRY_OPTIONS } from './retry-options';
 
 const BREAKER_OPTIONS = {
   /** Transport failures in a row that open it. Default 3. */
-  failureThreshold: byDefault(3, integerFrom(1)),
+  failureThreshold: byDefault(3, kind.integerFrom(1)),
   /** 5xx answers in a row that open it. Default 5. */
-  statusFailureThreshold: byDefault(5, integerFrom(1)),
+  statusFailureThreshold: byDefault(5, kind.integerFrom(1)),
   /** How long it stays open at first. This doubles with each failed trial. Default 10000. */
-  baseMs: byDefault(10_000, positiveMilliseconds),
+  baseMs: byDefault(10_000, kind.positiveMilliseconds),
   /** The longest it stays open. Default 30000. */
-  maxMs: byDefault(30_000, positiveMilliseconds),
+  maxMs: byDefault(30_000, kind.positiveMilliseconds),
 };
 
 const HEDGE_OPTIONS = {
   /** Sends the copy after this time. No default. */
-  afterMs: milliseconds,
+  afterMs: kind.milliseconds,
   /** Sends it after this percentile of recent calls, from 50 to 99.9. No default. */
-  percentile: numberFrom(50, 99.9),
+  percentile: kind.numberFrom(50, 99.9),
 };
 
 type Hedge<K extends keyof typeof HEDGE_OPTIONS> = Required<
@@ -42,7 +31,7 @@ type Hedge<K extends keyof typeof HEDGE_OPTIONS> = Required<
 >;
 
 const eitherDelay = v.pipe(
-  group(HEDGE_OPTIONS),
+  kind.group(HEDGE_OPTIONS),
   v.check(
     ({ afterMs, percentile }) => (afterMs === undefined) !== (percentile === undefined),
     'expected either afterMs or percentile',
@@ -52,36 +41,36 @@ const eitherDelay = v.pipe(
 /** The options of a balancer that are plain values. */
 export const BALANCING_OPTIONS = {
   /** How long the first call waits for the first list. Default 5000. */
-  firstListTimeoutMs: byDefault(5000, milliseconds),
+  firstListTimeoutMs: byDefault(5000, kind.milliseconds),
   /** The polling period. A watched list is also read again this often. Default 30000. */
-  refreshIntervalMs: byDefault(30_000, positiveMilliseconds),
+  refreshIntervalMs: byDefault(30_000, kind.positiveMilliseconds),
   /** The time between rounds of pings. Default 10000. */
-  pingIntervalMs: byDefault(10_000, positiveMilliseconds),
+  pingIntervalMs: byDefault(10_000, kind.positiveMilliseconds),
   /** How many servers are pinged at once. 1 pings them in turn. Default 16. */
-  pingConcurrency: byDefault(16, integerFrom(1)),
+  pingConcurrency: byDefault(16, kind.integerFrom(1)),
   /** `true` calls every server by https. `false` stops `securePorts` from doing so. Default: as the server says. */
-  secure: boolean,
+  secure: kind.boolean,
   /** Ports that mean https for a server that names no scheme. Default 443 and 8443. */
-  securePorts: byDefault([443, 8443], listOf(port)),
+  securePorts: byDefault([443, 8443], kind.listOf(kind.port)),
   /** A limit for each attempt. Default: axios's `timeout`. */
-  readTimeoutMs: positiveMilliseconds,
+  readTimeoutMs: kind.positiveMilliseconds,
   /** A limit for the whole call, waits included. Default: none. */
-  deadlineMs: positiveMilliseconds,
+  deadlineMs: kind.positiveMilliseconds,
   /**
    * Tries a failed call on other servers, where that is safe. `false` makes one attempt.
    * Default: up to two more servers.
    * @example
    * retry: { nextServer: 1, statusCodes: [503], backoff: { baseMs: 50 } }
    */
-  retry: byDefault({}, switchable(RETRY_OPTIONS)),
+  retry: byDefault({}, kind.switchable(RETRY_OPTIONS)),
   /** Leaves a failing server alone for a time. `false` never does. Default on. */
-  circuitBreaker: byDefault({}, switchable(BREAKER_OPTIONS)),
+  circuitBreaker: byDefault({}, kind.switchable(BREAKER_OPTIONS)),
   /** Only servers with this metadata. Default: all servers. */
-  match: metadata,
+  match: kind.metadata,
   /** The time over which a new server's share of calls ramps up. Default off. */
-  slowStartMs: milliseconds,
+  slowStartMs: kind.milliseconds,
   /** Sends a second copy of a slow idempotent call. Default off. */
-  hedge: written(orFalse(eitherDelay), { kind: 'choice', fields: HEDGE_OPTIONS }),
+  hedge: kind.written(kind.orFalse(eitherDelay), { kind: 'choice', fields: HEDGE_OPTIONS }),
 };
 
 export type BalancingOptions = OptionsOf<typeof BALANCING_OPTIONS>;

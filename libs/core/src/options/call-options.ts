@@ -1,27 +1,18 @@
 import * as v from 'valibot';
-import {
-  boolean,
-  group,
-  metadata,
-  milliseconds,
-  type OptionsOf,
-  type Schema,
-  switchable,
-  validate,
-} from '../../../base/src/door';
+import { kind, type OptionsOf, type Schema, validate } from '../../../base/src/door';
 import { RETRY_OPTIONS } from './retry-options';
 
 const CALL_OPTIONS = {
   /** What `ConsistentHashRule` hashes. Every rule and filter sees it. Default: none. */
   key: v.pipe(v.union([v.string(), v.number()]), v.transform(String)) as Schema<string>,
   /** Only servers with this metadata, on top of the service's own `match`. Default: none. */
-  match: metadata,
+  match: kind.metadata,
   /** Laid over the service's `retry`, or `false`. Default: the service's. */
-  retry: switchable(RETRY_OPTIONS),
+  retry: kind.switchable(RETRY_OPTIONS),
   /** Whether the call may run twice. Default: by its HTTP method, and false for `execute`. */
-  idempotent: boolean,
+  idempotent: kind.boolean,
   /** A limit for the whole call, waits included. Default: the service's. */
-  deadlineMs: milliseconds,
+  deadlineMs: kind.milliseconds,
 };
 
 const EXECUTE_OPTIONS = {
@@ -36,8 +27,8 @@ export interface CallOptions extends OptionsOf<typeof CALL_OPTIONS> {}
 /** What one call of `execute` may set for itself. */
 export interface ExecuteOptions extends OptionsOf<typeof EXECUTE_OPTIONS> {}
 
-const callOptions = group(CALL_OPTIONS);
-const executeOptions = group(EXECUTE_OPTIONS);
+const callOptions = kind.group(CALL_OPTIONS);
+const executeOptions = kind.group(EXECUTE_OPTIONS);
 
 export function checkCallOptions(given: unknown): CallOptions {
   return validate(callOptions, given, 'loadBalancer');

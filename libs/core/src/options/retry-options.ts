@@ -1,16 +1,9 @@
 import {
-  aFunction,
-  boolean,
   byDefault,
   type ConfigOf,
-  fraction,
-  integerFrom,
-  listOf,
-  milliseconds,
-  numberFrom,
+  kind,
   type OptionsOf,
   type Schema,
-  switchable,
 } from '../../../base/src/door';
 import type { Server } from '../servers/server';
 
@@ -34,33 +27,33 @@ export interface RetryEvent {
 
 export const BUDGET_OPTIONS = {
   /** Retries and copies allowed, as a share of the calls of the last 10 seconds. Default 0.2. */
-  ratio: byDefault(0.2, numberFrom(0)),
+  ratio: byDefault(0.2, kind.numberFrom(0)),
   /** Allowed on top of that, so that a quiet client can retry too. Default 10. */
-  minPerSecond: byDefault(10, numberFrom(0)),
+  minPerSecond: byDefault(10, kind.numberFrom(0)),
 };
 
 export const RETRY_OPTIONS = {
   /** More attempts on each server. Default 0. */
-  sameServer: byDefault(0, integerFrom(0, 100)),
+  sameServer: byDefault(0, kind.integerFrom(0, 100)),
   /** More servers to try. Default 2. */
-  nextServer: byDefault(2, integerFrom(0, 100)),
+  nextServer: byDefault(2, kind.integerFrom(0, 100)),
   /** The answers that are retried. Default 502, 503 and 504. */
-  statusCodes: byDefault([502, 503, 504], listOf(integerFrom(100, 599))),
+  statusCodes: byDefault([502, 503, 504], kind.listOf(kind.integerFrom(100, 599))),
   /** Treats every call as idempotent, so a POST may run twice. Default false. */
-  allMethods: byDefault(false, boolean),
+  allMethods: byDefault(false, kind.boolean),
   /** Waits between attempts. `{}` switches it on. Default off. */
-  backoff: switchable({
+  backoff: kind.switchable({
     /** The first wait. Each later one is twice as long. Default 25. */
-    baseMs: byDefault(25, milliseconds),
+    baseMs: byDefault(25, kind.milliseconds),
     /** The longest wait. Default 1000. */
-    maxMs: byDefault(1000, milliseconds),
+    maxMs: byDefault(1000, kind.milliseconds),
     /** The largest share that is taken off a wait at random. Default 0.5. */
-    jitter: byDefault(0.5, fraction),
+    jitter: byDefault(0.5, kind.fraction),
   }),
   /** Limits retries and copies. `false` lifts the limit. Default on. */
-  budget: switchable(BUDGET_OPTIONS),
+  budget: kind.switchable(BUDGET_OPTIONS),
   /** Is told of each retry. Default: none. */
-  listener: aFunction as Schema<(event: RetryEvent) => unknown>,
+  listener: kind.aFunction as Schema<(event: RetryEvent) => unknown>,
 };
 
 /** Whether, where and when a failed call is tried again. */

@@ -11,7 +11,7 @@ import type { ServerSpec } from '../servers/server';
 import type { Role } from './roles';
 
 /** The static member under which a built-in part describes itself. */
-export const DESCRIPTOR: unique symbol = Symbol('built-in part');
+export const PART: unique symbol = Symbol('built-in part');
 
 export interface Descriptor<R extends Role = Role, E extends Entries = Entries> {
   readonly role: R;
@@ -49,7 +49,7 @@ export interface PartContext extends Required<Injected> {
 
 export interface BuiltInPart {
   new (...options: never[]): object;
-  readonly [DESCRIPTOR]: Descriptor;
+  readonly [PART]: Descriptor;
 }
 
 export function describe<R extends Role, E extends Entries>(
@@ -61,23 +61,23 @@ export function describe<R extends Role, E extends Entries>(
   return { role, name, options, create };
 }
 
-export function configOfPart<E extends Entries>(entries: E, given: PartInit<E>): PartConfig<E> {
+export function resolvePart<E extends Entries>(entries: E, given: PartInit<E>): PartConfig<E> {
   const { clock = systemClock, random = Math.random } = given;
   return { ...withDefaults(entries, given), clock, random };
 }
 
 /** False of a subclass, which may do anything. */
 export function isBuiltIn(type: unknown): type is BuiltInPart {
-  return typeof type === 'function' && Object.hasOwn(type, DESCRIPTOR);
+  return typeof type === 'function' && Object.hasOwn(type, PART);
 }
 
 export function createPart(Part: BuiltInPart, options: object, context: PartContext): object {
   const all = { clock: context.clock, random: context.random, ...options };
-  return Part[DESCRIPTOR].create?.(all, context) ?? new Part(all as never);
+  return Part[PART].create?.(all, context) ?? new Part(all as never);
 }
 
 export function nameOfPart({ constructor: type }: object): string {
-  return (isBuiltIn(type) ? type[DESCRIPTOR].name : type?.name) ?? 'Object';
+  return (isBuiltIn(type) ? type[PART].name : type?.name) ?? 'Object';
 }
 
 /** Names a part for an error: its role, and its class if it has one. */

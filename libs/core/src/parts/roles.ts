@@ -1,4 +1,4 @@
-import { quote, type Schema, withMethod } from '../../../base/src/door';
+import { kind, quote, type Schema } from '../../../base/src/door';
 import { Ping, Rule, ServerList, ServerListFilter, ServerListUpdater } from './contracts';
 
 /** What a part can be, with the method by which one is known to fit. Parts are built in this order. */
@@ -14,7 +14,7 @@ export type Role = keyof typeof ROLES;
 export type PartIn<R extends Role> = InstanceType<(typeof ROLES)[R]['contract']>;
 
 export function fitting<R extends Role>(role: R): Schema<PartIn<R>> {
-  return withMethod(ROLES[role].method as never);
+  return kind.withMethod(ROLES[role].method as never);
 }
 
 /** The option of a rule that wraps another. In options, that one is given as any rule is. */

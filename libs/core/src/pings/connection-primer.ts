@@ -1,12 +1,5 @@
-import {
-  backoffMs,
-  byDefault,
-  integerFrom,
-  positiveMilliseconds,
-  sleep,
-  withTimeout,
-} from '../../../base/src/door';
-import { configOfPart, type PartConfig, type PartInit } from '../parts/descriptor';
+import { backoffMs, byDefault, kind, sleep, withTimeout } from '../../../base/src/door';
+import { type PartConfig, type PartInit, resolvePart } from '../parts/descriptor';
 import type { Server } from '../servers/server';
 import { probe, PROBE_OPTIONS } from './probe';
 
@@ -14,9 +7,9 @@ export const PRIME_OPTIONS = {
   /** What is fetched. Any HTTP answer counts. Default `/`. */
   path: PROBE_OPTIONS.path,
   /** On each server. Default 10. */
-  maxAttempts: byDefault(10, integerFrom(1)),
+  maxAttempts: byDefault(10, kind.integerFrom(1)),
   /** For all attempts on one server. Default 30000. */
-  timeoutMs: byDefault(30_000, positiveMilliseconds),
+  timeoutMs: byDefault(30_000, kind.positiveMilliseconds),
 };
 
 const BACKOFF = { baseMs: 100, maxMs: 1000 };
@@ -26,7 +19,7 @@ export class ConnectionPrimer {
   readonly #config: PartConfig<typeof PRIME_OPTIONS>;
 
   constructor(options: PartInit<typeof PRIME_OPTIONS & typeof PROBE_OPTIONS> = {}) {
-    this.#config = configOfPart(PRIME_OPTIONS, options);
+    this.#config = resolvePart(PRIME_OPTIONS, options);
   }
 
   /** Rejects when the attempts or the time run out. */

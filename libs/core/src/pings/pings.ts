@@ -1,28 +1,13 @@
 import * as v from 'valibot';
-import {
-  boolean,
-  byDefault,
-  messageOf,
-  type OptionsOf,
-  positiveMilliseconds,
-  value,
-  withDefaults,
-  withTimeout,
-} from '../../../base/src/door';
+import { byDefault, kind, messageOf, withTimeout } from '../../../base/src/door';
 import type { Ping } from '../parts/contracts';
-import {
-  configOfPart,
-  describe,
-  DESCRIPTOR,
-  type PartConfig,
-  type PartInit,
-} from '../parts/descriptor';
+import { describe, PART, type PartConfig, type PartInit, resolvePart } from '../parts/descriptor';
 import type { Server } from '../servers/server';
 import { probe, PROBE_OPTIONS } from './probe';
 
 /** Finds every server alive, and costs nothing: only a server that was marked down is asked. */
 export class DummyPing implements Ping {
-  static readonly [DESCRIPTOR] = describe('ping', 'DummyPing', {});
+  static readonly [PART] = describe('ping', 'DummyPing', {});
 
   isAlive(): boolean {
     return true;
@@ -33,17 +18,17 @@ export { DummyPing as NoOpPing };
 
 const CONSTANT_OPTIONS = {
   /** Its verdict. Default true. */
-  alive: byDefault(true, boolean),
+  alive: byDefault(true, kind.boolean),
 };
 
 /** Gives one verdict for every server. */
 export class PingConstant implements Ping {
-  static readonly [DESCRIPTOR] = describe('ping', 'PingConstant', CONSTANT_OPTIONS);
+  static readonly [PART] = describe('ping', 'PingConstant', CONSTANT_OPTIONS);
   /** May be changed at any time. The next round applies it. */
   alive: boolean;
 
-  constructor(options: OptionsOf<typeof CONSTANT_OPTIONS> = {}) {
-    this.alive = withDefaults(CONSTANT_OPTIONS, options).alive;
+  constructor(options: PartInit<typeof CONSTANT_OPTIONS> = {}) {
+    this.alive = resolvePart(CONSTANT_OPTIONS, options).alive;
   }
 
   isAlive(): boolean {
@@ -53,7 +38,7 @@ export class PingConstant implements Ping {
 
 /** Believes the status that the registry reports. It makes no call. */
 export class DiscoveryPing implements Ping {
-  static readonly [DESCRIPTOR] = describe('ping', 'DiscoveryPing', {});
+  static readonly [PART] = describe('ping', 'DiscoveryPing', {});
 
   isAlive({ status = 'UP' }: Server): boolean {
     return status.toUpperCase() === 'UP';
@@ -63,14 +48,14 @@ export class DiscoveryPing implements Ping {
 const URL_OPTIONS = {
   ...PROBE_OPTIONS,
   /** The exact body that must come with the 200. Default: any. */
-  expectedContent: value(v.string()),
+  expectedContent: kind.value(v.string()),
   /** How long the answer may take. Default 2000. */
-  timeoutMs: byDefault(2000, positiveMilliseconds),
+  timeoutMs: byDefault(2000, kind.positiveMilliseconds),
 };
 
 /** Alive when a GET is answered with 200, and with the expected content if any is given. */
 export class PingUrl implements Ping {
-  static readonly [DESCRIPTOR] = describe(
+  static readonly [PART] = describe(
     'ping',
     'PingUrl',
     URL_OPTIONS,
@@ -80,7 +65,7 @@ export class PingUrl implements Ping {
   readonly #config: PartConfig<typeof URL_OPTIONS>;
 
   constructor(options: PartInit<typeof URL_OPTIONS> = {}) {
-    this.#config = configOfPart(URL_OPTIONS, options);
+    this.#config = resolvePart(URL_OPTIONS, options);
     this.timeoutMs = this.#config.timeoutMs;
   }
 

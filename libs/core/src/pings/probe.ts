@@ -1,23 +1,15 @@
 import http, { type Agent as HttpAgent } from 'node:http';
 import https, { type Agent as HttpsAgent } from 'node:https';
-import {
-  byDefault,
-  type ConfigOf,
-  hostHeader,
-  isRecord,
-  requestPath,
-  satisfying,
-  type Schema,
-} from '../../../base/src/door';
+import { byDefault, type ConfigOf, isRecord, kind, type Schema } from '../../../base/src/door';
 import type { Server } from '../servers/server';
 
-const agent = satisfying('an http.Agent', isRecord);
+const agent = kind.satisfying('an http.Agent', isRecord);
 
 export const PROBE_OPTIONS = {
   /** What is fetched. It may carry a query. Default `/`. */
-  path: byDefault('/', requestPath),
+  path: byDefault('/', kind.requestPath),
   /** The name for `Host` and for the certificate check. Default: the service's `hostHeader`. */
-  hostHeader,
+  hostHeader: kind.hostHeader,
   /** Default: a new connection each time. */
   httpAgent: agent as Schema<HttpAgent>,
   /** Default: a new connection each time. */

@@ -1,17 +1,17 @@
-import { numberFrom } from '../../../base/src/door';
+import { kind } from '../../../base/src/door';
 import type { PickContext, Rule } from '../parts/contracts';
-import { describe, DESCRIPTOR, type PartInit } from '../parts/descriptor';
+import { describe, PART, type PartInit } from '../parts/descriptor';
 import type { Server } from '../servers/server';
 import { RoundRobinRule } from './round-robin-rule';
 
 const OPTIONS = {
   /** A server with this many calls in flight is passed over. Default: no limit. */
-  activeRequestLimit: numberFrom(1),
+  activeRequestLimit: kind.numberFrom(1),
 };
 
 /** Round robin past the servers that are at their limit, unless all are. */
 export class AvailabilityFilteringRule implements Rule {
-  static readonly [DESCRIPTOR] = describe('rule', 'AvailabilityFilteringRule', OPTIONS);
+  static readonly [PART] = describe('rule', 'AvailabilityFilteringRule', OPTIONS);
   readonly #limit: number;
   readonly #turns: RoundRobinRule;
 

@@ -1,11 +1,11 @@
 import type { PickContext, Rule } from '../parts/contracts';
-import { describe, DESCRIPTOR, type Injected } from '../parts/descriptor';
+import { describe, PART, type Injected } from '../parts/descriptor';
 import type { Server } from '../servers/server';
 import { type Turn, turnPerList } from './turns';
 
 /** The server with the fewest calls in flight, of all. Ties go round. */
 export class BestAvailableRule implements Rule {
-  static readonly [DESCRIPTOR] = describe('rule', 'BestAvailableRule', {});
+  static readonly [PART] = describe('rule', 'BestAvailableRule', {});
   readonly #turnOf: (servers: readonly Server[]) => Turn;
 
   constructor({ random = Math.random }: Injected = {}) {

@@ -1,6 +1,6 @@
-import { numberFrom } from '../../../base/src/door';
+import { kind } from '../../../base/src/door';
 import type { PickContext, Rule } from '../parts/contracts';
-import { describe, DESCRIPTOR, type PartInit } from '../parts/descriptor';
+import { describe, PART, type PartInit } from '../parts/descriptor';
 import { innerRule } from '../parts/roles';
 import { hashText, hashToUnit } from '../servers/hash';
 import { perList } from '../servers/per-list';
@@ -12,7 +12,7 @@ const OPTIONS = {
   /** Chooses for a call without a key. Default `RoundRobinRule`. */
   rule: innerRule,
   /** A server with this many times its share of the calls in flight is passed over. Default: none. */
-  loadFactor: numberFrom(1),
+  loadFactor: kind.numberFrom(1),
 };
 
 /**
@@ -20,7 +20,7 @@ const OPTIONS = {
  * been tried, its keys move to their runners-up and no other key moves.
  */
 export class ConsistentHashRule implements Rule {
-  static readonly [DESCRIPTOR] = describe('rule', 'ConsistentHashRule', OPTIONS);
+  static readonly [PART] = describe('rule', 'ConsistentHashRule', OPTIONS);
   readonly waitForServerMs: number | undefined;
   readonly #loadFactor: number | undefined;
   readonly #keyless: Rule;

@@ -1,26 +1,21 @@
-import { text } from '../../../base/src/door';
+import { kind } from '../../../base/src/door';
 import type { Rule } from '../parts/contracts';
-import { describe, DESCRIPTOR, type PartContext, type PartInit } from '../parts/descriptor';
+import { describe, PART, type PartContext, type PartInit } from '../parts/descriptor';
 import { narrow, perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
 import { drawByWeight, runningTotals, weightOf } from './draws';
 
 const OPTIONS = {
   /** The caller's cluster. Default: its zone. */
-  cluster: text,
+  cluster: kind.text,
 };
 
 /** Draws by weight within the caller's cluster, or among all servers when that has none. */
 export class NacosRule implements Rule {
-  static readonly [DESCRIPTOR] = describe(
-    'rule',
-    'NacosRule',
-    OPTIONS,
-    (options, { config, warn }) => {
-      const cluster = (config.registry || config).zone ?? config.zone;
-      return new NacosRule({ cluster, warn, ...options });
-    },
-  );
+  static readonly [PART] = describe('rule', 'NacosRule', OPTIONS, (options, { config, warn }) => {
+    const cluster = (config.registry || config).zone ?? config.zone;
+    return new NacosRule({ cluster, warn, ...options });
+  });
   #warned = false;
   readonly #poolOf = perList((servers) => {
     const cluster = this.options.cluster?.toLowerCase();

@@ -1,17 +1,6 @@
-import {
-  aFunction,
-  byDefault,
-  type ConfigOf,
-  fraction,
-  integerFrom,
-  listOf,
-  required,
-  type Schema,
-  withDefaults,
-  type WithRequired,
-} from '../../../base/src/door';
+import { byDefault, kind, required, type Schema, type WithRequired } from '../../../base/src/door';
 import type { PickContext, Rule } from '../parts/contracts';
-import { describe, DESCRIPTOR, type Injected } from '../parts/descriptor';
+import { describe, type Injected, PART, type PartConfig, resolvePart } from '../parts/descriptor';
 import { innerRule, refuse } from '../parts/roles';
 import { haveSameItems, narrow } from '../servers/per-list';
 import type { Server } from '../servers/server';
@@ -20,7 +9,7 @@ import { RoundRobinRule } from './round-robin-rule';
 /** Tells whether `PredicateBasedRule` may choose a server. */
 export type ServerPredicate = (server: Server, context: PickContext) => boolean;
 
-const aPredicate = aFunction as Schema<ServerPredicate>;
+const aPredicate = kind.aFunction as Schema<ServerPredicate>;
 
 const OPTIONS = {
   /** Chooses among those that pass. Default `RoundRobinRule`. */
@@ -28,24 +17,24 @@ const OPTIONS = {
   /** Whether a server is eligible. Required. */
   predicate: required(aPredicate),
   /** Tried in turn, each on the whole list, while too few servers pass. Default: none. */
-  fallbacks: listOf(aPredicate),
+  fallbacks: kind.listOf(aPredicate),
   /** How many are enough. Default 1. */
-  minServers: byDefault(1, integerFrom(1)),
+  minServers: byDefault(1, kind.integerFrom(1)),
   /** Enough must also be more than this share of the list. Default 0. */
-  minFraction: byDefault(0, fraction),
+  minFraction: byDefault(0, kind.fraction),
 };
 
 /** Chooses among the servers that pass a test. If none passes any test, all are eligible. */
 export class PredicateBasedRule implements Rule {
-  static readonly [DESCRIPTOR] = describe('rule', 'PredicateBasedRule', OPTIONS);
+  static readonly [PART] = describe('rule', 'PredicateBasedRule', OPTIONS);
   readonly waitForServerMs: number | undefined;
   readonly #predicates: readonly ServerPredicate[];
   readonly #rule: Rule;
-  readonly #config: ConfigOf<typeof OPTIONS>;
+  readonly #config: PartConfig<typeof OPTIONS>;
   #eligible: readonly Server[] = [];
 
   constructor(options: WithRequired<typeof OPTIONS> & Injected) {
-    this.#config = withDefaults(OPTIONS, options);
+    this.#config = resolvePart(OPTIONS, options);
     this.#predicates = [options.predicate, ...(options.fallbacks ?? [])];
     this.#rule = options.rule ?? new RoundRobinRule(options);
     this.waitForServerMs = this.#rule.waitForServerMs;

@@ -1,10 +1,10 @@
 import type { Rule } from '../parts/contracts';
-import { describe, DESCRIPTOR, type Injected } from '../parts/descriptor';
+import { describe, PART, type Injected } from '../parts/descriptor';
 import type { Server } from '../servers/server';
 
 /** Any server, with equal chances. */
 export class RandomRule implements Rule {
-  static readonly [DESCRIPTOR] = describe('rule', 'RandomRule', {});
+  static readonly [PART] = describe('rule', 'RandomRule', {});
 
   constructor(private readonly options: Injected = {}) {}
 

@@ -1,6 +1,6 @@
-import { byDefault, milliseconds, withDefaults } from '../../../base/src/door';
+import { byDefault, kind, withDefaults } from '../../../base/src/door';
 import type { PickContext, Rule } from '../parts/contracts';
-import { describe, DESCRIPTOR, type PartInit } from '../parts/descriptor';
+import { describe, PART, type PartInit } from '../parts/descriptor';
 import { innerRule } from '../parts/roles';
 import type { Server } from '../servers/server';
 import { RoundRobinRule } from './round-robin-rule';
@@ -9,12 +9,12 @@ const OPTIONS = {
   /** Makes the choice. Default `RoundRobinRule`. */
   rule: innerRule,
   /** How long a call waits for a healthy server. Default 500. */
-  maxRetryMs: byDefault(500, milliseconds),
+  maxRetryMs: byDefault(500, kind.milliseconds),
 };
 
 /** Lets a call wait for a healthy server to appear. It retries the choice, never the request. */
 export class RetryRule implements Rule {
-  static readonly [DESCRIPTOR] = describe('rule', 'RetryRule', OPTIONS);
+  static readonly [PART] = describe('rule', 'RetryRule', OPTIONS);
   readonly waitForServerMs: number;
   readonly #rule: Rule;
 

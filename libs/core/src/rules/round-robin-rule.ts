@@ -1,11 +1,11 @@
 import type { Rule } from '../parts/contracts';
-import { describe, DESCRIPTOR, type Injected } from '../parts/descriptor';
+import { describe, PART, type Injected } from '../parts/descriptor';
 import type { Server } from '../servers/server';
 import { type Turn, turnPerList } from './turns';
 
 /** Takes the servers in turn, from a random start. */
 export class RoundRobinRule implements Rule {
-  static readonly [DESCRIPTOR] = describe('rule', 'RoundRobinRule', {});
+  static readonly [PART] = describe('rule', 'RoundRobinRule', {});
   readonly #turnOf: (servers: readonly Server[]) => Turn;
 
   constructor({ random = Math.random }: Injected = {}) {

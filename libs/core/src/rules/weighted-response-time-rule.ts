@@ -1,19 +1,13 @@
-import { byDefault, milliseconds } from '../../../base/src/door';
+import { byDefault, kind } from '../../../base/src/door';
 import type { PickContext, Rule, ServerStats } from '../parts/contracts';
-import {
-  configOfPart,
-  describe,
-  DESCRIPTOR,
-  type PartConfig,
-  type PartInit,
-} from '../parts/descriptor';
+import { describe, PART, type PartConfig, type PartInit, resolvePart } from '../parts/descriptor';
 import { perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
 import { drawByWeight, runningTotals } from './draws';
 
 const OPTIONS = {
   /** How long a set of weights is used. Default 1000. */
-  weightIntervalMs: byDefault(1000, milliseconds),
+  weightIntervalMs: byDefault(1000, kind.milliseconds),
 };
 
 /** Below this, differences are noise and would give one server all the traffic. */
@@ -21,12 +15,12 @@ const FASTEST_MS = 1;
 
 /** Draws a server in inverse proportion to its recent response time. */
 export class WeightedResponseTimeRule implements Rule {
-  static readonly [DESCRIPTOR] = describe('rule', 'WeightedResponseTimeRule', OPTIONS);
+  static readonly [PART] = describe('rule', 'WeightedResponseTimeRule', OPTIONS);
   readonly #weightsOf = perList(() => ({ totals: [] as number[], staleAt: -Infinity }));
   readonly #config: PartConfig<typeof OPTIONS>;
 
   constructor(options: PartInit<typeof OPTIONS> = {}) {
-    this.#config = configOfPart(OPTIONS, options);
+    this.#config = resolvePart(OPTIONS, options);
   }
 
   choose(servers: readonly Server[], context: PickContext): Server {

@@ -1,5 +1,5 @@
 import type { Rule } from '../parts/contracts';
-import { describe, DESCRIPTOR, type Injected } from '../parts/descriptor';
+import { describe, PART, type Injected } from '../parts/descriptor';
 import { perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
 import { weightOf } from './draws';
@@ -15,7 +15,7 @@ interface Account {
  * At each pick every server earns its share of one pick, and the richest pays for it.
  */
 export class WeightedRoundRobinRule implements Rule {
-  static readonly [DESCRIPTOR] = describe('rule', 'WeightedRoundRobinRule', {});
+  static readonly [PART] = describe('rule', 'WeightedRoundRobinRule', {});
   readonly #accounts = new WeakMap<Server, Account>();
   readonly #earnersOf = perList((servers) => {
     const total = servers.reduce((sum, server) => sum + weightOf(server), 0);

@@ -1,12 +1,6 @@
-import { byDefault, fraction, numberFrom } from '../../../base/src/door';
+import { byDefault, kind } from '../../../base/src/door';
 import type { PickContext, Rule, ZoneStats } from '../parts/contracts';
-import {
-  configOfPart,
-  describe,
-  DESCRIPTOR,
-  type PartConfig,
-  type PartInit,
-} from '../parts/descriptor';
+import { describe, PART, type PartConfig, type PartInit, resolvePart } from '../parts/descriptor';
 import { innerRule } from '../parts/roles';
 import { perList, Sublists } from '../servers/per-list';
 import { type Server, zoneOf } from '../servers/server';
@@ -17,11 +11,11 @@ const OPTIONS = {
   /** Chooses within the zones that remain. Default `RoundRobinRule`. */
   rule: innerRule,
   /** The calls in flight per server at which the busiest zone is avoided. Default 0.2. */
-  triggeringLoad: byDefault(0.2, numberFrom(0)),
+  triggeringLoad: byDefault(0.2, kind.numberFrom(0)),
   /** The share of sick servers at which a zone is avoided. Default 0.99999. */
-  blackoutFraction: byDefault(0.99999, fraction),
+  blackoutFraction: byDefault(0.99999, kind.fraction),
   /** A server with this many calls in flight is passed over, which makes each pick a scan. Default: no limit. */
-  activeRequestLimit: numberFrom(1),
+  activeRequestLimit: kind.numberFrom(1),
 };
 
 interface Zone {
@@ -34,7 +28,7 @@ const LOAD_TOLERANCE = 1e-6;
 
 /** Keeps calls out of dead zones and out of the busiest one, as long as another remains. */
 export class ZoneAvoidanceRule implements Rule {
-  static readonly [DESCRIPTOR] = describe('rule', 'ZoneAvoidanceRule', OPTIONS);
+  static readonly [PART] = describe('rule', 'ZoneAvoidanceRule', OPTIONS);
   readonly waitForServerMs: number | undefined;
   readonly #rule: Rule;
   readonly #hasRoom: ServerPredicate | undefined;
@@ -48,7 +42,7 @@ export class ZoneAvoidanceRule implements Rule {
       context.statsOf(server).inFlight < activeRequestLimit!;
     this.#hasRoom = activeRequestLimit ? predicate : undefined;
     this.#rule = activeRequestLimit ? new PredicateBasedRule({ predicate, rule }) : rule;
-    this.#config = configOfPart(OPTIONS, options);
+    this.#config = resolvePart(OPTIONS, options);
     this.waitForServerMs = this.#rule.waitForServerMs;
   }
 

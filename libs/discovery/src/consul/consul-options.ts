@@ -1,11 +1,5 @@
 import * as v from 'valibot';
-import {
-  MAX_DELAY_MS,
-  numberFrom,
-  options,
-  positiveMilliseconds,
-  text,
-} from '../../../base/src/door';
+import { kind, MAX_DELAY_MS } from '../../../base/src/door';
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
 import { apiUrl } from '../http-api/api-url';
 
@@ -42,18 +36,18 @@ const token = v.pipe(
   v.regex(/^[!-~]*$/, 'must be printable ASCII without spaces'),
 );
 
-export const consulOptions = options({
+export const consulOptions = kind.options({
   url: apiUrl,
   token: v.optional(token),
-  datacenter: v.optional(text),
-  tags: v.optional(v.array(text), []),
+  datacenter: v.optional(kind.text),
+  tags: v.optional(v.array(kind.text), []),
   passingOnly: v.optional(v.boolean(), true),
   allowStale: v.optional(v.boolean(), false),
   // Under the 60 s after which proxies commonly cut a silent connection, Consul's jitter included.
-  waitMs: v.optional(numberFrom(1, MAX_WAIT_MS), 55_000),
-  minIntervalMs: v.optional(positiveMilliseconds, 1000),
-  registerTags: v.optional(v.array(text), []),
-  ttlMs: v.optional(numberFrom(1000, MAX_DELAY_MS), 30_000),
+  waitMs: v.optional(kind.numberFrom(1, MAX_WAIT_MS), 55_000),
+  minIntervalMs: v.optional(kind.positiveMilliseconds, 1000),
+  registerTags: v.optional(v.array(kind.text), []),
+  ttlMs: v.optional(kind.numberFrom(1000, MAX_DELAY_MS), 30_000),
   ...connectionEntries,
 });
 

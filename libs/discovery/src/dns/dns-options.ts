@@ -1,14 +1,6 @@
 import { isIP } from 'node:net';
 import * as v from 'valibot';
-import {
-  integerFrom,
-  MAX_DELAY_MS,
-  options,
-  parsedBy,
-  port,
-  positiveMilliseconds,
-  quote,
-} from '../../../base/src/door';
+import { kind, MAX_DELAY_MS, quote } from '../../../base/src/door';
 
 /** The options of `DnsRegistry`. */
 export interface DnsOptions {
@@ -35,17 +27,17 @@ const name = v.pipe(
   v.regex(/^(\{service\}|[\w.-])+$/, 'expected a DNS name, in which {service} is filled in'),
 );
 
-export const dnsOptions = options({
-  port: v.optional(port),
+export const dnsOptions = kind.options({
+  port: v.optional(kind.port),
   name: v.optional(name, '{service}'),
   family: v.optional(v.picklist([4, 6])),
   includeBackups: v.optional(v.boolean(), false),
   servers: v.optional(
-    v.pipe(v.array(parsedBy(checkNameServer)), v.minLength(1, 'must not be empty')),
+    v.pipe(v.array(kind.parsedBy(checkNameServer)), v.minLength(1, 'must not be empty')),
   ),
-  timeoutMs: v.optional(integerFrom(1, MAX_DELAY_MS), 1000),
-  minTtlMs: v.optional(positiveMilliseconds, 1000),
-  emptyTtlMs: v.optional(positiveMilliseconds, 5000),
+  timeoutMs: v.optional(kind.integerFrom(1, MAX_DELAY_MS), 1000),
+  minTtlMs: v.optional(kind.positiveMilliseconds, 1000),
+  emptyTtlMs: v.optional(kind.positiveMilliseconds, 5000),
 });
 
 export type DnsConfig = v.InferOutput<typeof dnsOptions>;
@@ -54,7 +46,7 @@ export type DnsConfig = v.InferOutput<typeof dnsOptions>;
 function checkNameServer(server: unknown): string {
   if (typeof server === 'string') {
     const [, v6, v4, digits = 53] = /^(?:\[(.+)\]|([\d.]+))(?::(\d+))?$/.exec(server) ?? [];
-    if (isIP(v6 ?? v4 ?? server) && v.is(port, Number(digits))) return server;
+    if (isIP(v6 ?? v4 ?? server) && v.is(kind.port, Number(digits))) return server;
   }
   throw new TypeError(`expected an IP address, with or without a port, got ${quote(server)}`);
 }

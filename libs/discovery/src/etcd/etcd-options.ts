@@ -1,12 +1,12 @@
 import * as v from 'valibot';
-import { LoadBalancerConfigError, options, validate } from '../../../base/src/door';
+import { kind, LoadBalancerConfigError, validate } from '../../../base/src/door';
 import { connectionEntries, type TlsOptions } from '../connection-options';
 import { type Host, hostList } from '../kv/hosts';
 import { checkKey } from '../kv/keys';
 import {
   type KVLogin,
-  type KVRegistryOptions,
   type KVRegistryConfig,
+  type KVRegistryOptions,
   type KVStoreOptions,
   loginEntries,
   registryEntries,
@@ -32,13 +32,13 @@ export interface EtcdConfig extends Pick<EtcdOptions, 'auth' | 'tls'> {
 const storeEntries = {
   hosts: hostList(2379),
   ttlMs,
-  auth: v.optional(options(loginEntries)),
+  auth: v.optional(kind.options(loginEntries)),
   tls: connectionEntries.tls,
 };
 
-const storeSchema = options(storeEntries);
+const storeSchema = kind.options(storeEntries);
 
-const registrySchema = options({
+const registrySchema = kind.options({
   ...storeEntries,
   // gRPC targets often have no leading slash, and some have nothing before the service's name.
   ...registryEntries('endpoints', (root) => root === '' || checkKey(root)),

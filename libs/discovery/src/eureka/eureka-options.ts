@@ -1,13 +1,5 @@
 import * as v from 'valibot';
-import {
-  isRecord,
-  MAX_DELAY_MS,
-  numberFrom,
-  oneOf,
-  options,
-  satisfying,
-  text,
-} from '../../../base/src/door';
+import { isRecord, kind, MAX_DELAY_MS } from '../../../base/src/door';
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
 import { apiUrls } from '../http-api/api-url';
 
@@ -38,21 +30,21 @@ const vips = v.pipe(
 );
 
 const vipsByService = v.pipe(
-  satisfying<object>('an object with VIP addresses by service name', isRecord),
+  kind.satisfying<object>('an object with VIP addresses by service name', isRecord),
   v.transform((value) => ({ ...value })),
   v.record(v.pipe(v.string(), v.toLowerCase()), vips),
   v.transform((value) => new Map(Object.entries(value))),
 );
 
-export const eurekaOptions = options({
+export const eurekaOptions = kind.options({
   urls: apiUrls,
-  username: v.optional(text),
+  username: v.optional(kind.text),
   password: v.optional(v.string()),
-  lookupBy: v.optional(oneOf(['application', 'vip', 'secureVip']), 'application'),
+  lookupBy: v.optional(kind.oneOf(['application', 'vip', 'secureVip']), 'application'),
   vipAddresses: v.optional(vipsByService, {}),
   preferIpAddress: v.optional(v.boolean(), false),
   approximateZoneFromHostname: v.optional(v.boolean(), false),
-  ttlMs: v.optional(numberFrom(1000, MAX_DELAY_MS), 90_000),
+  ttlMs: v.optional(kind.numberFrom(1000, MAX_DELAY_MS), 90_000),
   ...connectionEntries,
 });
 

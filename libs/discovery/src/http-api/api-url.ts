@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { parsedBy, type Schema } from '../../../base/src/door';
+import { kind, type Schema } from '../../../base/src/door';
 import type { Login } from './credential';
 
 export interface ApiUrl {
@@ -13,7 +13,7 @@ export interface ApiUrl {
 const HOST_AND_PORT = /^[^/@]+:\d+(\/|$)/;
 const ENCODE_PASSWORD = 'Percent-encode any / ? # , % in a password';
 
-export const apiUrl: Schema<ApiUrl> = parsedBy(parseUrl);
+export const apiUrl: Schema<ApiUrl> = kind.parsedBy(parseUrl);
 
 /** A list, or one comma-separated string as Spring's settings hold it. */
 export const apiUrls: Schema<ApiUrl[]> = v.pipe(

@@ -1,4 +1,4 @@
-import { parsedBy, quote, type Schema } from '../../../base/src/door';
+import { kind, quote, type Schema } from '../../../base/src/door';
 import { createServer, type Server } from '../../../core/src/door';
 
 /** One server of a store. `secure` is set where it was given as a URL. */
@@ -6,7 +6,7 @@ export type Host = Pick<Server, 'id' | 'host' | 'port' | 'secure'>;
 
 /** A list of `host:port`, or one comma-separated string. */
 export function hostList(defaultPort: number): Schema<readonly Host[]> {
-  return parsedBy((given: unknown) => {
+  return kind.parsedBy((given: unknown) => {
     const hosts = [given].flat().flatMap((item) => {
       if (typeof item !== 'string') throw new TypeError(`expected host:port, got ${quote(item)}`);
       // Before the split, which might leave a piece of a password on its own.

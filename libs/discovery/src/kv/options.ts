@@ -1,12 +1,5 @@
 import * as v from 'valibot';
-import {
-  MAX_DELAY_MS,
-  numberFrom,
-  oneOf,
-  parsedBy,
-  type Schema,
-  text,
-} from '../../../base/src/door';
+import { kind, MAX_DELAY_MS, type Schema } from '../../../base/src/door';
 import { curator } from './layouts/curator';
 import { endpoints } from './layouts/endpoints';
 import type { Layout } from './layouts/layout';
@@ -43,21 +36,21 @@ export interface KVRegistryConfig extends KVRegistryOptions {
 
 export const LAYOUTS: Readonly<Record<LayoutName, Layout>> = { endpoints, curator, plum };
 
-export const ttlMs: Schema<number> = v.optional(numberFrom(1000, MAX_DELAY_MS), 10_000);
+export const ttlMs: Schema<number> = v.optional(kind.numberFrom(1000, MAX_DELAY_MS), 10_000);
 
-export const loginEntries = { username: text, password: v.string() };
+export const loginEntries = { username: kind.text, password: v.string() };
 
 export function registryEntries(
   defaultLayout: LayoutName,
   checkRoot: (root: string) => void,
 ): { layout: Schema<LayoutName>; root: v.OptionalSchema<Schema<string>, undefined> } {
-  const root = parsedBy((given: string) => {
+  const root = kind.parsedBy((given: string) => {
     const key = typeof given === 'string' ? given.replace(/(?<=.)\/$/, '') : given;
     checkRoot(key);
     return key;
   });
   return {
-    layout: v.optional(oneOf(Object.keys(LAYOUTS) as LayoutName[]), defaultLayout),
+    layout: v.optional(kind.oneOf(Object.keys(LAYOUTS) as LayoutName[]), defaultLayout),
     root: v.optional(root),
   };
 }

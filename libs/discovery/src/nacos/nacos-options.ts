@@ -1,12 +1,5 @@
 import * as v from 'valibot';
-import {
-  MAX_DELAY_MS,
-  numberFrom,
-  oneOf,
-  options,
-  requestPath,
-  text,
-} from '../../../base/src/door';
+import { kind, MAX_DELAY_MS } from '../../../base/src/door';
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
 import { apiUrls } from '../http-api/api-url';
 
@@ -39,19 +32,19 @@ export const CLUSTER_NAME = /^[A-Za-z\d-]+$/;
 const cluster = v.pipe(v.string(), v.regex(CLUSTER_NAME, 'may hold only A-Z a-z 0-9 -'));
 
 const group = v.pipe(
-  text,
+  kind.text,
   v.check((name) => !name.includes('@@'), 'must not hold "@@"'),
 );
 
 const contextPath = v.pipe(
-  requestPath,
+  kind.requestPath,
   v.transform((path) => `/${path}/`.replace(/\/+/g, '/').slice(0, -1)),
 );
 
-export const nacosOptions = options({
+export const nacosOptions = kind.options({
   urls: apiUrls,
   contextPath: v.optional(contextPath, '/nacos'),
-  apiVersion: v.optional(oneOf(['auto', 'v1', 'v3']), 'auto'),
+  apiVersion: v.optional(kind.oneOf(['auto', 'v1', 'v3']), 'auto'),
   // Spring's settings write the default namespace as an empty one.
   namespace: v.pipe(
     v.optional(v.string(), ''),
@@ -60,9 +53,9 @@ export const nacosOptions = options({
   group: v.optional(group, 'DEFAULT_GROUP'),
   cluster: v.optional(cluster),
   clusters: v.optional(v.array(cluster), []),
-  username: v.optional(text),
+  username: v.optional(kind.text),
   password: v.optional(v.string()),
-  ttlMs: v.optional(numberFrom(1000, MAX_DELAY_MS)),
+  ttlMs: v.optional(kind.numberFrom(1000, MAX_DELAY_MS)),
   ...connectionEntries,
 });
 

@@ -1,10 +1,10 @@
 import * as v from 'valibot';
-import { options, validate } from '../../../base/src/door';
+import { kind, validate } from '../../../base/src/door';
 import { type Host, hostList } from '../kv/hosts';
 import {
   type KVLogin,
-  type KVRegistryOptions,
   type KVRegistryConfig,
+  type KVRegistryOptions,
   type KVStoreOptions,
   loginEntries,
   registryEntries,
@@ -39,7 +39,7 @@ const storeEntries = {
   ),
   ttlMs,
   auth: v.optional(
-    options({
+    kind.options({
       ...loginEntries,
       username: v.pipe(loginEntries.username, v.excludes(':', 'must not hold a colon')),
       worldReadable: v.optional(v.boolean()),
@@ -47,8 +47,8 @@ const storeEntries = {
   ),
 };
 
-const storeSchema = options(storeEntries);
-const registrySchema = options({ ...storeEntries, ...registryEntries('curator', checkPath) });
+const storeSchema = kind.options(storeEntries);
+const registrySchema = kind.options({ ...storeEntries, ...registryEntries('curator', checkPath) });
 
 export function zooKeeperConfig(given: ZooKeeperOptions): ZooKeeperConfig {
   return validate(storeSchema, given, 'ZooKeeperKVStore');

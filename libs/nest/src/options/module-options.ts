@@ -1,22 +1,14 @@
 import type { HttpService } from '@nestjs/axios';
 import * as v from 'valibot';
 import {
-  aFunction,
-  anObject,
-  boolean,
   type Clock,
-  complete,
-  group,
   isRecord,
-  listOf,
+  kind,
   LoadBalancerConfigError,
-  matching,
   type OptionsOf,
   type Random,
-  satisfying,
   type Schema,
   validate,
-  withMethod,
 } from '../../../base/src/door';
 import {
   APP_OPTIONS,
@@ -44,37 +36,37 @@ export interface HttpServiceCustomizer {
 /** Client options are checked later, as they depend on the names in `parts`. */
 const MODULE_OPTIONS = {
   /** Options by service name. Names ignore letter case. Default: none. */
-  clients: anObject as Schema<ClientsOptions>,
+  clients: kind.anObject as Schema<ClientsOptions>,
   /** Options for every service. Default: none. */
-  defaults: anObject as Schema<ClientOptions>,
+  defaults: kind.anObject as Schema<ClientOptions>,
   /** File paths and plain objects with Ribbon-style keys. A later one wins. Default: none. */
-  properties: listOf(
-    satisfying<PropertySource>(
+  properties: kind.listOf(
+    kind.satisfying<PropertySource>(
       'a file path or an object',
       (given) => typeof given === 'string' || isRecord(given),
     ),
   ),
   /** Applies changes to the files in `properties` while the app runs. Default false. */
-  watchProperties: boolean,
+  watchProperties: kind.boolean,
   /** Names for the app's own parts, which options and properties can then use. Default: none. */
   parts: v.record(v.string(), providerSchema()) as Schema<OwnParts>,
   /** Where services without `listOfServers` are looked up. Default: none. */
   registry,
   /** Announces this app in `registry`. Default off. */
-  register: complete(REGISTER_OPTIONS) as Schema<RegisterOptions>,
+  register: kind.group(REGISTER_OPTIONS) as Schema<RegisterOptions>,
   ...APP_OPTIONS,
   /** Hosts that a marked client calls directly: `host`, `host:port` or `*.domain`. Default: none. */
-  passthrough: listOf(matching(PASSTHROUGH_PATTERN, 'host, host:port or *.domain')),
+  passthrough: kind.listOf(kind.matching(PASSTHROUGH_PATTERN, 'host, host:port or *.domain')),
   /** Each is applied once to each marked client. Default: none. */
-  customizers: listOf(withMethod<HttpServiceCustomizer>('customize')),
+  customizers: kind.listOf(kind.withMethod<HttpServiceCustomizer>('customize')),
   /** They edit each attempt once its server is known. Default: none. */
-  transformers: listOf(withMethod<RequestTransformer>('transformRequest')),
+  transformers: kind.listOf(kind.withMethod<RequestTransformer>('transformRequest')),
   /** What sends each attempt. Default: the client's own axios adapter. */
-  transport: withMethod<Transport>('send'),
+  transport: kind.withMethod<Transport>('send'),
   /** The source of time and timers, for tests. Default: the system's. */
-  clock: withMethod<Clock>('schedule'),
+  clock: kind.withMethod<Clock>('schedule'),
   /** The source of randomness, for tests. Default `Math.random`. */
-  random: aFunction as Schema<Random>,
+  random: kind.aFunction as Schema<Random>,
 };
 
 /** The options of `LoadBalancerModule.forRoot`. */
@@ -87,7 +79,7 @@ export interface LoadBalancerOptionsFactory {
 }
 
 export function checkModuleOptions(given: unknown): LoadBalancerOptions {
-  const checked = validate(group(MODULE_OPTIONS), given ?? {}, '');
+  const checked = validate(kind.group(MODULE_OPTIONS), given ?? {}, '');
   if (checked.register && !checked.registry) {
     throw new LoadBalancerConfigError('register', 'needs a "registry" to register in');
   }

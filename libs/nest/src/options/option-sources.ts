@@ -1,7 +1,6 @@
 import {
   amend,
-  anObject,
-  group,
+  kind,
   LoadBalancerConfigError,
   type Schema,
   validate,
@@ -43,7 +42,7 @@ export class OptionSources {
 
   static read(module: LoadBalancerOptions, features: readonly unknown[]): OptionSources {
     const ownNames = Object.keys(module.parts ?? {});
-    const schema = group(clientEntries(ownNames));
+    const schema = kind.group(clientEntries(ownNames));
     return new OptionSources(module, schema, {
       defaults: validate(schema, module.defaults ?? {}, 'defaults'),
       clients: byService(schema, module.clients ?? {}, 'clients'),
@@ -103,7 +102,7 @@ export class OptionSources {
   withOverride(name: string, changes: ClientChanges): OptionSources {
     const { overrides } = this.layers;
     const path = `clients.${name}`;
-    validate(anObject, changes, path);
+    validate(kind.anObject, changes, path);
     const earlier = { ...overrides.get(name) };
     // The newest word on where the servers come from is the one that counts.
     if (changes.listOfServers || changes.registry) delete earlier.serverList;
@@ -129,7 +128,7 @@ export class OptionSources {
 /** Checks options that are given by service name, and returns them by that name in lower case. */
 function byService(schema: Schema<ClientOptions>, given: unknown, path: string): ByService {
   const clients = new Map<string, ClientOptions>();
-  for (const [spelling, own] of Object.entries(validate(anObject, given, path))) {
+  for (const [spelling, own] of Object.entries(validate(kind.anObject, given, path))) {
     const name = validate(serviceName, spelling, path).toLowerCase();
     const ownPath = `${path}.${spelling}`;
     if (clients.has(name))

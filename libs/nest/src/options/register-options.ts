@@ -1,18 +1,10 @@
-import {
-  byDefault,
-  matching,
-  milliseconds,
-  parsedBy,
-  required,
-  type Schema,
-  type WithRequired,
-} from '../../../base/src/door';
+import { byDefault, kind, required, type Schema, type WithRequired } from '../../../base/src/door';
 import { serviceName } from '../../../config/src/door';
 import { createServer, type Server } from '../../../core/src/door';
 
 /** Checked as it will be in the record, so that a bad one stops start-up and not the registration. */
 function serverField<K extends keyof Server>(name: K): Schema<NonNullable<Server[K]>> {
-  return parsedBy((given) => createServer({ host: 'host', port: 1, [name]: given })[name]!);
+  return kind.parsedBy((given) => createServer({ host: 'host', port: 1, [name]: given })[name]!);
 }
 
 export const REGISTER_OPTIONS = {
@@ -21,7 +13,7 @@ export const REGISTER_OPTIONS = {
   /** The exact name to register under. Default: `service` in lower case. */
   serviceId: serviceName,
   /** This instance's name. Default: made of service, host and port. */
-  id: matching(/^(?!\.+$)[\w.:-]{1,253}$/, '1 to 253 of A-Z a-z 0-9 . _ : -'),
+  id: kind.matching(/^(?!\.+$)[\w.:-]{1,253}$/, '1 to 253 of A-Z a-z 0-9 . _ : -'),
   /** Default: the address the app listens on, or this machine's first outward one. */
   host: serverField('host'),
   /** Default: the port the app listens on. */
@@ -35,7 +27,7 @@ export const REGISTER_OPTIONS = {
   /** Text values that callers can `match`. Default: none. */
   metadata: serverField('metadata'),
   /** How long the app keeps serving after it has deregistered. Default 1000. */
-  drainMs: byDefault(1000, milliseconds),
+  drainMs: byDefault(1000, kind.milliseconds),
 };
 
 /** How this app is announced in the registry. */

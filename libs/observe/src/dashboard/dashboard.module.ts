@@ -9,7 +9,7 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import * as v from 'valibot';
-import { optionalOptions, satisfying, type Schema, validate } from '../../../base/src/door';
+import { kind, type Schema, validate } from '../../../base/src/door';
 import { History } from './history';
 import { Overview } from './overview';
 import { createRoute, type Route } from './route';
@@ -26,12 +26,12 @@ export interface DashboardOptions {
 
 const ROUTE = Symbol('the route of the dashboard');
 
-const guard = satisfying('a guard, with a canActivate() method', (value) => {
+const guard = kind.satisfying('a guard, with a canActivate() method', (value) => {
   const instance = typeof value === 'function' ? value.prototype : value;
   return typeof instance?.canActivate === 'function';
 });
 
-const schema = optionalOptions({
+const schema = kind.group({
   path: v.pipe(
     v.string(),
     v.regex(/^\/?([\w~-][\w.~-]*(\/|$))*$/, 'expected a path such as "admin/balancer"'),

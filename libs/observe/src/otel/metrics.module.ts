@@ -6,13 +6,7 @@ import {
   type OnApplicationShutdown,
 } from '@nestjs/common';
 import { type MeterProvider, metrics } from '@opentelemetry/api';
-import {
-  type Cancel,
-  integerFrom,
-  optionalOptions,
-  validate,
-  withMethod,
-} from '../../../base/src/door';
+import { type Cancel, kind, validate } from '../../../base/src/door';
 import { ClientFactory, ModuleConfig, ServiceRegistration } from '../../../nest/src/door';
 import { observe } from './instruments';
 import { Ledger } from './ledger';
@@ -27,9 +21,9 @@ export interface MetricsOptions {
 
 const OPTIONS = Symbol('the options of MetricsModule');
 
-const schema = optionalOptions({
-  meterProvider: withMethod<MeterProvider>('getMeter'),
-  maxServices: integerFrom(0),
+const schema = kind.group({
+  meterProvider: kind.withMethod<MeterProvider>('getMeter'),
+  maxServices: kind.integerFrom(0),
 });
 
 /**

@@ -1,13 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { HealthIndicatorResult } from '@nestjs/terminus';
-import {
-  integerFrom,
-  LoadBalancerConfigError,
-  messageOf,
-  optionalOptions,
-  text,
-  validate,
-} from '../../../base/src/door';
+import { kind, LoadBalancerConfigError, messageOf, validate } from '../../../base/src/door';
 import { matches } from '../../../core/src/door';
 import { ClientFactory, ServiceRegistration } from '../../../nest/src/door';
 import { down, up } from './verdicts';
@@ -20,7 +13,7 @@ export interface HasServersOptions {
   readonly key?: string;
 }
 
-const schema = optionalOptions({ min: integerFrom(1), key: text });
+const schema = kind.group({ min: kind.integerFrom(1), key: kind.text });
 
 /**
  * Checks for Terminus. They read what the balancer knows, and call no server.

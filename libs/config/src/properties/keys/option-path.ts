@@ -1,4 +1,4 @@
-import { type Entries, fail, type Form, type Option, text } from '../../../../base/src/door';
+import { type Entries, fail, type Form, kind, type Option } from '../../../../base/src/door';
 import { finderIn, isIndex, type NameFinder } from '../../spelling';
 
 /** Rules can wrap rules without end. */
@@ -27,7 +27,8 @@ export function targetOf(
   if (first === undefined) return { path, form };
   if (form === CODE_ONLY && isIndex(first)) return { path, form };
   if (path.length > MAX_DEPTH || form.kind === 'value') return undefined;
-  if (form.kind === 'metadata') return { path: [...path, words.join('.')], form: formOf(text) };
+  if (form.kind === 'metadata')
+    return { path: [...path, words.join('.')], form: formOf(kind.text) };
 
   if (form.kind === 'list') {
     // `filter.size` speaks of the only filter.

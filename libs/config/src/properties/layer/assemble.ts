@@ -1,4 +1,4 @@
-import { type Fields, type Form, text } from '../../../../base/src/door';
+import { type Fields, type Form, kind } from '../../../../base/src/door';
 import { createServer, type ServerSpec } from '../../../../core/src/door';
 import { formOf } from '../keys/option-path';
 import { nameOf, refuse, type Warn } from '../property';
@@ -43,7 +43,7 @@ export function assemble(
     Object.fromEntries(
       [...groupBy(within, ({ path }) => path[depth]!)]
         .map(([name, group]) => {
-          const field = 'fields' in form ? form.fields[name]! : text;
+          const field = 'fields' in form ? form.fields[name]! : kind.text;
           return [name, build(formOf(field), group, depth + 1)] as const;
         })
         .filter(([, value]) => value !== undefined),

@@ -1,4 +1,4 @@
-import { DESCRIPTOR } from '../../../../core/src/door';
+import { PART } from '../../../../core/src/door';
 import type { ClientOptions } from '../../options/client-options';
 import { partsOf } from '../../options/tuned-parts';
 import { builtInNamed } from '../../parts/built-in-parts';
@@ -20,7 +20,7 @@ export function warnOfUnusedTuning(
   for (const { path, property } of own) {
     const [option, part] = path;
     if (option !== 'partOptions') continue;
-    const { role } = builtInNamed(part!)![DESCRIPTOR];
+    const { role } = builtInNamed(part!)![PART];
     if (
       layers.every((layer) => !layer[role]) ||
       partsOf(role, layers).flatMap(typesIn).includes(part!)
