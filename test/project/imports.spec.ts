@@ -6,15 +6,23 @@ import { manifest } from '../support/manifest';
 
 const NEST = ['@nestjs/axios', '@nestjs/common', '@nestjs/core', 'rxjs'];
 
+const doorsOf = (...libs: string[]) => libs.map((lib) => `libs/${lib}/src/door`);
+
 /** What each lib may import besides itself, Node and the package's plain dependencies. */
 const ALLOWED: Record<string, string[]> = {
   base: [],
-  core: [],
-  discovery: ['libs/core'],
-  config: ['libs/core'],
-  http: ['libs/core', '@nestjs/axios'],
-  nest: ['libs/core', 'libs/discovery', 'libs/config', 'libs/http', ...NEST],
-  observe: ['libs/core', 'libs/nest', ...NEST],
+  core: doorsOf('base'),
+  discovery: doorsOf('base', 'core'),
+  config: [...doorsOf('base', 'core', 'discovery'), '@nestjs/common'],
+  http: [...doorsOf('base', 'core'), '@nestjs/axios'],
+  nest: [...doorsOf('base', 'core', 'discovery', 'config', 'http'), ...NEST],
+  observe: [...doorsOf('base', 'core', 'nest'), ...NEST],
+};
+
+/** The root entry point passes on core's, and the types that axios's requests gain. */
+const ROOT_ENTRY = {
+  file: 'libs/nest/src/index.ts',
+  may: ['libs/core/src', 'libs/http/src/request-option'],
 };
 
 /** What only the files under one path may import, so that no other entry point loads it. */
@@ -34,21 +42,52 @@ function wrongImports(file: string, source: string) {
   const confinedHere = Object.keys(CONFINED).filter((place) => file.startsWith(place));
   const allowed = [
     `libs/${lib}`,
-    'libs/base',
     ...ALLOWED[lib]!,
     ...Object.keys(manifest.dependencies),
     ...confinedHere.map((place) => CONFINED[place]!),
   ];
-  const { importedFiles, referencedFiles } = ts.preProcessFile(source, true, true);
-  return [...importedFiles, ...referencedFiles]
-    .map(({ fileName }) => (fileName.startsWith('.') ? path.join(file, '..', fileName) : fileName))
-    .filter((target) => {
-      if (target.startsWith('node:')) return false;
-      const place = Object.keys(CONFINED).find((place) => target.startsWith(place));
-      const reachesIn = place && CONFINED[place] !== 'axios' && !confinedHere.includes(place);
-      return reachesIn || !allowed.some((prefix) => `${target}/`.startsWith(`${prefix}/`));
-    });
+  return importsOf(file, source).filter((target) => {
+    if (target.startsWith('node:')) return false;
+    if (file === ROOT_ENTRY.file && ROOT_ENTRY.may.includes(target)) return false;
+    const place = Object.keys(CONFINED).find((place) => target.startsWith(place));
+    const reachesIn = place && CONFINED[place] !== 'axios' && !confinedHere.includes(place);
+    return reachesIn || !allowed.some((prefix) => `${target}/`.startsWith(`${prefix}/`));
+  });
 }
+
+/** Those of types too. */
+function importsOf(file: string, source: string) {
+  const { importedFiles, referencedFiles } = ts.preProcessFile(source, true, true);
+  return [...importedFiles, ...referencedFiles].map(({ fileName }) =>
+    fileName.startsWith('.') ? path.join(file, '..', fileName.replace(/\.js$/, '')) : fileName,
+  );
+}
+
+/** An import counts as one between the two files or folders that lie side by side above its ends. */
+function findCycle(imports: [from: string, to: string][]) {
+  const edges = new Map<string, Set<string>>();
+  for (const ends of imports) {
+    const [from, to] = ends.map((end) => end.split('/')) as [string[], string[]];
+    const depth = from.findIndex((name, at) => name !== to[at]) + 1;
+    const [a, b] = [from, to].map((names) => names.slice(0, depth).join('/')) as [string, string];
+    if (a !== b) edges.set(a, (edges.get(a) ?? new Set()).add(b));
+  }
+  const cleared = new Set<string>();
+  const visit = (place: string, trail: string[]): string[] | undefined => {
+    if (trail.includes(place)) return [...trail.slice(trail.indexOf(place)), place];
+    if (cleared.has(place)) return undefined;
+    for (const next of edges.get(place) ?? []) {
+      const cycle = visit(next, [...trail, place]);
+      if (cycle) return cycle;
+    }
+    cleared.add(place);
+    return undefined;
+  };
+  return [...edges.keys()].map((place) => visit(place, [])).find(Boolean);
+}
+
+const sourcesIn = (folder: string) =>
+  ts.sys.readDirectory(folder, ['.ts', '.mts'], ['**/*.spec.ts']);
 
 describe('imports', () => {
   it('have a rule in every lib', () => {
@@ -56,7 +95,7 @@ describe('imports', () => {
   });
 
   it.each(Object.keys(ALLOWED))('run one way in %s', (lib) => {
-    const files = ts.sys.readDirectory(`libs/${lib}`, ['.ts', '.mts'], ['**/*.spec.ts']);
+    const files = sourcesIn(`libs/${lib}`);
     expect(files).not.toHaveLength(0);
     const faults = files.flatMap((file) =>
       wrongImports(file, readFileSync(file, 'utf8')).map((target) => `${file} imports ${target}`),
@@ -64,7 +103,27 @@ describe('imports', () => {
     expect(faults).toEqual([]);
   });
 
+  it('form no cycle, of files or of folders', () => {
+    const imports = sourcesIn('libs').flatMap((file) =>
+      importsOf(file, readFileSync(file, 'utf8')).map((to): [string, string] => [
+        file.replace(/\.ts$/, ''),
+        to,
+      ]),
+    );
+    expect(findCycle(imports)).toBeUndefined();
+    expect(
+      findCycle([
+        ['a/b/x', 'a/c/x'],
+        ['a/c/y', 'a/b/y'],
+      ]),
+    ).toEqual(['a/b', 'a/c', 'a/b']);
+  });
+
   it.each([
+    ['base', "import { a } from '../../core/src/door';"],
+    ['core', "import { a } from '../../base/src/messages';"],
+    ['nest', "import type { A } from '../../core/src/servers/server';"],
+    ['http', "import { a } from '../../core/src';"],
     ['core', "import { a } from '../../nest/src/a';"],
     ['core', "import type { A } from '@nestjs/common';"],
     ['core', "import { a } from '../../../tools/a';"],

@@ -1,5 +1,5 @@
 // What the other libs may use of this one. They import nothing else from it.
-export { APP_OPTIONS } from './options/app-options';
+export { APP_OPTIONS, type AppOptions } from './options/app-options';
 export { ClientConfig, resolveClientConfig } from './options/client-config';
 export {
   CLIENT_OPTIONS,

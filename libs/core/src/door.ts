@@ -14,7 +14,7 @@ export {
 export type { ServerCall } from './calls/function-exchange';
 export { classifySocketError, markUnsent } from './calls/socket-errors';
 export { POLLING_OPTIONS, PollingServerListUpdater } from './lists/polling-server-list-updater';
-export { BALANCING_OPTIONS } from './options/balancing-options';
+export { BALANCING_OPTIONS, type BalancingConfig } from './options/balancing-options';
 export { type CallOptions, checkCallOptions, type ExecuteOptions } from './options/call-options';
 export {
   type PickContext,
@@ -36,7 +36,7 @@ export {
   resolvePart,
 } from './parts/descriptor';
 export { fitting, type PartIn, type Role, ROLES } from './parts/roles';
-export { ConnectionPrimer, PRIME_OPTIONS } from './pings/connection-primer';
+export { ConnectionPrimer, PRIME_OPTIONS, type PrimeOptions } from './pings/connection-primer';
 export {
   DeadlineExceededError,
   LoadBalancerPartError,

@@ -2,13 +2,8 @@ export * from './balancer/built-in-parts';
 export type { BalancerOptions } from './balancer/balancer-options';
 export type { ExecuteOptions } from './options/call-options';
 export type { ServerCall } from './calls/function-exchange';
-export { Ping, Rule, ServerList, ServerListFilter, ServerListUpdater } from './parts/contracts';
-export type { PickContext, ServerStats, UpdateList, ZoneStats } from './parts/contracts';
-export {
-  DeadlineExceededError,
-  LoadBalancerPartError,
-  NoServersAvailableError,
-} from './reporting/errors';
+export * from './parts/contracts';
+export * from './reporting/errors';
 export { InvalidServiceNameError } from './servers/service-name';
 export { LoadBalancerConfigError } from '../../base/src/door';
 export type { LoadBalancerEvent, RegistrationState, ServerState } from './reporting/events';

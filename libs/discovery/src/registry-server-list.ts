@@ -13,8 +13,6 @@ export interface RegistryPartContext extends PartContext {
   readonly config: PartContext['config'] & { readonly serviceId: string };
   /** Gives the service's registry, which is then closed with the app. */
   readonly useRegistry: () => Registry;
-  /** For an updater: the list that it will keep fresh. */
-  readonly list?: ServerList;
 }
 
 /** One service's servers in a registry. A list that a watch has pushed spares the next read. */

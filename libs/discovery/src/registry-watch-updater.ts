@@ -3,6 +3,7 @@ import {
   describe,
   type Injected,
   PART,
+  type PartContext,
   type PartInit,
   POLLING_OPTIONS,
   PollingServerListUpdater,
@@ -11,22 +12,11 @@ import {
   type UpdateList,
 } from '../../core/src/door';
 import type { Watch } from './registry';
-import { type RegistryPartContext, RegistryServerList } from './registry-server-list';
+import { RegistryServerList } from './registry-server-list';
 
 /** Follows a registry's watch, if it has one, and polls too in case the watch has missed something. */
 export class RegistryWatchUpdater implements ServerListUpdater {
-  static readonly [PART] = describe(
-    'updater',
-    'RegistryWatchUpdater',
-    POLLING_OPTIONS,
-    (given, context) => {
-      const { config, list } = context as RegistryPartContext;
-      const options = { intervalMs: config.refreshIntervalMs, ...given };
-      return list instanceof RegistryServerList
-        ? new RegistryWatchUpdater(list, options)
-        : new PollingServerListUpdater(options);
-    },
-  );
+  static readonly [PART] = describe('updater', 'RegistryWatchUpdater', POLLING_OPTIONS, watching);
   readonly #poller: PollingServerListUpdater;
   readonly #config: Required<Injected>;
   #stopped: AbortController | undefined;
@@ -95,4 +85,10 @@ export class RegistryWatchUpdater implements ServerListUpdater {
     unlisten();
     return { error, worked };
   }
+}
+
+/** A list that is no registry's can only be polled. */
+function watching(options: object, { list }: PartContext): object {
+  if (list instanceof RegistryServerList) return new RegistryWatchUpdater(list, options);
+  return new PollingServerListUpdater(options);
 }

@@ -1,6 +1,11 @@
 import { isRecord } from '../validation/validate';
 import type { ConfigOf, Entries, Option, OptionsOf } from './option';
 
+const ANY_KEYS: Entries = {};
+
+const asRecord = (below: unknown): object => (isRecord(below) ? below : {});
+const isEmpty = (group: unknown): boolean => Object.keys(asRecord(group)).length === 0;
+
 /** Lays options over one another, key by key. The last one that sets a key wins. */
 export function overlay<T extends object>(entries: Entries, ...layers: (T | undefined)[]): T {
   const merged = new Map<string, unknown>();
@@ -13,16 +18,15 @@ export function overlay<T extends object>(entries: Entries, ...layers: (T | unde
 }
 
 /** Like `overlay`, but `undefined` takes a key back, and with it a group that it leaves empty. */
-export function amend(entries: Entries | 'any', earlier: object, changes: object): object {
+export function amend(entries: Entries, earlier: object, changes: object): object {
   const merged = new Map<string, unknown>(Object.entries(earlier));
   for (const [key, given] of Object.entries(changes)) {
-    const option = entries === 'any' ? undefined : entries[key];
-    const fields =
-      isRecord(given) && (option?.form?.kind === 'metadata' ? 'any' : mergingFields(option));
+    const fields = isRecord(given) && mergingFields(entries[key]);
     const amended = fields ? amend(fields, asRecord(merged.get(key)), given) : given;
-    const isEmptied = fields && Object.keys(given).length > 0 && Object.keys(amended).length === 0;
+    const isEmptied = fields && isEmpty(amended) && !isEmpty(given);
     // An unknown key stays, to be refused.
-    if (isEmptied || (given === undefined && (option ?? entries === 'any'))) merged.delete(key);
+    const isKnown = entries === ANY_KEYS || key in entries;
+    if (isEmptied || (given === undefined && isKnown)) merged.delete(key);
     else merged.set(key, amended);
   }
   return Object.fromEntries(merged);
@@ -41,10 +45,6 @@ export function withDefaults<E extends Entries>(entries: E, given: OptionsOf<E> 
 /** Unset for an option that is replaced whole. */
 function mergingFields(option: Option | undefined): Entries | undefined {
   const form = option?.form;
-  if (form?.kind === 'metadata') return {};
+  if (form?.kind === 'metadata') return ANY_KEYS;
   return form?.kind === 'group' || form?.kind === 'switch' ? form.fields : undefined;
-}
-
-function asRecord(below: unknown): object {
-  return isRecord(below) ? below : {};
 }

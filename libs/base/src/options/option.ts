@@ -14,6 +14,10 @@ export interface Option<Given = unknown, Resolved = Given> extends Schema<Given>
   readonly resolved?: [Resolved];
 }
 
+/**
+ * A table of options. Declarations lose the comments of a table that is spread into another, so
+ * such a table is given the type `typeof A & typeof B`.
+ */
 export type Entries = Readonly<Record<string, Option>>;
 
 /** How an option is spelt out in keys and text, and how two levels that set it are merged. */
@@ -34,7 +38,9 @@ export interface Fields {
 }
 
 export type GivenOf<O> = O extends Schema<infer Given> ? Given : never;
-type ResolvedOf<O> = O extends { readonly resolved?: [infer Resolved] } ? Resolved : GivenOf<O>;
+type ResolvedOf<O> = O extends { readonly resolved?: [infer Config] } ? Config : GivenOf<O>;
+type Resolved<E> = { readonly [K in keyof E]: ResolvedOf<E[K]> };
+type Filled<E> = KeysWith<E, { byDefault: unknown }>;
 type KeysWith<E, Mark> = { [K in keyof E]: E[K] extends Mark ? K : never }[keyof E];
 
 /** The options as they are given. */
@@ -45,9 +51,7 @@ export type WithRequired<E> = OptionsOf<E> &
   Required<Pick<OptionsOf<E>, KeysWith<E, { isRequired: true }>>>;
 
 /** The options with their defaults filled in. */
-export type ConfigOf<E> = { readonly [K in keyof E]?: ResolvedOf<E[K]> } & {
-  readonly [K in keyof Pick<E, KeysWith<E, { byDefault: unknown }>>]: ResolvedOf<E[K]>;
-};
+export type ConfigOf<E> = Partial<Resolved<Omit<E, Filled<E>>>> & Resolved<Pick<E, Filled<E>>>;
 
 export function byDefault<Given, Resolved>(
   value: Given,

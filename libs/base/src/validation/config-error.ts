@@ -1,3 +1,8 @@
+export interface Caused {
+  /** What went wrong underneath. */
+  cause?: unknown;
+}
+
 /** An option is wrong. `path` names it, as in `clients.users.retry.nextServer`. */
 export class LoadBalancerConfigError extends Error {
   override readonly name = 'LoadBalancerConfigError';
@@ -7,7 +12,7 @@ export class LoadBalancerConfigError extends Error {
   constructor(
     readonly path: string,
     readonly problem: string,
-    options?: { cause?: unknown },
+    options?: Caused,
   ) {
     super(`${path}: ${problem}`, options);
   }

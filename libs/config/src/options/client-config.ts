@@ -1,21 +1,15 @@
-import {
-  type ConfigOf,
-  LoadBalancerConfigError,
-  overlay,
-  withDefaults,
-} from '../../../base/src/door';
-import { type BuiltInPart, DEFAULT_PARTS, PART, type Role } from '../../../core/src/door';
-import { RegistryWatchUpdater } from '../../../discovery/src/door';
+import { LoadBalancerConfigError, overlay, withDefaults } from '../../../base/src/door';
+import { DEFAULT_PARTS, PART, type Role } from '../../../core/src/door';
 import { asNamed, type OwnParts, type PartSpec } from '../parts/part-spec';
-import { CLIENT_OPTIONS, type ClientOptions } from './client-options';
+import { CLIENT_OPTIONS, type ClientOptions, type DefaultedOptions } from './client-options';
 import { byName, partsOf } from './tuned-parts';
 
-type Resolved = Omit<ConfigOf<typeof CLIENT_OPTIONS>, Role | 'registry' | 'providers'>;
+type Resolved = Omit<DefaultedOptions, Role | 'registry' | 'providers'> &
+  Readonly<Record<Exclude<Role, 'filter'>, PartSpec>>;
 
 /** One service's options after precedence, with the defaults filled in. */
 // oxlint-disable-next-line typescript/no-unsafe-declaration-merging -- the class is only a token
-export interface ClientConfig
-  extends Resolved, Readonly<Record<Exclude<Role, 'filter'>, PartSpec>> {
+export interface ClientConfig extends Resolved {
   /** In lower case. */
   readonly name: string;
   /** What the registry calls the service. */
@@ -48,8 +42,7 @@ export function resolveClientConfig(
   if (fromRegistry && !merged.registry) {
     throw new LoadBalancerConfigError(`clients.${name}.serverList`, 'needs a "registry" to read');
   }
-  const tune = (role: Role, Default?: BuiltInPart): PartSpec[] =>
-    partsOf(role, layers, ownParts, Default);
+  const updater = fromRegistry ? 'RegistryWatchUpdater' : undefined;
 
   return Object.freeze({
     ...merged,
@@ -57,10 +50,10 @@ export function resolveClientConfig(
     zone,
     serviceId: merged.serviceId ?? name,
     serverList,
-    updater: tune('updater', fromRegistry ? RegistryWatchUpdater : undefined)[0]!,
-    rule: tune('rule')[0]!,
-    filter: tune('filter'),
-    ping: tune('ping')[0]!,
+    updater: partsOf('updater', layers, ownParts, updater)[0]!,
+    rule: partsOf('rule', layers, ownParts)[0]!,
+    filter: partsOf('filter', layers, ownParts),
+    ping: partsOf('ping', layers, ownParts)[0]!,
   });
 }
 

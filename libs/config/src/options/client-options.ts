@@ -2,6 +2,7 @@ import type { Provider } from '@nestjs/common';
 import * as v from 'valibot';
 import {
   byDefault,
+  type ConfigOf,
   isRecord,
   kind,
   type Option,
@@ -15,10 +16,11 @@ import {
   createServers,
   type Metadata,
   PRIME_OPTIONS,
+  type PrimeOptions,
   type ServerSpec,
 } from '../../../core/src/door';
 import type { Registry } from '../../../discovery/src/door';
-import { partEntries } from '../parts/part-entries';
+import { partEntries, type PartEntries } from '../parts/part-entries';
 
 export const serviceName: Option<string> = kind.value(kind.parsedBy(checkServiceName));
 
@@ -63,9 +65,7 @@ export const registry: Schema<Registry> = v.pipe(
   v.check(({ description }) => v.is(kind.text, description), 'has no description'),
 );
 
-export const CLIENT_OPTIONS = {
-  ...BALANCING_OPTIONS,
-  ...partEntries([]),
+const OWN = {
   /**
    * `'host:port'`, URLs or objects, or one comma-separated string. Default: the registry's servers.
    * @example
@@ -77,7 +77,7 @@ export const CLIENT_OPTIONS = {
   /** Another registry, or `false` for none. Default: the module's. */
   registry: kind.value(kind.orFalse(registry), (flag) => (readBoolean(flag) ? undefined : false)),
   /** Warms a new server before it gets calls. `true` switches it on. Default off. */
-  primeConnections: kind.toggle(PRIME_OPTIONS),
+  primeConnections: kind.toggle(PRIME_OPTIONS) as Option<boolean | PrimeOptions>,
   /** The name for `Host` and for the certificate check. Default: the server's address. */
   hostHeader: kind.hostHeader,
   /** For each attempt. Not applied to an agent of the app's own. Default 2000. */
@@ -86,12 +86,15 @@ export const CLIENT_OPTIONS = {
   providers: kind.listOf(provider),
 };
 
+export type ClientEntries = typeof BALANCING_OPTIONS & PartEntries & typeof OWN;
+export type DefaultedOptions = ConfigOf<ClientEntries>;
+
 /**
  * One service's options, or with `defaults` those of all.
  * @example
  * const users: ClientOptions = { listOfServers: 'a:80, b:80', rule: 'PeakEwmaRule', readTimeoutMs: 3000 };
  */
-export interface ClientOptions extends OptionsOf<typeof CLIENT_OPTIONS> {}
+export interface ClientOptions extends OptionsOf<ClientEntries> {}
 
 export interface ClientChanges extends Omit<ClientOptions, 'match'> {
   /** Only servers with this metadata. `undefined` takes a key back. */
@@ -99,6 +102,8 @@ export interface ClientChanges extends Omit<ClientOptions, 'match'> {
 }
 
 /** The options of a service in an app that has given `ownNames` to its own parts. */
-export function clientEntries(ownNames: readonly string[]): typeof CLIENT_OPTIONS {
-  return { ...CLIENT_OPTIONS, ...partEntries(ownNames) };
+export function clientEntries(ownNames: readonly string[]): ClientEntries {
+  return { ...BALANCING_OPTIONS, ...partEntries(ownNames), ...OWN };
 }
+
+export const CLIENT_OPTIONS = clientEntries([]);

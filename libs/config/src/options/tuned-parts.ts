@@ -1,18 +1,6 @@
 import { overlay } from '../../../base/src/door';
-import {
-  type BuiltInPart,
-  DEFAULT_PARTS,
-  PART,
-  isBuiltIn,
-  type Role,
-} from '../../../core/src/door';
-import {
-  asNamed,
-  type NamedPart,
-  type OwnParts,
-  type PartOptions,
-  type PartSpec,
-} from '../parts/part-spec';
+import { DEFAULT_PARTS, isBuiltIn, PART, type Role } from '../../../core/src/door';
+import { asNamed, type NamedPart, type OwnParts, type PartSpec } from '../parts/part-spec';
 import type { ClientOptions } from './client-options';
 
 /** The parts that the layers choose for a role, with their `partOptions`. */
@@ -20,10 +8,10 @@ export function partsOf(
   role: Role,
   layers: readonly ClientOptions[],
   ownParts: OwnParts = {},
-  Default: BuiltInPart = DEFAULT_PARTS[role],
+  fallback = DEFAULT_PARTS[role][PART].name,
 ): PartSpec[] {
   const level = layers.findLastIndex((layer) => layer[role] !== undefined);
-  const specs: PartSpec[] = [layers[level]?.[role] ?? Default[PART].name].flat();
+  const specs: PartSpec[] = [layers[level]?.[role] ?? fallback].flat();
   return specs.map((spec) => tuned(spec, Math.max(0, level), layers, ownParts));
 }
 
@@ -47,10 +35,10 @@ function tuned(
 ): PartSpec {
   const named = asNamed(byName(given, ownParts));
   if (!named) return given;
-  const tunings = layers.map(({ partOptions }) => partOptions?.[named.type as keyof PartOptions]);
-  const stack = (tunings as (Partial<NamedPart> | undefined)[]).toSpliced(level, 0, named);
+  const tunings = layers.map((it): Partial<NamedPart> => Object(it.partOptions)[named.type] ?? {});
+  const stack = tunings.toSpliced(level, 0, named);
   const { rule: _, ...merged } = overlay({}, ...stack) as NamedPart;
-  const at = outer.includes(named.type) ? level : stack.findLastIndex((it) => it?.rule);
+  const at = outer.includes(named.type) ? level : stack.findLastIndex((it) => it.rule);
   const inner = stack[at]?.rule;
   if (!inner) return merged;
   const wrappers = at === level ? outer : [...outer, named.type];

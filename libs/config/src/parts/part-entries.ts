@@ -60,11 +60,8 @@ export function partEntries(ownNames: readonly string[]): PartEntries {
       Object.assign(fields, own);
     }
   }
-  return {
-    ...entries,
-    filter: kind.oneOrMore(entries.filter!),
-    partOptions: kind.group(byName),
-  } as PartEntries;
+  const filter = kind.oneOrMore(entries.filter!);
+  return { ...entries, filter, partOptions: kind.group(byName) } as PartEntries;
 }
 
 function specSchema(

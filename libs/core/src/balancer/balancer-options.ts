@@ -32,23 +32,24 @@ const PARTS = {
   ping: fitting('ping'),
 };
 
-const OPTIONS = {
-  ...BALANCING_OPTIONS,
+const OWN = {
   /** `'host:port'`, URLs or objects, or one comma-separated string. Default: none. */
   listOfServers: kind.parsedBy<string | readonly ServerSpec[]>(createServers),
   /** The caller's own zone, for the default filter. Default: none. */
   zone: kind.text,
-  ...PARTS,
   /** Warms a new server before it gets calls. Default: none. */
   primer: kind.withMethod<ConnectionPrimer>('prime'),
 };
 
+type AllEntries = typeof BALANCING_OPTIONS & typeof OWN & typeof PARTS;
+
 /** How one `LoadBalancer` works. Parts are given as objects. */
-export interface BalancerOptions extends OptionsOf<typeof OPTIONS> {}
+export interface BalancerOptions extends OptionsOf<AllEntries> {}
 
 export type Parts = Required<OptionsOf<typeof PARTS>>;
 export type BalancerConfig = BalancingConfig & Parts & Pick<BalancerOptions, 'primer'>;
 
+const OPTIONS: AllEntries = { ...BALANCING_OPTIONS, ...OWN, ...PARTS };
 const schema = kind.group(OPTIONS);
 
 export function resolveBalancerConfig(

@@ -50,27 +50,15 @@ export class LoadBalancer {
   #config!: BalancerConfig;
   #picker!: Picker;
 
-  constructor({
-    name,
-    clock = systemClock,
-    random = Math.random,
-    onEvent,
-    ...options
-  }: LoadBalancerInit) {
+  constructor(init: LoadBalancerInit) {
+    const { name, clock = systemClock, random = Math.random, onEvent, ...options } = init;
     this.name = checkServiceName(name);
     const reporter = new Reporter(name, onEvent);
-    this.#host = {
-      name,
-      clock,
-      random,
-      reporter,
-      roster: new Roster(clock, reporter),
-      counts: { calls: 0, picks: 0, retries: 0, hedges: 0, denied: 0 },
-      budget: new RetryBudget(),
-      hedgeDelay: new HedgeDelay(),
-      config: () => this.#config,
-      picker: () => this.#picker,
-    };
+    const counts = { calls: 0, picks: 0, retries: 0, hedges: 0, denied: 0 };
+    const lasting = { counts, budget: new RetryBudget(), hedgeDelay: new HedgeDelay() };
+    const current = { config: () => this.#config, picker: () => this.#picker };
+    const roster = new Roster(clock, reporter);
+    this.#host = { name, clock, random, reporter, roster, ...lasting, ...current };
     this.#source = new ServerSource(this.#host);
     this.#opening = new OpeningPick(this.#host, this.#source);
     void this.reconfigure(options);

@@ -6,6 +6,7 @@ import type { ServerState } from '../reporting/events';
 import { withoutSecrets } from '../servers/secrets';
 import type { Server } from '../servers/server';
 
+/** One server, with its health and its figures. */
 export interface ServerSnapshot extends Server {
   readonly state: ServerState;
   /** Why it is in that state, and why it gets fewer calls if it is healthy but held back. */
@@ -20,6 +21,7 @@ export interface ServerSnapshot extends Server {
   readonly latencyMs?: { readonly p50: number; readonly p90: number; readonly p99: number };
 }
 
+/** One service at one moment. */
 export interface ServiceSnapshot {
   readonly name: string;
   /** The class of its rule. */

@@ -38,7 +38,7 @@ export class Call {
     private readonly exchange: Exchange,
     private readonly options: CallOptions,
   ) {
-    this.#policy = retryPolicyOf(host.config(), options);
+    this.#policy = retryPolicyOf(host, options);
     this.#deadlineMs = options.deadlineMs ?? host.config().deadlineMs;
     this.#startedAt = host.clock.now();
   }

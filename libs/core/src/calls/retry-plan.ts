@@ -1,5 +1,4 @@
 import { backoffMs, overlay, withDefaults } from '../../../base/src/door';
-import type { BalancingConfig } from '../options/balancing-options';
 import type { CallOptions } from '../options/call-options';
 import { RETRY_OPTIONS, type RetryConfig } from '../options/retry-options';
 import type { Server } from '../servers/server';
@@ -15,12 +14,10 @@ export interface Retry {
 }
 
 /** The request's own retry options over the service's. */
-export function retryPolicyOf(
-  service: BalancingConfig,
-  { retry }: CallOptions,
-): RetryConfig | false {
-  if (retry === undefined) return service.retry;
-  return retry && withDefaults(RETRY_OPTIONS, overlay(RETRY_OPTIONS, service.retry || {}, retry));
+export function retryPolicyOf(host: CallHost, { retry }: CallOptions): RetryConfig | false {
+  const own = host.config().retry;
+  if (retry === undefined) return own;
+  return retry && withDefaults(RETRY_OPTIONS, overlay(RETRY_OPTIONS, own || {}, retry));
 }
 
 export function mayRunTwice(

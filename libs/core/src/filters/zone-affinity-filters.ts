@@ -1,12 +1,19 @@
 import { byDefault, kind, type OptionsOf } from '../../../base/src/door';
 import type { PickContext, ServerListFilter, ZoneStats } from '../parts/contracts';
-import { describe, PART, type PartConfig, type PartInit, resolvePart } from '../parts/descriptor';
+import {
+  describe,
+  inheriting,
+  PART,
+  type PartConfig,
+  type PartInit,
+  resolvePart,
+} from '../parts/descriptor';
 import { narrow, perList } from '../servers/per-list';
 import { type Server, zoneOf } from '../servers/server';
 
 const OPTIONS = {
   /** The caller's own zone. Default: the module's. Without one, the filter keeps every server. */
-  zone: kind.text,
+  zone: inheriting(kind.text, ({ zone }) => zone),
   /** Stays in the zone only while it is within the three thresholds below. Default: by the filter. */
   affinity: kind.boolean,
   /** Never leaves the zone, even if it has no server. Default false. */
@@ -21,12 +28,7 @@ const OPTIONS = {
 
 /** Keeps the servers of the caller's zone, if there are any. `affinity` is off by default. */
 export class ZonePreferenceServerListFilter implements ServerListFilter {
-  static readonly [PART] = describe(
-    'filter',
-    'ZonePreferenceServerListFilter',
-    OPTIONS,
-    (options, { config }) => new ZonePreferenceServerListFilter({ zone: config.zone, ...options }),
-  );
+  static readonly [PART] = describe('filter', 'ZonePreferenceServerListFilter', OPTIONS);
   readonly #localOf = perList((servers) => {
     const zone = this.#config.zone?.toLowerCase();
     return narrow(servers, (server) => zoneOf(server) === zone);
@@ -58,12 +60,7 @@ export class ZonePreferenceServerListFilter implements ServerListFilter {
 
 /** Keeps the servers of the caller's zone while that zone can bear it. `affinity` is on by default. */
 export class ZoneAffinityServerListFilter implements ServerListFilter {
-  static readonly [PART] = describe(
-    'filter',
-    'ZoneAffinityServerListFilter',
-    OPTIONS,
-    (options, { config }) => new ZoneAffinityServerListFilter({ zone: config.zone, ...options }),
-  );
+  static readonly [PART] = describe('filter', 'ZoneAffinityServerListFilter', OPTIONS);
   readonly #preference: ZonePreferenceServerListFilter | undefined;
 
   constructor({ affinity = true, ...options }: OptionsOf<typeof OPTIONS> = {}) {

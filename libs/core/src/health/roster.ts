@@ -181,12 +181,7 @@ export class Roster {
     member.announced = state;
     const isOfFirstList = previous === 'starting' && member.coldAt === -Infinity;
     if (state === 'up' && !isOfFirstList) member.coldAt = now;
-    this.reporter.emit({
-      type: 'server-state',
-      server,
-      state,
-      previous,
-      reason: member.reason(now),
-    });
+    const reason = member.reason(now);
+    this.reporter.emit({ type: 'server-state', server, state, previous, reason });
   }
 }

@@ -1,19 +1,10 @@
 import type { ServerList } from '../parts/contracts';
-import { describe, PART } from '../parts/descriptor';
+import { describe, PART, type PartContext } from '../parts/descriptor';
 import { createServers, type Server, type ServerSpec } from '../servers/server';
 
 /** A fixed list. */
 export class ConfigurationBasedServerList implements ServerList {
-  static readonly [PART] = describe(
-    'serverList',
-    'ConfigurationBasedServerList',
-    {},
-    (_, { config: { listOfServers }, describeNoSource }) =>
-      new ConfigurationBasedServerList(
-        listOfServers,
-        listOfServers ? undefined : describeNoSource?.(),
-      ),
-  );
+  static readonly [PART] = describe('serverList', 'ConfigurationBasedServerList', {}, configured);
   readonly description: string;
   readonly #servers: readonly Server[];
 
@@ -25,4 +16,9 @@ export class ConfigurationBasedServerList implements ServerList {
   async getServers(): Promise<readonly Server[]> {
     return this.#servers;
   }
+}
+
+function configured(_: object, { config, describeNoSource }: PartContext): object {
+  const description = config.listOfServers ? undefined : describeNoSource?.();
+  return new ConfigurationBasedServerList(config.listOfServers, description);
 }

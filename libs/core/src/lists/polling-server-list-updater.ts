@@ -1,22 +1,26 @@
 import type { Cancel } from '../../../base/src/door';
 import { BALANCING_OPTIONS } from '../options/balancing-options';
 import type { ServerListUpdater, UpdateList } from '../parts/contracts';
-import { resolvePart, describe, PART, type PartConfig, type PartInit } from '../parts/descriptor';
+import {
+  describe,
+  inheriting,
+  PART,
+  type PartConfig,
+  type PartInit,
+  resolvePart,
+} from '../parts/descriptor';
 
-export const POLLING_OPTIONS = {
+const OPTIONS = {
   /** The time between two reads. Default: the service's `refreshIntervalMs`, which is 30000. */
-  intervalMs: BALANCING_OPTIONS.refreshIntervalMs,
+  intervalMs: inheriting(BALANCING_OPTIONS.refreshIntervalMs, (it) => it.refreshIntervalMs),
 };
+
+export type PollingEntries = Pick<typeof OPTIONS, 'intervalMs'>;
+export const POLLING_OPTIONS: PollingEntries = OPTIONS;
 
 /** Asks for the list at a fixed rate, whatever became of the last request. */
 export class PollingServerListUpdater implements ServerListUpdater {
-  static readonly [PART] = describe(
-    'updater',
-    'PollingServerListUpdater',
-    POLLING_OPTIONS,
-    (options, { config }) =>
-      new PollingServerListUpdater({ intervalMs: config.refreshIntervalMs, ...options }),
-  );
+  static readonly [PART] = describe('updater', 'PollingServerListUpdater', POLLING_OPTIONS);
   /** When a poll last succeeded, by the clock. Unset before the first. */
   lastUpdate: number | undefined;
   readonly #config: PartConfig<typeof POLLING_OPTIONS>;

@@ -6,7 +6,7 @@ import {
   type OptionsOf,
   type Schema,
 } from '../../../base/src/door';
-import { RETRY_OPTIONS } from './retry-options';
+import { retry } from './retry-options';
 
 const BREAKER_OPTIONS = {
   /** Transport failures in a row that open it. Default 3. */
@@ -62,7 +62,7 @@ export const BALANCING_OPTIONS = {
    * @example
    * retry: { nextServer: 1, statusCodes: [503], backoff: { baseMs: 50 } }
    */
-  retry: byDefault({}, kind.switchable(RETRY_OPTIONS)),
+  retry: byDefault({}, retry),
   /** Leaves a failing server alone for a time. `false` never does. Default on. */
   circuitBreaker: byDefault({}, kind.switchable(BREAKER_OPTIONS)),
   /** Only servers with this metadata. Default: all servers. */
@@ -73,7 +73,6 @@ export const BALANCING_OPTIONS = {
   hedge: kind.written(kind.orFalse(eitherDelay), { kind: 'choice', fields: HEDGE_OPTIONS }),
 };
 
-export type BalancingOptions = OptionsOf<typeof BALANCING_OPTIONS>;
 export type BalancingConfig = ConfigOf<typeof BALANCING_OPTIONS>;
 export type BreakerConfig = ConfigOf<typeof BREAKER_OPTIONS>;
 export type HedgeConfig = ConfigOf<typeof HEDGE_OPTIONS>;

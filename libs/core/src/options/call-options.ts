@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { kind, type OptionsOf, type Schema, validate } from '../../../base/src/door';
-import { RETRY_OPTIONS } from './retry-options';
+import { retry } from './retry-options';
 
 const CALL_OPTIONS = {
   /** What `ConsistentHashRule` hashes. Every rule and filter sees it. Default: none. */
@@ -8,7 +8,7 @@ const CALL_OPTIONS = {
   /** Only servers with this metadata, on top of the service's own `match`. Default: none. */
   match: kind.metadata,
   /** Laid over the service's `retry`, or `false`. Default: the service's. */
-  retry: kind.switchable(RETRY_OPTIONS),
+  retry,
   /** Whether the call may run twice. Default: by its HTTP method, and false for `execute`. */
   idempotent: kind.boolean,
   /** A limit for the whole call, waits included. Default: the service's. */

@@ -2,6 +2,7 @@ import {
   byDefault,
   type ConfigOf,
   kind,
+  type Option,
   type OptionsOf,
   type Schema,
 } from '../../../base/src/door';
@@ -58,4 +59,7 @@ export const RETRY_OPTIONS = {
 
 /** Whether, where and when a failed call is tried again. */
 export interface RetryOptions extends OptionsOf<typeof RETRY_OPTIONS> {}
-export type RetryConfig = ConfigOf<typeof RETRY_OPTIONS>;
+export interface RetryConfig extends ConfigOf<typeof RETRY_OPTIONS> {}
+
+export const retry: Option<RetryOptions | false, RetryConfig | false> =
+  kind.switchable(RETRY_OPTIONS);

@@ -26,12 +26,23 @@ export interface ServerStats {
   readonly zone: ZoneStats;
 }
 
+/** What a rule or a filter may know of the call and the servers. */
 export interface PickContext {
   /** The request's `key`, if it has one. */
   readonly key?: string;
+  /** Cheap enough for every pick. */
   statsOf(server: Server): ServerStats;
 }
 
+/**
+ * Chooses the server for each attempt.
+ * @example
+ * class FirstRule implements Rule {
+ *   choose(servers: readonly Server[]): Server {
+ *     return servers[0]!;
+ *   }
+ * }
+ */
 export abstract class Rule {
   /** How long a call may wait for a healthy server when there is none. */
   declare readonly waitForServerMs?: number;
@@ -40,11 +51,13 @@ export abstract class Rule {
   abstract choose(servers: readonly Server[], context: PickContext): Server;
 }
 
+/** Narrows the servers before the rule chooses. */
 export abstract class ServerListFilter {
   /** Returns those of `servers` that it prefers. An empty result forbids them all. */
   abstract filter(servers: readonly Server[], context: PickContext): readonly Server[];
 }
 
+/** Tells whether a server is alive. It is asked in rounds, apart from calls. */
 export abstract class Ping {
   /** How long a verdict may take before the server counts as down. Default 5000. */
   declare readonly timeoutMs?: number;
@@ -52,6 +65,7 @@ export abstract class Ping {
   abstract isAlive(server: Server, signal: AbortSignal): boolean | Promise<boolean>;
 }
 
+/** Gives a service's servers. */
 export abstract class ServerList {
   /** Where the servers come from, for messages: "etcd at 127.0.0.1:2379". */
   declare readonly description?: string;
@@ -66,6 +80,7 @@ export abstract class ServerList {
  */
 export type UpdateList = (lost?: Error) => Promise<boolean>;
 
+/** Says when the server list is read again. */
 export abstract class ServerListUpdater {
   abstract start(update: UpdateList): void;
   abstract stop(): void;

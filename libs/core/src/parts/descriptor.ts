@@ -2,12 +2,14 @@ import {
   type Clock,
   type ConfigOf,
   type Entries,
+  type Option,
   type OptionsOf,
   type Random,
   systemClock,
   withDefaults,
 } from '../../../base/src/door';
 import type { ServerSpec } from '../servers/server';
+import type { ServerList } from './contracts';
 import type { Role } from './roles';
 
 /** The static member under which a built-in part describes itself. */
@@ -19,8 +21,10 @@ export interface Descriptor<R extends Role = Role, E extends Entries = Entries> 
   readonly name: string;
   readonly options: E;
   /** Default: the constructor, given the options. */
-  create?(options: PartInit<E>, context: PartContext): object;
+  readonly create?: Create;
 }
+
+type Create = (options: object, context: PartContext) => object;
 
 export interface Injected {
   /** Default: the system's. */
@@ -42,9 +46,21 @@ export interface PartContext extends Required<Injected> {
     readonly listOfServers?: string | readonly ServerSpec[];
     readonly registry?: { readonly zone?: string } | false;
   };
+  /** For an updater: the list that it will keep fresh. */
+  readonly list?: ServerList;
+  /** Is told what the operator should know. Default: nobody is. */
   readonly warn?: (message: string) => void;
   /** Ends the message "there are none in ...", for a service with neither a list nor a registry. */
   readonly describeNoSource?: () => string;
+}
+
+export interface Inherited {
+  /** Takes an option's default from the service that uses the part. */
+  readonly inherit?: (service: PartContext['config']) => unknown;
+}
+
+export function inheriting<O extends Option>(option: O, inherit: Inherited['inherit']): O {
+  return { ...option, inherit };
 }
 
 export interface BuiltInPart {
@@ -56,7 +72,7 @@ export function describe<R extends Role, E extends Entries>(
   role: R,
   name: string,
   options: E,
-  create?: Descriptor<R, E>['create'],
+  create?: Create,
 ): Descriptor<R, E> {
   return { role, name, options, create };
 }
@@ -71,9 +87,13 @@ export function isBuiltIn(type: unknown): type is BuiltInPart {
   return typeof type === 'function' && Object.hasOwn(type, PART);
 }
 
-export function createPart(Part: BuiltInPart, options: object, context: PartContext): object {
-  const all = { clock: context.clock, random: context.random, ...options };
-  return Part[PART].create?.(all, context) ?? new Part(all as never);
+export function createPart(Part: BuiltInPart, given: object, context: PartContext): object {
+  const { options, create } = Part[PART];
+  const { config, clock, random, warn } = context;
+  const entries = Object.entries<Option & Inherited>(options);
+  const inherited = Object.fromEntries(entries.map(([key, it]) => [key, it.inherit?.(config)]));
+  const init = { clock, random, warn, ...inherited, ...given };
+  return create?.(init, context) ?? new Part(init as never);
 }
 
 export function nameOfPart({ constructor: type }: object): string {

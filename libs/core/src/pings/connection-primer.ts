@@ -1,4 +1,11 @@
-import { backoffMs, byDefault, kind, sleep, withTimeout } from '../../../base/src/door';
+import {
+  backoffMs,
+  byDefault,
+  kind,
+  type OptionsOf,
+  sleep,
+  withTimeout,
+} from '../../../base/src/door';
 import { type PartConfig, type PartInit, resolvePart } from '../parts/descriptor';
 import type { Server } from '../servers/server';
 import { probe, PROBE_OPTIONS } from './probe';
@@ -11,6 +18,8 @@ export const PRIME_OPTIONS = {
   /** For all attempts on one server. Default 30000. */
   timeoutMs: byDefault(30_000, kind.positiveMilliseconds),
 };
+
+export interface PrimeOptions extends OptionsOf<typeof PRIME_OPTIONS> {}
 
 const BACKOFF = { baseMs: 100, maxMs: 1000 };
 

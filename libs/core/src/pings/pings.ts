@@ -45,22 +45,19 @@ export class DiscoveryPing implements Ping {
   }
 }
 
-const URL_OPTIONS = {
-  ...PROBE_OPTIONS,
+const VERDICT_OPTIONS = {
   /** The exact body that must come with the 200. Default: any. */
   expectedContent: kind.value(v.string()),
   /** How long the answer may take. Default 2000. */
   timeoutMs: byDefault(2000, kind.positiveMilliseconds),
 };
 
+type UrlEntries = typeof PROBE_OPTIONS & typeof VERDICT_OPTIONS;
+const URL_OPTIONS: UrlEntries = { ...PROBE_OPTIONS, ...VERDICT_OPTIONS };
+
 /** Alive when a GET is answered with 200, and with the expected content if any is given. */
 export class PingUrl implements Ping {
-  static readonly [PART] = describe(
-    'ping',
-    'PingUrl',
-    URL_OPTIONS,
-    (options, { config }) => new PingUrl({ hostHeader: config.hostHeader, ...options }),
-  );
+  static readonly [PART] = describe('ping', 'PingUrl', URL_OPTIONS);
   readonly timeoutMs: number;
   readonly #config: PartConfig<typeof URL_OPTIONS>;
 

@@ -1,6 +1,7 @@
 import http, { type Agent as HttpAgent } from 'node:http';
 import https, { type Agent as HttpsAgent } from 'node:https';
 import { byDefault, type ConfigOf, isRecord, kind, type Schema } from '../../../base/src/door';
+import { inheriting } from '../parts/descriptor';
 import type { Server } from '../servers/server';
 
 const agent = kind.satisfying('an http.Agent', isRecord);
@@ -9,7 +10,7 @@ export const PROBE_OPTIONS = {
   /** What is fetched. It may carry a query. Default `/`. */
   path: byDefault('/', kind.requestPath),
   /** The name for `Host` and for the certificate check. Default: the service's `hostHeader`. */
-  hostHeader: kind.hostHeader,
+  hostHeader: inheriting(kind.hostHeader, ({ hostHeader }) => hostHeader),
   /** Default: a new connection each time. */
   httpAgent: agent as Schema<HttpAgent>,
   /** Default: a new connection each time. */

@@ -1,5 +1,6 @@
-import { messageOf } from '../../../base/src/door';
+import { type Caused, messageOf } from '../../../base/src/door';
 
+/** A service has no server to call. The message says why, and what to do about it. */
 export class NoServersAvailableError extends Error {
   override readonly name = 'NoServersAvailableError';
   readonly code = 'ERR_NO_SERVERS';
@@ -7,7 +8,7 @@ export class NoServersAvailableError extends Error {
   constructor(
     readonly service: string,
     reason: string,
-    options?: { cause?: unknown },
+    options?: Caused,
   ) {
     super(`No servers available for "${service}": ${reason}`, options);
   }
@@ -27,6 +28,7 @@ export class LoadBalancerPartError extends Error {
   }
 }
 
+/** A call has passed its `deadlineMs`. */
 export class DeadlineExceededError extends Error {
   override readonly name = 'DeadlineExceededError';
   readonly code = 'ERR_DEADLINE_EXCEEDED';

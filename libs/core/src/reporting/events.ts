@@ -11,6 +11,7 @@ import type { Server } from '../servers/server';
  */
 export type ServerState = 'up' | 'starting' | 'down' | 'open' | 'half-open' | 'drained';
 
+/** Where this app's own record in the registry stands. */
 export type RegistrationState = 'unregistered' | 'registering' | 'registered' | 'draining';
 
 /** A change of state. No event is sent for a single call. */

@@ -1,21 +1,18 @@
 import { kind } from '../../../base/src/door';
 import type { Rule } from '../parts/contracts';
-import { describe, PART, type PartContext, type PartInit } from '../parts/descriptor';
+import { describe, inheriting, PART, type PartContext, type PartInit } from '../parts/descriptor';
 import { narrow, perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
 import { drawByWeight, runningTotals, weightOf } from './draws';
 
 const OPTIONS = {
   /** The caller's cluster. Default: its zone. */
-  cluster: kind.text,
+  cluster: inheriting(kind.text, ({ registry, zone }) => (registry || {}).zone ?? zone),
 };
 
 /** Draws by weight within the caller's cluster, or among all servers when that has none. */
 export class NacosRule implements Rule {
-  static readonly [PART] = describe('rule', 'NacosRule', OPTIONS, (options, { config, warn }) => {
-    const cluster = (config.registry || config).zone ?? config.zone;
-    return new NacosRule({ cluster, warn, ...options });
-  });
+  static readonly [PART] = describe('rule', 'NacosRule', OPTIONS);
   #warned = false;
   readonly #poolOf = perList((servers) => {
     const cluster = this.options.cluster?.toLowerCase();

@@ -1,19 +1,24 @@
 import { isIPv6 } from 'node:net';
 import { isRecord, quote } from '../../../base/src/door';
 
+/** Text values that describe a server, and that callers can `match`. */
 export type Metadata = Readonly<Record<string, string>>;
 
 /** One instance of a service. It never changes; its stats and health live apart, under its id. */
 export interface Server {
   /** `host:port`, with an IPv6 host in brackets. */
   readonly id: string;
+  /** A host name in lower case, or an IP address. */
   readonly host: string;
+  /** From 1 to 65535. */
   readonly port: number;
   /** Unset where the source does not say. */
   readonly secure?: boolean;
+  /** Zones are compared without letter case. Default: none. */
   readonly zone?: string;
   /** A share of traffic relative to the others. 0 drains the server. */
   readonly weight: number;
+  /** What callers can `match`. Default: none. */
   readonly metadata: Metadata;
   /** What the registry says of it, for `DiscoveryPing`. `UP` or unset means alive. */
   readonly status?: string;

@@ -1,5 +1,6 @@
 import { quote } from '../../../base/src/door';
 
+/** A URL's host, or another name, cannot be that of a service. */
 export class InvalidServiceNameError extends Error {
   override readonly name = 'InvalidServiceNameError';
   readonly code = 'ERR_INVALID_SERVICE_NAME';

@@ -1,3 +1,5 @@
+import type { Caused } from '../../../base/src/door';
+
 /**
  * Text under keys such as `/services/orders/a`, on etcd or ZooKeeper. It connects on first use,
  * and again if it is used after `close`. A call that fails rejects with a `KVStoreError`.
@@ -106,7 +108,7 @@ export class KVStoreError extends Error {
     /** Which kind of failure it is. */
     readonly code: KVStoreErrorCode,
     message: string,
-    options?: { cause?: unknown },
+    options?: Caused,
   ) {
     super(message, options);
   }

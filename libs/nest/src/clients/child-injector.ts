@@ -16,7 +16,7 @@ import { PartLifecycle } from './part-lifecycle';
 export class ChildInjector {
   readonly #providers = new Map<unknown, Provider>();
   readonly #instances = new Map<unknown, Promise<unknown>>();
-  readonly #lifecycle = new PartLifecycle();
+  readonly lifecycle = new PartLifecycle();
 
   /** Of two providers for one token, the later wins. */
   constructor(
@@ -30,10 +30,6 @@ export class ChildInjector {
 
   get<T>(token: unknown): Promise<T> {
     return this.#resolve({ token, optional: false }, []) as Promise<T>;
-  }
-
-  close(onError: (error: unknown) => void): Promise<void> {
-    return this.#lifecycle.release(onError);
   }
 
   async #resolve({ token, optional }: Dependency, path: readonly unknown[]): Promise<unknown> {
@@ -56,13 +52,13 @@ export class ChildInjector {
   async #provide(provider: Provider, path: readonly unknown[]): Promise<unknown> {
     if (typeof provider === 'function') return this.#construct(provider, path);
     if ('useClass' in provider) return this.#construct(provider.useClass, path);
-    if ('useValue' in provider) return this.#lifecycle.use(provider.useValue, false);
+    if ('useValue' in provider) return this.lifecycle.use(provider.useValue, false);
     if ('useExisting' in provider) {
       return this.#resolve({ token: provider.useExisting, optional: false }, path);
     }
     const dependencies = await this.#resolveAll(factoryDependencies(provider.inject), path);
-    const instance: unknown = await provider.useFactory(...dependencies);
-    return this.#lifecycle.use(instance, !dependencies.includes(instance));
+    const instance: object = await provider.useFactory(...dependencies);
+    return this.lifecycle.use(instance, !dependencies.includes(instance));
   }
 
   async #construct(type: Type, path: readonly unknown[]): Promise<unknown> {
@@ -70,7 +66,7 @@ export class ChildInjector {
     for (const [key, dependency] of propertyDependencies(type)) {
       instance[key] = (await this.#resolve(dependency, path)) ?? instance[key];
     }
-    return this.#lifecycle.use(instance, true);
+    return this.lifecycle.use(instance, true);
   }
 
   /** One after another, so that a cycle shows in the path instead of waiting on itself. */

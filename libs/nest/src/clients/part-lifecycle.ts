@@ -9,9 +9,8 @@ export class PartLifecycle {
   readonly #used: object[] = [];
 
   /** Keeps `instance` from being stopped, and starts it if it was made by a provider. */
-  async use(instance: unknown, wasMade: boolean): Promise<unknown> {
-    if (typeof instance !== 'function' && (typeof instance !== 'object' || !instance))
-      return instance;
+  async use(instance: object, wasMade: boolean): Promise<unknown> {
+    if (Object(instance) !== instance) return instance;
     const use = inUse.get(instance) ?? { users: 0 };
     inUse.set(instance, use);
     use.users++;
@@ -27,17 +26,17 @@ export class PartLifecycle {
 
   /** Stops what nobody else uses, newest first, whatever some of the hooks throw. */
   async release(onError: (error: unknown) => void): Promise<void> {
-    const unused = this.#used
-      .splice(0)
-      .reverse()
-      .filter((instance) => {
-        const use = inUse.get(instance)!;
-        return --use.users === 0 && inUse.delete(instance) && use.started;
-      });
+    const unused = this.#used.splice(0).reverse().filter(isLetGo);
     for (const hook of STOP_HOOKS) {
       for (const instance of unused) await callHook(instance, hook).catch(onError);
     }
   }
+}
+
+/** Counts one user less. True if that was the last, and `instance` was started here. */
+function isLetGo(instance: object): boolean {
+  const use = inUse.get(instance)!;
+  return --use.users === 0 && inUse.delete(instance) && use.started !== undefined;
 }
 
 async function start(instance: object): Promise<void> {

@@ -19,6 +19,8 @@ import {
 } from '../../../core/src/door';
 import type { RegistryPartContext } from '../../../discovery/src/door';
 
+export type ClientContext = RegistryPartContext & { readonly config: ClientConfig };
+
 /** What the token `ServerListFilter` stands for when a service has several, or none. */
 export class FilterChain implements ServerListFilter {
   constructor(readonly filters: readonly ServerListFilter[]) {}
@@ -29,11 +31,8 @@ export class FilterChain implements ServerListFilter {
 }
 
 /** Turns a service's part specs into providers for its child injector. */
-export function partProviders(
-  config: ClientConfig,
-  context: RegistryPartContext,
-  ownParts: OwnParts = {},
-): Provider[] {
+export function partProviders(context: ClientContext, ownParts: OwnParts = {}): Provider[] {
+  const { config } = context;
   const providers: Provider[] = [];
 
   const add = (spec: PartSpec, provide: InjectionToken = Symbol('part')): InjectionToken => {
@@ -45,15 +44,12 @@ export function partProviders(
       providers.push({ provide, ...provider } as Provider);
     } else if (provide === ServerListUpdater) {
       const useFactory = (list: ServerList): object =>
-        createPart(Part, { ...named }, { ...context, list } as RegistryPartContext);
+        createPart(Part, named ?? {}, { ...context, list });
       providers.push({ provide, inject: [ServerList], useFactory });
     } else {
       const inject = named?.rule ? [add(named.rule, Symbol('inner rule'))] : [];
-      providers.push({
-        provide,
-        inject,
-        useFactory: (rule) => createPart(Part, { ...named, rule }, context),
-      });
+      const useFactory = (rule: unknown): object => createPart(Part, { ...named, rule }, context);
+      providers.push({ provide, inject, useFactory });
     }
     return provide;
   };
@@ -65,11 +61,8 @@ export function partProviders(
     add(config.filter[0]!, ServerListFilter);
   } else {
     const inject = config.filter.map((spec) => add(spec));
-    providers.push({
-      provide: ServerListFilter,
-      inject,
-      useFactory: (...filters) => new FilterChain(filters),
-    });
+    const useFactory = (...filters: ServerListFilter[]): object => new FilterChain(filters);
+    providers.push({ provide: ServerListFilter, inject, useFactory });
   }
   return providers;
 }

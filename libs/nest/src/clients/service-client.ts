@@ -2,6 +2,7 @@ import type { Provider } from '@nestjs/common';
 import { nearMiss, quote, TaskQueue } from '../../../base/src/door';
 import { ClientConfig } from '../../../config/src/door';
 import {
+  type BalancingConfig,
   ConnectionPrimer,
   LoadBalancer,
   type LoadBalancerEvent,
@@ -11,12 +12,12 @@ import {
   type Role,
   ROLES,
 } from '../../../core/src/door';
-import type { Registry, RegistryPartContext } from '../../../discovery/src/door';
+import type { Registry } from '../../../discovery/src/door';
 import type { Destination } from '../../../http/src/door';
 import type { ModuleConfig } from '../options/module-config';
 import type { AppProviders } from './app-providers';
 import { ChildInjector } from './child-injector';
-import { FilterChain, partProviders } from './part-providers';
+import { type ClientContext, FilterChain, partProviders } from './part-providers';
 import type { UsedRegistries } from './used-registries';
 
 export interface ClientHost {
@@ -59,7 +60,7 @@ export class ServiceClient implements Destination {
   async prepare(config: ClientConfig): Promise<Build> {
     const injector = this.#createInjector(config);
     const close = (): Promise<void> =>
-      injector.close((error) => this.#reporter.partFailed('shutdown hook', error));
+      injector.lifecycle.release((error) => this.#reporter.partFailed('shutdown hook', error));
     const parts: Partial<Record<Role, unknown>> = {};
     for (const role of Object.keys(ROLES) as Role[]) {
       try {
@@ -85,7 +86,7 @@ export class ServiceClient implements Destination {
     const primer = primeConnections ? new ConnectionPrimer(priming) : undefined;
     // Only a balancer that runs announces a change and waits for its list.
     if (isChange) this.balancer.start();
-    const listed = this.balancer.apply({ ...config, ...parts, primer });
+    const listed = this.balancer.apply({ ...(config as BalancingConfig), ...parts, primer });
     this.balancer.start();
     await listed;
     await retired?.close();
@@ -98,7 +99,7 @@ export class ServiceClient implements Destination {
 
   #createInjector(config: ClientConfig): ChildInjector {
     const { module, registries, appProviders } = this.host;
-    const context: RegistryPartContext = {
+    const context: ClientContext = {
       config,
       clock: module.clock,
       random: module.random,
@@ -109,7 +110,7 @@ export class ServiceClient implements Destination {
     const providers = [
       { provide: ClientConfig, useValue: config },
       { provide: LoadBalancer, useValue: this.balancer },
-      ...partProviders(config, context, module.options.parts),
+      ...partProviders(context, module.options.parts),
       ...((config.providers ?? []) as Provider[]),
     ];
     return new ChildInjector(providers, appProviders);

@@ -35,10 +35,8 @@ export function describeEvent(event: LoadBalancerEvent): EventLine {
     case 'registration': {
       const { state, reason, address } = event;
       const where = state === 'registered' ? ` as ${address}` : '';
-      return {
-        level: reason ? 'warn' : 'log',
-        text: `this app is ${state}${where}${reason ? `: ${reason}` : ''}`,
-      };
+      const why = reason ? `: ${reason}` : '';
+      return { level: reason ? 'warn' : 'log', text: `this app is ${state}${where}${why}` };
     }
   }
 }

@@ -36,12 +36,9 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
     const failed = (error: unknown): void =>
       this.events.warn(ALL_SERVICES, `The old settings stay: ${messageOf(error)}`);
     const changed = (layer: PropertyLayer): void => void this.#apply(layer).catch(failed);
-    this.#stopWatching = watchProperties(
-      options.properties ?? [],
-      Object.keys(options.parts ?? {}),
-      { changed, failed },
-      clock,
-    );
+    const { properties = [] } = options;
+    const ownNames = Object.keys(options.parts ?? {});
+    this.#stopWatching = watchProperties(properties, ownNames, { changed, failed }, clock);
   }
 
   onApplicationBootstrap(): void {

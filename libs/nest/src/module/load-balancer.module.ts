@@ -44,13 +44,8 @@ const interceptor: Provider = {
   inject: [ClientFactory, ModuleConfig],
   useFactory: (factory: ClientFactory, { options, clock }: ModuleConfig) => {
     const { passthrough = [], transformers = [], transport } = options;
-    return new LoadBalancerInterceptor(factory, {
-      axios,
-      clock,
-      passthrough,
-      transformers,
-      transport,
-    });
+    const config = { axios, clock, passthrough, transformers, transport };
+    return new LoadBalancerInterceptor(factory, config);
   },
 };
 

@@ -12,6 +12,7 @@ import {
 } from '../../../base/src/door';
 import {
   APP_OPTIONS,
+  type AppOptions,
   type ClientOptions,
   type OwnParts,
   type PropertySource,
@@ -54,7 +55,6 @@ const MODULE_OPTIONS = {
   registry,
   /** Announces this app in `registry`. Default off. */
   register: kind.group(REGISTER_OPTIONS) as Schema<RegisterOptions>,
-  ...APP_OPTIONS,
   /** Hosts that a marked client calls directly: `host`, `host:port` or `*.domain`. Default: none. */
   passthrough: kind.listOf(kind.matching(PASSTHROUGH_PATTERN, 'host, host:port or *.domain')),
   /** Each is applied once to each marked client. Default: none. */
@@ -70,7 +70,7 @@ const MODULE_OPTIONS = {
 };
 
 /** The options of `LoadBalancerModule.forRoot`. */
-export interface LoadBalancerOptions extends OptionsOf<typeof MODULE_OPTIONS> {}
+export interface LoadBalancerOptions extends AppOptions, OptionsOf<typeof MODULE_OPTIONS> {}
 
 /** For `useClass` and `useExisting` of `forRootAsync`. */
 export interface LoadBalancerOptionsFactory {
@@ -79,7 +79,7 @@ export interface LoadBalancerOptionsFactory {
 }
 
 export function checkModuleOptions(given: unknown): LoadBalancerOptions {
-  const checked = validate(kind.group(MODULE_OPTIONS), given ?? {}, '');
+  const checked = validate(kind.group({ ...MODULE_OPTIONS, ...APP_OPTIONS }), given ?? {}, '');
   if (checked.register && !checked.registry) {
     throw new LoadBalancerConfigError('register', 'needs a "registry" to register in');
   }
