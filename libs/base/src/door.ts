@@ -13,3 +13,4 @@ export * from './options/merging';
 export * from './options/option';
 export * from './options/readers';
 export * from './time/task-queue';
+export * from './chain';

@@ -6,7 +6,12 @@ export * from './parts/contracts';
 export * from './reporting/errors';
 export { InvalidServiceNameError } from './servers/service-name';
 export { LoadBalancerConfigError } from '../../base/src/door';
-export type { LoadBalancerEvent, RegistrationState, ServerState } from './reporting/events';
+export type {
+  LoadBalancerEvent,
+  OpenCause,
+  RegistrationState,
+  ServerState,
+} from './reporting/events';
 export { ConnectionPrimer } from './pings/connection-primer';
 export { LoadBalancer, type LoadBalancerInit } from './balancer/load-balancer';
 export { createServer, type Metadata, type Server, type ServerSpec } from './servers/server';

@@ -4,8 +4,10 @@ import type { CallHost } from '../calls/call-host';
 import type { Exchange } from '../calls/exchange';
 import { functionExchange, type ServerCall } from '../calls/function-exchange';
 import { HedgeDelay } from '../calls/hedge-delay';
+import { OverloadGate } from '../calls/overload-gate';
 import { RetryBudget } from '../calls/retry-budget';
 import { Roster } from '../health/roster';
+import { Judge } from '../judging/judge';
 import { ServerSource } from '../lists/server-source';
 import {
   type CallOptions,
@@ -54,11 +56,23 @@ export class LoadBalancer {
     const { name, clock = systemClock, random = Math.random, onEvent, ...options } = init;
     this.name = checkServiceName(name);
     const reporter = new Reporter(name, onEvent);
-    const counts = { calls: 0, picks: 0, retries: 0, hedges: 0, denied: 0 };
-    const lasting = { counts, budget: new RetryBudget(), hedgeDelay: new HedgeDelay() };
-    const current = { config: () => this.#config, picker: () => this.#picker };
     const roster = new Roster(clock, reporter);
-    this.#host = { name, clock, random, reporter, roster, ...lasting, ...current };
+    const config = (): BalancerConfig => this.#config;
+    const judge = new Judge({ clock, roster, config });
+    this.#host = {
+      name,
+      clock,
+      random,
+      reporter,
+      roster,
+      judge,
+      config,
+      picker: () => this.#picker,
+      gate: new OverloadGate({ clock, roster, reporter, queue: judge.queue }),
+      budget: new RetryBudget(),
+      hedgeDelay: new HedgeDelay(),
+      counts: { calls: 0, picks: 0, retries: 0, hedges: 0, denied: 0, held: 0 },
+    };
     this.#source = new ServerSource(this.#host);
     this.#opening = new OpeningPick(this.#host, this.#source);
     void this.reconfigure(options);
@@ -88,13 +102,14 @@ export class LoadBalancer {
 
   /** @internal The swap itself, which cannot fail. */
   apply(config: BalancerConfig): Promise<void> {
-    const { roster, reporter, hedgeDelay } = this.#host;
+    const { roster, reporter, hedgeDelay, judge, gate } = this.#host;
     const source = this.#source;
     this.#config = config;
     this.#picker = new Picker(this.#host, config);
     hedgeDelay.configure(config.hedge);
     if (!source.started || source.closed) return Promise.resolve();
-    if (!config.circuitBreaker) roster.closeBreakers();
+    judge.reconfigured();
+    if (config.overloadProtection === false) gate.disengage();
     source.follow(config);
     reporter.emit({ type: 'reconfigured' });
     return roster.changes.until(() => source.hasList || source.closed, config.firstListTimeoutMs);
@@ -102,6 +117,8 @@ export class LoadBalancer {
 
   /** Stops all timers. Calls in flight finish; new ones are refused. */
   close(): void {
+    this.#host.gate.disengage();
+    this.#host.judge.close();
     this.#source.close();
   }
 

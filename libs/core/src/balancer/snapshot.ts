@@ -1,14 +1,17 @@
 import type { CallCounts, CallHost } from '../calls/call-host';
+import type { Overload } from '../calls/overload-gate';
 import type { Member } from '../health/member';
 import type { ServerSource } from '../lists/server-source';
 import { nameOfPart } from '../parts/descriptor';
-import type { ServerState } from '../reporting/events';
+import type { OpenCause, ServerState } from '../reporting/events';
 import { withoutSecrets } from '../servers/secrets';
 import type { Server } from '../servers/server';
 
 /** One server, with its health and its figures. */
 export interface ServerSnapshot extends Server {
   readonly state: ServerState;
+  /** Set while its breaker is open or half-open. */
+  readonly cause?: OpenCause;
   /** Why it is in that state, and why it gets fewer calls if it is healthy but held back. */
   readonly reason: string;
   readonly inFlight: number;
@@ -34,6 +37,8 @@ export interface ServiceSnapshot {
   readonly listError?: string;
   /** The retries and hedges that could be made now. Unset without a budget. */
   readonly retryBudget?: number;
+  /** Set while overload protection limits the calls in flight. */
+  readonly overload?: Overload;
   readonly counts: Readonly<CallCounts>;
   readonly servers: readonly ServerSnapshot[];
 }
@@ -61,6 +66,7 @@ export function takeSnapshot(host: CallHost, source: ServerSource): ServiceSnaps
     listAgeMs: since(source.listedAt, now),
     listError: source.failure,
     retryBudget: retryBudget === Infinity ? undefined : retryBudget,
+    overload: host.gate.overload,
     counts: { ...counts },
     servers: members.map((member) => describeMember(member, now, handicapOf)),
   };
@@ -98,6 +104,7 @@ function describeMember(
   return {
     ...withoutSecrets(server),
     state,
+    cause: member.breaker.cause,
     reason: handicap ? `healthy, but ${handicap}` : member.reason(now),
     inFlight: stats.inFlight,
     requests: stats.requests,

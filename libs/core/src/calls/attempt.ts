@@ -1,96 +1,89 @@
-import { type Cancel, messageOf, TimeoutError } from '../../../base/src/door';
-import type { FailureKind, Pass } from '../health/circuit-breaker';
-import type { Member } from '../health/member';
+import { type Cancel, TimeoutError } from '../../../base/src/door';
+import type { Hearing, WatchedCall } from '../judging/hearing';
 import type { Server } from '../servers/server';
 import type { CallHost } from './call-host';
-import { type Exchange, isFailure, type OpenBody, type Outcome, rejection } from './exchange';
-
-const TOO_MANY_REQUESTS = 429;
+import { cancellation, type Exchange, type OpenBody, type Outcome, rejection } from './exchange';
+import { recordEndOfStream, recordOutcome } from './recording';
 
 /** A streamed body that nobody reads never ends, and must not count as load for ever. */
 const MAX_STREAM_MS = 10 * 60_000;
 
+export const OUTRUN = rejection('caller', new Error('Another copy of the call was answered first'));
+
+export interface AttemptOwner extends WatchedCall {
+  readonly exchange: Exchange;
+  /** Called once, and never before `send` has returned. */
+  ended(attempt: Attempt, outcome: Outcome): void;
+}
+
 /** One try on one server. Its outcome is recorded exactly once, however it ends. */
 export class Attempt {
-  readonly outcome: Promise<Outcome>;
-  readonly startedAt: number;
-  readonly #member: Member;
-  readonly #pass: Pass;
-  #interrupt: ((outcome: Outcome) => void) | undefined;
+  readonly hearing: Hearing;
+  #isOver = false;
+  #controller: AbortController | undefined;
+  #cancelTimer: Cancel | undefined;
   #unlisten: Cancel | undefined;
 
-  /** Only an `interruptible` attempt pays for an `AbortController`. */
   constructor(
     private readonly host: CallHost,
     readonly server: Server,
-    exchange: Exchange,
-    interruptible: boolean,
+    private readonly owner: AttemptOwner,
   ) {
-    const member = (this.#member = host.roster.memberOf(server));
-    this.startedAt = member.calledAt = host.clock.now();
-    this.#pass = member.breaker.enter(this.startedAt);
-    if (this.#pass === 'trial') host.roster.touch(member);
+    const member = host.roster.memberOf(server);
+    member.calledAt = host.clock.now();
+    this.hearing = host.judge.begin(member, owner, member.calledAt);
     member.stats.started();
     host.counts.picks++;
-    const sent = interruptible ? this.#sendInterruptibly(exchange) : exchange.send(server);
-    this.outcome = sent.then((outcome) => this.#record(outcome));
   }
 
-  /** Ends the attempt now with `outcome`, whether or not the transport heeds its signal. */
-  interrupt(outcome: Outcome): void {
-    this.#interrupt?.(outcome);
-  }
-
-  #sendInterruptibly(exchange: Exchange): Promise<Outcome> {
-    return new Promise((resolve) => {
-      const controller = new AbortController();
-      const { timeoutMs } = exchange;
-      const expire = (): void => this.interrupt(rejection('failed', new TimeoutError(timeoutMs!)));
-      const cancelTimer = timeoutMs ? this.host.clock.schedule(timeoutMs, expire, true) : undefined;
-      const settle = (outcome: Outcome): void => {
-        this.#interrupt = undefined;
-        cancelTimer?.();
-        resolve(outcome);
-      };
-      this.#interrupt = (outcome) => {
-        settle(outcome);
-        controller.abort(outcome.result);
-      };
-      // The caller can still cancel a streamed body after the attempt has its outcome.
-      this.#unlisten = exchange.onCancel((reason) => {
-        this.interrupt(rejection('caller', reason));
-        controller.abort(reason);
-      });
-      if (controller.signal.aborted) return;
-      void exchange.send(this.server, controller.signal).then((outcome) => {
-        if (this.#interrupt) settle(outcome);
-        else outcome.openBody?.discard();
-      });
+  /** An `AbortController` is dear, so only an attempt that is likely to be interrupted gets one. */
+  send(expectsInterruption: boolean): void {
+    const { exchange } = this.owner;
+    const needsSignal = expectsInterruption || exchange.needsSignal || this.hearing.cancelCopy;
+    const signal = needsSignal ? this.#watchLimits(exchange) : undefined;
+    if (this.#isOver) return;
+    void exchange.send(this.server, signal).then((outcome) => {
+      if (this.#isOver) return outcome.openBody?.discard();
+      this.#isOver = true;
+      this.#record(outcome);
     });
   }
 
-  #record(outcome: Outcome): Outcome {
-    const { kind, status, openBody } = outcome;
-    const { stats, breaker } = this.#member;
-    const now = this.host.clock.now();
-    const latencyMs = now - this.startedAt;
-    if (kind === 'caller') {
-      stats.abandoned(latencyMs, now);
-      breaker.abandoned(this.#pass, now);
-      if (this.#pass === 'trial') this.host.roster.touch(this.#member);
-    } else if (isFailure(outcome)) {
-      stats.unanswered(latencyMs, now);
-      if (kind === 'answered') this.#failed('status', `status ${status}`);
-      else this.#failed('transport', messageOf(outcome.result));
-    } else {
-      if (status === TOO_MANY_REQUESTS) stats.unanswered(latencyMs, now);
-      else stats.answered(latencyMs, now);
-      // A stream is judged at its end, but a breaker cannot wait that long for its verdict.
-      if (!openBody || this.#pass !== 'closed') this.#succeeded();
+  /** Ends the attempt with `outcome`, whether or not the transport has a signal and heeds it. */
+  interrupt(outcome: Outcome): void {
+    if (this.#isOver) return;
+    this.#isOver = true;
+    this.#controller?.abort(outcome.result);
+    queueMicrotask(() => this.#record(outcome));
+  }
+
+  #watchLimits(exchange: Exchange): AbortSignal {
+    const controller = (this.#controller = new AbortController());
+    const { timeoutMs } = exchange;
+    if (timeoutMs) {
+      const expire = (): void =>
+        this.interrupt({ ...rejection('failed', new TimeoutError(timeoutMs)), timedOut: true });
+      this.#cancelTimer = this.host.clock.schedule(timeoutMs, expire, true);
     }
-    if (openBody) this.#holdUntilEnd(openBody, !isFailure(outcome));
-    else this.#end();
-    return outcome;
+    // The caller can still cancel a streamed body after the attempt has its outcome.
+    this.#unlisten = exchange.onCancel((reason) => {
+      this.interrupt(cancellation(reason));
+      controller.abort(reason);
+    });
+    return controller.signal;
+  }
+
+  #record(outcome: Outcome): void {
+    const { openBody } = outcome;
+    this.#cancelTimer?.();
+    const awaitsVerdict = recordOutcome(this.host, this.hearing, outcome, outcome === OUTRUN);
+    if (openBody) {
+      this.#holdUntilEnd(openBody, awaitsVerdict);
+    } else {
+      this.#unlisten?.();
+      this.hearing.member.stats.ended();
+    }
+    this.owner.ended(this, outcome);
   }
 
   #holdUntilEnd(body: OpenBody, awaitsVerdict: boolean): void {
@@ -99,10 +92,8 @@ export class Attempt {
       if (!held) return;
       held = false;
       cancelTimer();
-      this.#member.stats.ended();
-      if (!awaitsVerdict) return;
-      if (error) this.#failed('transport', messageOf(error));
-      else if (this.#pass === 'closed') this.#succeeded();
+      this.hearing.member.stats.ended();
+      if (awaitsVerdict) recordEndOfStream(this.host, this.hearing, error);
     };
     const cancelTimer = this.host.clock.schedule(MAX_STREAM_MS, release);
     if (body.oftenUnread) release();
@@ -111,29 +102,5 @@ export class Attempt {
       this.#unlisten?.();
       release(error);
     });
-  }
-
-  #end(): void {
-    this.#unlisten?.();
-    this.#member.stats.ended();
-  }
-
-  #succeeded(): void {
-    const { stats, breaker } = this.#member;
-    const wasOpen = breaker.openedBy;
-    breaker.succeeded(this.#pass);
-    if (breaker.openedBy) return;
-    stats.succeeded();
-    if (wasOpen) this.host.roster.touch(this.#member);
-  }
-
-  #failed(kind: FailureKind, reason: string): void {
-    const { circuitBreaker } = this.host.config();
-    const member = this.#member;
-    member.stats.failed();
-    member.lastFailure = reason;
-    if (circuitBreaker && member.breaker.failed(this.#pass, kind, circuitBreaker)) {
-      this.host.roster.openBreaker(member, kind, circuitBreaker);
-    }
   }
 }

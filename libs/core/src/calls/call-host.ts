@@ -1,6 +1,8 @@
+import type { Judge } from '../judging/judge';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { Picker, PickerHost } from '../picking/picker';
 import type { HedgeDelay } from './hedge-delay';
+import type { OverloadGate } from './overload-gate';
 import type { RetryBudget } from './retry-budget';
 
 /** Totals since the service's client was built. */
@@ -11,10 +13,12 @@ export interface CallCounts {
   picks: number;
   /** Attempts that followed a failure. */
   retries: number;
-  /** Second copies of a call. */
+  /** Second copies of a call, by `hedge` or because its server was in doubt. */
   hedges: number;
-  /** Retries and hedges that the budget refused. */
+  /** Retries and hedges that the budget, or overload protection, refused. */
   denied: number;
+  /** Calls that overload protection made wait. */
+  held: number;
 }
 
 /** What a call needs of its load balancer. */
@@ -22,6 +26,8 @@ export interface CallHost extends PickerHost {
   readonly budget: RetryBudget;
   readonly counts: CallCounts;
   readonly hedgeDelay: HedgeDelay;
+  readonly judge: Judge;
+  readonly gate: OverloadGate;
   /** Asked at each use, as `reconfigure` may come between two attempts. */
   config(): BalancingConfig;
   picker(): Picker;

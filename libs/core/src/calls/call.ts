@@ -1,15 +1,23 @@
 import { sleep } from '../../../base/src/door';
+import type { Hearing } from '../judging/hearing';
 import type { CallOptions } from '../options/call-options';
 import type { RetryConfig } from '../options/retry-options';
 import type { OpeningPick } from '../picking/opening-pick';
 import { DeadlineExceededError } from '../reporting/errors';
 import type { Server } from '../servers/server';
-import { Attempt } from './attempt';
+import { Attempt, type AttemptOwner } from './attempt';
 import type { CallHost } from './call-host';
-import { type Exchange, isFailure, type Outcome, type OutcomeKind, rejection } from './exchange';
-import type { HedgeDelay } from './hedge-delay';
-import { raceWithHedge } from './hedging';
-import { mayRunTwice, type Retry, RetryPlan, retryPolicyOf } from './retry-plan';
+import {
+  type Exchange,
+  type Outcome,
+  type OutcomeKind,
+  type Patience,
+  rejection,
+} from './exchange';
+import { Ticket } from './overload-gate';
+import { type Finish, Race } from './race';
+import { isGood } from './recording';
+import { mayRunTwice, payForExtra, type Retry, RetryPlan, retryPolicyOf } from './retry-plan';
 
 /** A refused connection must not hide that an earlier attempt may have been processed. */
 const PROGRESS: Record<OutcomeKind, number> = {
@@ -21,12 +29,12 @@ const PROGRESS: Record<OutcomeKind, number> = {
 };
 
 /** The one attempt loop: every balanced call of every kind is one of these. */
-export class Call {
+export class Call implements AttemptOwner {
   readonly #policy: RetryConfig | false;
   readonly #deadlineMs: number | undefined;
   readonly #startedAt: number;
-  readonly #attempts: Attempt[] = [];
   readonly #tried: Server[] = [];
+  #race: Race | undefined;
   #plan: RetryPlan | undefined;
   /** What the caller gets if nothing better comes. */
   #best: Outcome | undefined;
@@ -35,7 +43,7 @@ export class Call {
 
   constructor(
     private readonly host: CallHost,
-    private readonly exchange: Exchange,
+    readonly exchange: Exchange,
     private readonly options: CallOptions,
   ) {
     this.#policy = retryPolicyOf(host, options);
@@ -43,47 +51,86 @@ export class Call {
     this.#startedAt = host.clock.now();
   }
 
+  get route(): string | undefined {
+    return this.exchange.route;
+  }
+
+  get hasKey(): boolean {
+    return this.options.key !== undefined;
+  }
+
+  get mayBeCopied(): boolean {
+    const policy = this.#policy;
+    return !!policy && policy.nextServer > 0 && mayRunTwice(this.exchange, this.options, policy);
+  }
+
   async run(opening: OpeningPick): Promise<unknown> {
-    const { host, options } = this;
+    const { host, options, exchange } = this;
     const deadlineMs = this.#deadlineMs;
     if (deadlineMs === 0) throw new DeadlineExceededError(host.name, 0);
     const cancelDeadline = deadlineMs
       ? host.clock.schedule(deadlineMs, () => this.#expire(), true)
       : undefined;
+    const ticket = new Ticket();
     host.counts.calls++;
     host.budget.deposit(this.#startedAt);
     try {
+      if (!host.gate.enter(ticket, this.#startedAt)) {
+        host.counts.held++;
+        await this.#wait((signal) => host.gate.wait(ticket, this.#patience, signal));
+      }
       let server: Server | undefined =
-        opening.now(options) ?? (await this.#wait((signal) => opening.eventually(options, signal)));
-      let hedgeDelay = this.#hedgeDelay();
+        exchange.firstServer ??
+        opening.now(options) ??
+        (await this.#wait((signal) => opening.eventually(options, signal)));
       while (server) {
-        const attempt: Attempt = hedgeDelay
-          ? await this.#hedge(server, hedgeDelay)
-          : this.#start(server);
-        hedgeDelay = undefined;
-        const outcome = await attempt.outcome;
-        this.#keep(outcome);
-        const retry = this.#planRetry(attempt.server, outcome);
+        const finishes = await (this.#isHedged ? this.#hedge(server) : this.#send(server, false));
+        for (const { outcome } of finishes) this.#keep(outcome);
+        const retry = this.#planRetry(finishes.at(-1)!);
         server = retry?.delayMs ? await this.#pauseBefore(retry) : retry?.server;
       }
     } catch (error) {
       this.#keep(rejection('caller', error));
     } finally {
       cancelDeadline?.();
+      host.gate.leave(ticket);
     }
     const { rejected, result } = this.#best!;
     if (rejected) throw result;
     return result;
   }
 
-  #start(server: Server, hedged = false): Attempt {
+  ended(attempt: Attempt, outcome: Outcome): void {
+    this.#race!.ended(attempt, outcome);
+  }
+
+  copy(of: Hearing, isStuck: boolean): boolean {
+    const race = this.#race!;
+    if (!this.mayBeCopied || !race.isLast(of)) return false;
+    if (isStuck) return race.giveUp() || this.#sendCopy();
+    return this.#tried.length <= (this.#policy as RetryConfig).nextServer && this.#sendCopy();
+  }
+
+  /** A call that has only a deadline waits for that. */
+  get #patience(): Patience | undefined {
+    const ms = this.#deadlineMs;
+    const error = (): unknown => new DeadlineExceededError(this.host.name, ms!);
+    return this.exchange.patience ?? (ms ? { ms, error } : undefined);
+  }
+
+  #send(server: Server, isHedged: boolean): Promise<Finish[]> {
+    return new Promise((resolve) => {
+      this.#race = new Race(resolve);
+      this.#start(server, isHedged);
+    });
+  }
+
+  #start(server: Server, isRacing: boolean): void {
     if (this.#expired) throw this.#expired;
-    const { host, exchange } = this;
-    const interruptible = hedged || this.#deadlineMs !== undefined || !!exchange.needsSignal;
-    const attempt = new Attempt(host, server, exchange, interruptible);
-    this.#attempts.push(attempt);
+    const attempt = new Attempt(this.host, server, this);
+    this.#race!.join(attempt);
     this.#tried.push(server);
-    return attempt;
+    attempt.send(isRacing || this.#deadlineMs !== undefined);
   }
 
   /** The latest outcome wins, unless it is a failure that got less far than an earlier one. */
@@ -94,15 +141,17 @@ export class Call {
     this.#best = outcome;
   }
 
-  #planRetry(failed: Server, outcome: Outcome): Retry | undefined {
+  #planRetry({ attempt, outcome }: Finish): Retry | undefined {
     const { host, exchange, options } = this;
     const policy = this.#policy;
     if (!policy || this.#expired) return undefined;
-    if (outcome.kind === 'answered' && !policy.statusCodes.includes(outcome.status!))
-      return undefined;
+    if (outcome.kind === 'answered' && !policy.statusCodes.includes(outcome.status!)) {
+      // Any other bad answer is taken for the service's, unless its peers are known to do better.
+      if (isGood(outcome) || attempt.hearing.member.breaker.cause !== 'flaky') return undefined;
+    }
     const timeLeftMs = this.#startedAt + (this.#deadlineMs ?? Infinity) - host.clock.now();
     this.#plan ??= new RetryPlan(host, exchange, options, policy, this.#tried);
-    return this.#plan.after(failed, outcome, this.#best!.kind === 'answered', timeLeftMs);
+    return this.#plan.after(attempt.server, outcome, this.#best!.kind === 'answered', timeLeftMs);
   }
 
   async #pauseBefore({ server, delayMs }: Retry): Promise<Server | undefined> {
@@ -113,40 +162,34 @@ export class Call {
     );
   }
 
-  #hedgeDelay(): HedgeDelay | undefined {
-    const { hedgeDelay } = this.host;
-    if (!hedgeDelay.isOn || this.options.retry === false) return undefined;
-    return mayRunTwice(this.exchange, this.options, this.#policy) ? hedgeDelay : undefined;
+  /** Only the first attempt is. */
+  get #isHedged(): boolean {
+    if (!this.host.hedgeDelay.isOn || this.#tried.length > 0 || this.options.retry === false)
+      return false;
+    return mayRunTwice(this.exchange, this.options, this.#policy);
   }
 
-  /** Resolves to the attempt that decided. */
-  async #hedge(server: Server, delay: HedgeDelay): Promise<Attempt> {
-    const { clock } = this.host;
-    const first = this.#start(server, true);
-    const ended = await raceWithHedge(
-      first,
-      (hedge) => (delay.ms === undefined ? () => {} : clock.schedule(delay.ms, hedge)),
-      () => this.#startHedge(),
-    );
-    const last = ended.pop()!;
-    for (const attempt of ended) this.#keep(await attempt.outcome);
-    const outcome = await last.outcome;
-    if (outcome.kind === 'answered' && !isFailure(outcome))
-      delay.observe(clock.now() - first.startedAt);
-    return last;
+  async #hedge(server: Server): Promise<Finish[]> {
+    const { clock, hedgeDelay } = this.host;
+    const startedAt = clock.now();
+    const finishing = this.#send(server, true);
+    const hedge = (): unknown =>
+      this.#tried.length === 1 && !this.#race!.isOver && this.#sendCopy();
+    const cancel = hedgeDelay.ms === undefined ? undefined : clock.schedule(hedgeDelay.ms, hedge);
+    const finishes = await finishing.finally(cancel);
+    if (isGood(finishes.at(-1)!.outcome)) hedgeDelay.observe(clock.now() - startedAt);
+    return finishes;
   }
 
-  #startHedge(): Attempt | undefined {
-    const { budget, counts, clock } = this.host;
+  #sendCopy(): boolean {
     try {
-      const server = this.host.picker().healthy(this.options, this.#tried);
-      if (!server) return undefined;
-      const paid = budget.withdraw(clock.now(), this.#policy ? this.#policy.budget : undefined);
-      counts[paid ? 'hedges' : 'denied']++;
-      return paid ? this.#start(server, true) : undefined;
+      const server = this.host.picker().trusted(this.options, this.#tried);
+      if (!server || !payForExtra(this.host, this.#policy, 'hedges')) return false;
+      this.#start(server, true);
+      return true;
     } catch {
       // A broken rule has been reported, and the first copy may yet succeed.
-      return undefined;
+      return false;
     }
   }
 
@@ -166,11 +209,11 @@ export class Call {
     const deadlineMs = this.#deadlineMs!;
     const error = (this.#expired = new DeadlineExceededError(name, deadlineMs));
     this.#waiting?.abort(error);
-    for (const attempt of this.#attempts) {
+    this.#race?.interrupt(({ hearing }) => {
       // One caller's impatience is no server's fault, and nor is being left too little time.
-      const hadFairTime = clock.now() - attempt.startedAt >= deadlineMs / 2;
-      const blamed = hadFairTime && this.options.deadlineMs === undefined;
-      attempt.interrupt(rejection(blamed ? 'failed' : 'caller', error));
-    }
+      const timedOut = clock.now() - hearing.startedAt >= deadlineMs / 2;
+      const blamed = timedOut && this.options.deadlineMs === undefined;
+      return { ...rejection(blamed ? 'failed' : 'caller', error), timedOut };
+    });
   }
 }

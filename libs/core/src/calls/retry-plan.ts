@@ -4,6 +4,7 @@ import { RETRY_OPTIONS, type RetryConfig } from '../options/retry-options';
 import type { Server } from '../servers/server';
 import type { CallHost } from './call-host';
 import type { Exchange, Outcome } from './exchange';
+import { parseRetryAfter } from './retry-after';
 
 /** A server that asks for a longer pause is not tried again in this call. */
 const MAX_RETRY_AFTER_MS = 10_000;
@@ -29,6 +30,18 @@ export function mayRunTwice(
   return call.idempotent ?? (exchange.idempotent || (policy && policy.allMethods));
 }
 
+/** Whether a request that a server may already have can be sent once more. Counts it either way. */
+export function payForExtra(
+  { budget, gate, counts, clock }: CallHost,
+  policy: RetryConfig | false,
+  kind: 'retries' | 'hedges',
+): boolean {
+  const isPaid =
+    !gate.isEngaged && budget.withdraw(clock.now(), policy ? policy.budget : undefined);
+  counts[isPaid ? kind : 'denied']++;
+  return isPaid;
+}
+
 /** Decides whether, where and when one call is tried again after a bad outcome. */
 export class RetryPlan {
   #retries = 0;
@@ -43,7 +56,7 @@ export class RetryPlan {
     private readonly tried: readonly Server[],
   ) {}
 
-  /** `answered` is whether any attempt has had a real answer, which a sick server is unlikely to better. */
+  /** `answered` is whether any attempt has had a real answer, which is not worth a wait in vain. */
   after(
     failed: Server,
     outcome: Outcome,
@@ -54,12 +67,9 @@ export class RetryPlan {
     const retry = this.#locate(failed, outcome, answered, timeLeftMs);
     if (!retry) return undefined;
 
-    const { budget, counts, clock, reporter } = this.host;
-    if (outcome.kind !== 'unsent' && !budget.withdraw(clock.now(), this.policy.budget)) {
-      counts.denied++;
-      return undefined;
-    }
-    counts.retries++;
+    const { counts, reporter } = this.host;
+    if (outcome.kind === 'unsent') counts.retries++;
+    else if (!payForExtra(this.host, this.policy, 'retries')) return undefined;
     this.#retries++;
     const { listener } = this.policy;
     if (listener) {
@@ -78,9 +88,8 @@ export class RetryPlan {
   }
 
   #isSafe({ kind }: Outcome): boolean {
-    if (kind === 'caller' || !this.exchange.replayable) return false;
     if (kind === 'unsent') return true;
-    return mayRunTwice(this.exchange, this.call, this.policy);
+    return kind !== 'caller' && mayRunTwice(this.exchange, this.call, this.policy);
   }
 
   #locate(
@@ -112,15 +121,8 @@ export class RetryPlan {
     const server =
       picker.healthy(this.call, this.tried) ??
       (hadItsChance ? undefined : again) ??
-      (answered ? undefined : picker.sick(this.call, this.tried)) ??
+      (answered ? picker.reviving(this.call, this.tried) : picker.sick(this.call, this.tried)) ??
       again;
     return server && { server, delayMs };
   }
-}
-
-/** Seconds or an HTTP date, as milliseconds from now. 0 if it is neither. */
-function parseRetryAfter(header: unknown): number {
-  if (typeof header !== 'string') return 0;
-  const ms = /^\s*\d+\s*$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
-  return ms > 0 ? ms : 0;
 }

@@ -26,12 +26,17 @@ const OPTIONS = {
   minAvailableServers: byDefault(2, kind.integerFrom(0)),
 };
 
-/** Keeps the servers of the caller's zone, if there are any. `affinity` is off by default. */
+/** Keeps the servers of the caller's zone, if it has any and they keep up. `affinity` is off by default. */
 export class ZonePreferenceServerListFilter implements ServerListFilter {
   static readonly [PART] = describe('filter', 'ZonePreferenceServerListFilter', OPTIONS);
   readonly #localOf = perList((servers) => {
     const zone = this.#config.zone?.toLowerCase();
     return narrow(servers, (server) => zoneOf(server) === zone);
+  });
+  readonly #abroad = perList((servers) => {
+    const local = new Set(this.#localOf(servers));
+    const remote = narrow(servers, (server) => !local.has(server));
+    return { remote, oneOfEach: [...new Map(remote.map((it) => [zoneOf(it), it])).values()] };
   });
   readonly #config: PartConfig<typeof OPTIONS>;
 
@@ -45,7 +50,14 @@ export class ZonePreferenceServerListFilter implements ServerListFilter {
     const local = this.#localOf(servers);
     if (exclusive) return local;
     if (local.length === 0) return servers;
-    return affinity && this.#isStrained(context.statsOf(local[0]!).zone) ? servers : local;
+    const home = context.statsOf(local[0]!).zone;
+    if (affinity && this.#isStrained(home)) return servers;
+    // A call with a key does not leave its server for slowness.
+    if (!home.isFull || context.key !== undefined) return local;
+    const { remote, oneOfEach } = this.#abroad(servers);
+    return oneOfEach.some((server) => context.statsOf(server).zone.load < home.load)
+      ? remote
+      : local;
   }
 
   #isStrained({ servers, healthy, load }: ZoneStats): boolean {

@@ -20,7 +20,7 @@ describe('the circuit breaker', () => {
     });
   });
 
-  it('stays open for 10, 20, then 30 s, and starts again from 10 s after a success', async () => {
+  it('stays open for 10, 20, then 30 s, and starts again from 10 s only after lasting health', async () => {
     const { trip, fail, reply, reachable, clock } = await startBalancer(['a', 'b']);
     const expectOutFor = async (ms: number) => {
       await clock.advance(ms - 1);
@@ -35,6 +35,10 @@ describe('the circuit breaker', () => {
       await expectOutFor(ms);
     }
     await reply('a', 200);
+    await trip('a');
+    await expectOutFor(30_000);
+    await reply('a', 200);
+    await clock.advance(30_000);
     await trip('a');
     await expectOutFor(10_000);
   });
@@ -117,20 +121,19 @@ describe('the circuit breaker', () => {
     expect(reachable()).toEqual(['b']);
   });
 
-  it.each([
-    [1, 1],
-    [2, 1],
-    [5, 3],
-    [6, 3],
-  ])('of %i servers that all answer 5xx, leaves %i in use', async (count, left) => {
+  it.each([1, 2, 5, 6])('leaves all of %i servers in use if all answer 5xx', async (count) => {
     const { reply, reachable } = await startBalancer(fleet(count));
     for (const { host } of fleet(count)) await reply(host, 500, 7);
-    expect(reachable()).toHaveLength(left);
+    expect(reachable()).toHaveLength(count);
   });
 
-  it('keeps to that half when the list shrinks, but not for transport failures', async () => {
+  it('takes out at most half for 5xx, also when the list shrinks, but all for transport failures', async () => {
     const { reply, trip, reachable, list } = await startBalancer(fleet(4));
-    for (const host of ['s0', 's1']) await reply(host, 500, 5);
+    for (const host of ['s0', 's1', 's2']) {
+      await reply('s3', 200, 30);
+      await reply(host, 500, 5);
+    }
+    expect(reachable()).toEqual(['s2', 's3']);
     await list.set(fleet(2));
     expect(reachable()).toEqual(['s1']);
     await trip('s1');

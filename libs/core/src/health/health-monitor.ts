@@ -89,6 +89,11 @@ export class HealthMonitor {
     const downBecause = await this.#askPing(member);
     // A server that has changed meanwhile is in the queue again.
     if (this.#stopped.signal.aborted || member.server !== server) return;
+    // A ping that reaches the server, or that has changed its mind, is a sign of recovery.
+    const isSign = member.downBecause || this.config.ping instanceof PingUrl;
+    if (isSign && !downBecause && member.breaker.cause === 'unreachable') {
+      this.roster.ejections.recall(member);
+    }
     if (!member.awaitsPing && member.downBecause === downBecause) return;
     member.awaitsPing = false;
     member.downBecause = downBecause;

@@ -1,6 +1,7 @@
 import type { Clock } from '../../../base/src/door';
 import type { ServerState } from '../reporting/events';
 import type { Server } from '../servers/server';
+import { Conduct } from '../stats/conduct';
 import { LiveStats } from '../stats/live-stats';
 import { CircuitBreaker } from './circuit-breaker';
 
@@ -8,11 +9,11 @@ import { CircuitBreaker } from './circuit-breaker';
 export class Member {
   readonly stats: LiveStats;
   readonly breaker = new CircuitBreaker();
+  #conduct: Conduct | undefined;
   /** Why it is down, by its ping or by `markServerDown`. */
   downBecause: string | undefined;
   awaitsPing = false;
   awaitsPriming = false;
-  lastFailure = '';
   /** When its slow start began: when it joined a list that was in use, or came back up. */
   coldAt = -Infinity;
   leftAt = 0;
@@ -27,21 +28,33 @@ export class Member {
     this.stats = new LiveStats(clock);
   }
 
+  /** Made on first use, as most servers of a long list are never called. */
+  get conduct(): Conduct {
+    return (this.#conduct ??= new Conduct());
+  }
+
   get starting(): boolean {
     return this.awaitsPing || this.awaitsPriming;
   }
 
+  /** Whether nothing but its breaker could keep it from calls. */
+  get isInService(): boolean {
+    return this.server.weight > 0 && !this.downBecause && !this.starting;
+  }
+
+  get isInDoubt(): boolean {
+    return this.breaker.opening !== undefined || this.conduct.silences > 0;
+  }
+
   isHealthy(now: number): boolean {
-    return (
-      this.server.weight > 0 && !this.downBecause && !this.starting && this.breaker.admits(now)
-    );
+    return this.isInService && this.breaker.admits(now);
   }
 
   state(now: number): ServerState {
     if (this.server.weight === 0) return 'drained';
     if (this.downBecause) return 'down';
     if (this.starting) return 'starting';
-    if (!this.breaker.openedBy) return 'up';
+    if (!this.breaker.opening) return 'up';
     return this.breaker.trialRunning || this.breaker.admits(now) ? 'half-open' : 'open';
   }
 
@@ -56,12 +69,15 @@ export class Member {
       case 'starting':
         return this.awaitsPing ? 'it waits for its first ping' : 'it is being primed';
       case 'half-open':
-        return 'one trial call will close or open its breaker';
+        return `${this.#verdict}one trial call will close or open its breaker`;
       case 'open':
-        return (
-          `${this.stats.consecutiveFailures} failures in a row (${this.lastFailure}); ` +
-          `next trial in ${Math.ceil((this.breaker.trialAt - now) / 1000)} s`
-        );
+        return `${this.breaker.opening!.reason}; next trial in ${Math.ceil((this.breaker.trialAt - now) / 1000)} s`;
     }
+  }
+
+  /** An outlier is on trial so often that its reason would otherwise be hard to catch. */
+  get #verdict(): string {
+    const { cause, reason } = this.breaker.opening!;
+    return cause === 'unreachable' || cause === 'erroring' ? '' : `${reason}; `;
   }
 }

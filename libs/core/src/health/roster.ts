@@ -1,27 +1,32 @@
 import { type Clock, Condition } from '../../../base/src/door';
-import type { BreakerConfig } from '../options/balancing-options';
+import type { OpenCause } from '../reporting/events';
 import type { Reporter } from '../reporting/reporter';
-import { haveSameItems } from '../servers/per-list';
+import { haveSameItems, narrow } from '../servers/per-list';
 import { isSameServer, type Server, zoneOf } from '../servers/server';
 import type { LiveStats } from '../stats/live-stats';
 import { ZoneTally } from '../stats/zone-tally';
-import type { FailureKind } from './circuit-breaker';
+import { Ejections } from './ejections';
 import { Member } from './member';
 
 /** A server that drops off the list and returns keeps its record, within these bounds. */
 const DEPARTED = { keptMs: 30 * 60_000, most: 1000 };
+
+export type Tolerance = (open: Member) => boolean;
 
 /** The servers of one service, and which of them are healthy. */
 export class Roster {
   all: readonly Server[] = [];
   /** Notified when the list or any server's health changes. */
   readonly changes: Condition;
+  readonly ejections: Ejections;
   #members = new Map<string, Member>();
   /** A short cut for picks: in a long list, the way by id costs twice the cache misses. */
   #stats = new Map<Server, LiveStats>();
   readonly #departed = new Map<string, Member>();
   #zones = new Map<string | undefined, ZoneTally>();
   #healthy: readonly Server[] = [];
+  #open: readonly Member[] = [];
+  readonly #widened = new Map<Tolerance, readonly Server[]>();
   /** When `#healthy` must be worked out again: at once after a change, else at the next trial. */
   #staleAt = Infinity;
 
@@ -30,12 +35,31 @@ export class Roster {
     private readonly reporter: Reporter,
   ) {
     this.changes = new Condition(clock);
+    this.ejections = new Ejections(clock, {
+      size: () => this.all.length,
+      isListed: (member) => this.listed(member.server.id) === member,
+      touch: (member) => this.touch(member),
+    });
   }
 
   /** The same array until its contents change. */
   get healthy(): readonly Server[] {
     if (this.#staleAt !== Infinity && this.clock.now() >= this.#staleAt) this.#survey();
     return this.#healthy;
+  }
+
+  /** The healthy servers, and those in service that `tolerates` lets past their open breaker. */
+  healthyOr(tolerates: Tolerance): readonly Server[] {
+    const { healthy } = this;
+    if (this.#open.length === 0) return healthy;
+    let servers = this.#widened.get(tolerates);
+    if (!servers) {
+      const more = this.#open.filter((it) => it.isInService && tolerates(it));
+      const wanted = new Set([...healthy, ...more.map(({ server }) => server)]);
+      servers = wanted.size === healthy.length ? healthy : narrow(this.all, (it) => wanted.has(it));
+      this.#widened.set(tolerates, servers);
+    }
+    return servers;
   }
 
   get members(): Member[] {
@@ -86,7 +110,9 @@ export class Roster {
     this.#staleAt = -Infinity;
     this.#forgetDeparted(now);
     this.reporter.emit({ type: 'servers-changed', added, removed, changed });
-    this.#capStatusOpenings();
+    this.ejections.relist(
+      [...added, ...removed].map(({ id }) => members.get(id) ?? before.get(id)!),
+    );
     for (const server of changed) this.touch(this.memberOf(server));
     this.changes.notify();
   }
@@ -98,36 +124,9 @@ export class Roster {
     this.changes.notify();
   }
 
-  openBreaker(member: Member, kind: FailureKind, config: BreakerConfig): void {
-    const alreadyOut = member.breaker.openedBy === 'status';
-    if (kind === 'transport' || alreadyOut || this.#outByStatus().length < this.#statusCap) {
-      member.breaker.open(kind, this.clock.now(), config);
-    } else if (member.breaker.openedBy) {
-      member.breaker.close();
-    } else {
-      return;
-    }
-    this.touch(member);
-  }
-
-  closeBreakers(members = [...this.members, ...this.#departed.values()]): void {
-    for (const member of members) {
-      member.breaker.close();
-      this.touch(member);
-    }
-  }
-
-  /** When most servers answer 5xx the fault is likely elsewhere, and the rest must not drown. */
-  get #statusCap(): number {
-    return Math.floor(this.all.length / 2);
-  }
-
-  #outByStatus(): Member[] {
-    return this.members.filter(({ breaker }) => breaker.openedBy === 'status');
-  }
-
-  #capStatusOpenings(): void {
-    this.closeBreakers(this.#outByStatus().slice(this.#statusCap));
+  /** Closes the breakers that are open for these causes, also those of servers that have left. */
+  pardon(causes: readonly OpenCause[]): void {
+    this.ejections.pardon(causes, [...this.members, ...this.#departed.values()]);
   }
 
   #admit(member: Member, now: number): void {
@@ -160,7 +159,7 @@ export class Roster {
       const { server, breaker } = member;
       const isHealthy = member.isHealthy(now);
       if (isHealthy) healthy.push(server);
-      if (breaker.openedBy) open.push(member);
+      if (breaker.opening) open.push(member);
       if (!breaker.admits(now)) this.#staleAt = Math.min(this.#staleAt, breaker.trialAt);
 
       // A tally keeps its identity, so that a rule may hold on to it.
@@ -170,6 +169,8 @@ export class Roster {
       member.stats.enterZone(tally, isHealthy);
     }
     this.#zones = zones;
+    this.#open = open;
+    this.#widened.clear();
     if (!haveSameItems(healthy, this.#healthy)) this.#healthy = Object.freeze(healthy);
     for (const member of open) this.#announce(member, now);
   }
@@ -182,6 +183,7 @@ export class Roster {
     const isOfFirstList = previous === 'starting' && member.coldAt === -Infinity;
     if (state === 'up' && !isOfFirstList) member.coldAt = now;
     const reason = member.reason(now);
-    this.reporter.emit({ type: 'server-state', server, state, previous, reason });
+    const { cause } = member.breaker;
+    this.reporter.emit({ type: 'server-state', server, state, previous, reason, cause });
   }
 }

@@ -5,6 +5,7 @@ import {
   kind,
   type OptionsOf,
   type Schema,
+  withDefaults,
 } from '../../../base/src/door';
 import { retry } from './retry-options';
 
@@ -17,6 +18,8 @@ const BREAKER_OPTIONS = {
   baseMs: byDefault(10_000, kind.positiveMilliseconds),
   /** The longest it stays open. Default 30000. */
   maxMs: byDefault(30_000, kind.positiveMilliseconds),
+  /** With no healthy server, rejects at once instead of trying a sick one. Default false. */
+  failFast: kind.boolean,
 };
 
 const HEDGE_OPTIONS = {
@@ -65,6 +68,13 @@ export const BALANCING_OPTIONS = {
   retry: byDefault({}, retry),
   /** Leaves a failing server alone for a time. `false` never does. Default on. */
   circuitBreaker: byDefault({}, kind.switchable(BREAKER_OPTIONS)),
+  /**
+   * Passes over a server that is slow, frozen or failing by the measure of its peers, and lets calls
+   * leave a zone that cannot keep up. Default on, unless `circuitBreaker` is `false`.
+   */
+  outlierDetection: kind.boolean,
+  /** Holds calls back while the whole service is timing out. Default on. */
+  overloadProtection: kind.boolean,
   /** Only servers with this metadata. Default: all servers. */
   match: kind.metadata,
   /** The time over which a new server's share of calls ramps up. Default off. */
@@ -73,6 +83,12 @@ export const BALANCING_OPTIONS = {
   hedge: kind.written(kind.orFalse(eitherDelay), { kind: 'choice', fields: HEDGE_OPTIONS }),
 };
 
+export const BREAKER_DEFAULTS = withDefaults(BREAKER_OPTIONS);
+
 export type BalancingConfig = ConfigOf<typeof BALANCING_OPTIONS>;
 export type BreakerConfig = ConfigOf<typeof BREAKER_OPTIONS>;
 export type HedgeConfig = ConfigOf<typeof HEDGE_OPTIONS>;
+
+export function detectsOutliers({ outlierDetection, circuitBreaker }: BalancingConfig): boolean {
+  return outlierDetection ?? circuitBreaker !== false;
+}

@@ -8,6 +8,8 @@ export interface ZoneStats {
   readonly healthy: number;
   /** Calls in flight for each healthy server. */
   readonly load: number;
+  /** Whether one more call would only queue there. Never true without `outlierDetection`. */
+  readonly isFull?: boolean;
 }
 
 /** A live view of how one server has been doing. */
@@ -17,6 +19,7 @@ export interface ServerStats {
   readonly requests: number;
   /** Transport failures and 5xx answers. */
   readonly failures: number;
+  /** Those since its last good answer, and 429 answers too. */
   readonly consecutiveFailures: number;
   /** A moving average of recent successes. Unset before the first. */
   readonly meanLatencyMs: number | undefined;

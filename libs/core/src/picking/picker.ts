@@ -1,5 +1,5 @@
 import type { Clock, Random } from '../../../base/src/door';
-import type { Roster } from '../health/roster';
+import type { Roster, Tolerance } from '../health/roster';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { CallOptions } from '../options/call-options';
 import type { PickContext, Rule, ServerListFilter } from '../parts/contracts';
@@ -10,8 +10,17 @@ import { CheckedFilter, CheckedRule } from './checked-parts';
 import { SlowStart } from './slow-start';
 
 const NONE: readonly Server[] = Object.freeze([]);
+const MOST_DRAWS = 4;
 
-export interface PickerConfig extends Pick<BalancingConfig, 'match' | 'slowStartMs'> {
+const isOnlySlow: Tolerance = ({ breaker }) => breaker.cause === 'slow';
+const isOutlier: Tolerance = (member) => isOnlySlow(member) || member.breaker.cause === 'flaky';
+const failsQuickly: Tolerance = ({ breaker, conduct }) =>
+  breaker.cause !== 'stalled' && breaker.cause !== 'slow' && !conduct.hangs;
+
+export interface PickerConfig extends Pick<
+  BalancingConfig,
+  'match' | 'slowStartMs' | 'circuitBreaker'
+> {
   readonly rule: Rule;
   readonly filter: ServerListFilter | readonly ServerListFilter[];
 }
@@ -49,12 +58,38 @@ export class Picker {
   }
 
   healthy(call: CallOptions, tried = NONE): Server | undefined {
-    return this.#pick(this.host.roster.healthy, call, tried);
+    const { roster } = this.host;
+    return this.#pick(
+      call.key === undefined ? roster.healthy : roster.healthyOr(isOnlySlow),
+      call,
+      tried,
+    );
+  }
+
+  /** For a copy, which is of little use on another server that is in doubt or on trial. */
+  trusted(call: CallOptions, tried: readonly Server[]): Server | undefined {
+    for (let draw = 1; ; draw++) {
+      const server = this.healthy(call, tried);
+      if (!server || draw === MOST_DRAWS || !this.host.roster.memberOf(server).isInDoubt)
+        return server;
+    }
+  }
+
+  /** For a retry that has a bad answer in hand: a server that may be back, and would fail quickly if not. */
+  reviving(call: CallOptions, tried: readonly Server[]): Server | undefined {
+    return this.#pick(
+      this.host.roster.healthyOr(this.#failsFast ? isOutlier : failsQuickly),
+      call,
+      tried,
+    );
   }
 
   /** For when no healthy server is left. A drained one is called only if all are, and not retried on. */
   sick(call: CallOptions, tried = NONE): Server | undefined {
-    const { all } = this.host.roster;
+    const { roster } = this.host;
+    const { all } = roster;
+    const outlier = this.#pick(roster.healthyOr(isOutlier), call, tried);
+    if (outlier || this.#failsFast) return outlier;
     const undrained = this.#undrained.get(all, undefined, ({ weight }) => weight > 0);
     const server = this.#pick(undrained, call, tried);
     return server ?? (tried.length === 0 ? this.#pick(all, call, tried) : undefined);
@@ -66,6 +101,9 @@ export class Picker {
     if (this.#match(all, call).length === 0) {
       const keys = Object.keys({ ...this.config.match, ...call.match }).join(', ');
       return `none of its ${all.length} servers has the metadata that "match" asks for (${keys})`;
+    }
+    if (this.#failsFast && this.#trail[0]?.length === 0) {
+      return `none of its ${all.length} servers is healthy, and "circuitBreaker.failFast" is set`;
     }
     const filter = this.#filters[this.#trail.findIndex(({ length }) => length === 0) - 1];
     return `its ${filter?.name ?? 'filter'} allows none of its servers`;
@@ -81,6 +119,11 @@ export class Picker {
       const warmth = this.#slowStart?.warmthOf(server) ?? 1;
       return warmth < 1 ? `it is in slow start, at ${Math.round(warmth * 100)}%` : undefined;
     };
+  }
+
+  get #failsFast(): boolean {
+    const { circuitBreaker } = this.config;
+    return circuitBreaker && circuitBreaker.failFast === true;
   }
 
   #pick(pool: readonly Server[], call: CallOptions, tried: readonly Server[]): Server | undefined {

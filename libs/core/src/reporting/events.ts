@@ -11,6 +11,16 @@ import type { Server } from '../servers/server';
  */
 export type ServerState = 'up' | 'starting' | 'down' | 'open' | 'half-open' | 'drained';
 
+/**
+ * Why a server's breaker is open.
+ * - `unreachable`: transport failures in a row.
+ * - `erroring`: 5xx answers in a row.
+ * - `flaky`: it fails or refuses more of its calls than its peers do.
+ * - `slow`: it answers far later than its peers do.
+ * - `stalled`: it has stopped answering, while its peers go on.
+ */
+export type OpenCause = 'unreachable' | 'erroring' | 'flaky' | 'slow' | 'stalled';
+
 /** Where this app's own record in the registry stands. */
 export type RegistrationState = 'unregistered' | 'registering' | 'registered' | 'draining';
 
@@ -30,12 +40,19 @@ export type EventDetail =
       readonly server: Server;
       readonly state: ServerState;
       readonly previous: ServerState;
+      /** Set while its breaker is open or half-open. */
+      readonly cause?: OpenCause;
       readonly reason: string;
     }
   | { readonly type: 'list-failed'; readonly reason: string }
   | { readonly type: 'list-recovered' }
   | { readonly type: 'part-failed'; readonly error: LoadBalancerPartError }
-  | { readonly type: 'warning'; readonly message: string }
+  | {
+      readonly type: 'warning';
+      readonly message: string;
+      /** Set where overload protection begins or ends to hold calls back. */
+      readonly holdingBack?: boolean;
+    }
   | { readonly type: 'reconfigured' }
   | {
       readonly type: 'registration';

@@ -71,6 +71,11 @@ export class LiveStats implements ServerStats {
     this.consecutiveFailures = 0;
   }
 
+  /** A 429 is no failure, but it must not make the server look idle and well. */
+  refused(): void {
+    this.consecutiveFailures++;
+  }
+
   failed(): void {
     this.failures++;
     this.consecutiveFailures++;

@@ -1,0 +1,54 @@
+import type { Hearing } from '../judging/hearing';
+import { type Attempt, OUTRUN } from './attempt';
+import type { Outcome } from './exchange';
+import { isGood } from './recording';
+
+export interface Finish {
+  readonly attempt: Attempt;
+  readonly outcome: Outcome;
+}
+
+/** An attempt and its copies. The first good answer wins; a failure or a refusal only if it is the last. */
+export class Race {
+  readonly #running: Attempt[] = [];
+  /** Those that count, in the order in which they ended. The last one decides. */
+  readonly #finishes: Finish[] = [];
+
+  constructor(private readonly decide: (finishes: Finish[]) => void) {}
+
+  get isOver(): boolean {
+    return this.#running.length === 0;
+  }
+
+  join(attempt: Attempt): void {
+    this.#running.push(attempt);
+  }
+
+  /** Whether `hearing` is the newest one still running, so that no copy of it is under way. */
+  isLast(hearing: Hearing): boolean {
+    return this.#running.at(-1)?.hearing === hearing;
+  }
+
+  ended(attempt: Attempt, outcome: Outcome): void {
+    const at = this.#running.indexOf(attempt);
+    if (at < 0) return outcome.openBody?.discard();
+    this.#running.splice(at, 1);
+    this.#finishes.push({ attempt, outcome });
+    if (this.isOver || isGood(outcome)) this.#finish();
+  }
+
+  /** Settles for a copy that has failed, as those still running never will end. */
+  giveUp(): boolean {
+    if (this.#finishes.length > 0) this.#finish();
+    return this.isOver;
+  }
+
+  interrupt(outcomeOf: (attempt: Attempt) => Outcome): void {
+    for (const attempt of this.#running) attempt.interrupt(outcomeOf(attempt));
+  }
+
+  #finish(): void {
+    for (const loser of this.#running.splice(0)) loser.interrupt(OUTRUN);
+    this.decide(this.#finishes);
+  }
+}
