@@ -5,14 +5,16 @@ export { LoadBalancer } from './balancer/load-balancer';
 export type { ServerSnapshot, ServiceSnapshot } from './balancer/snapshot';
 export type { CallCounts } from './calls/call-host';
 export {
+  cancellation,
   type Exchange,
   type OpenBody,
   type Outcome,
   type OutcomeKind,
+  type Patience,
   rejection,
 } from './calls/exchange';
 export type { ServerCall } from './calls/function-exchange';
-export { classifySocketError, markUnsent } from './calls/socket-errors';
+export { classifySocketError, isTimeout, markUnsent } from './calls/socket-errors';
 export { POLLING_OPTIONS, PollingServerListUpdater } from './lists/polling-server-list-updater';
 export { BALANCING_OPTIONS, type BalancingConfig } from './options/balancing-options';
 export { type CallOptions, checkCallOptions, type ExecuteOptions } from './options/call-options';

@@ -1,6 +1,13 @@
 import { type Cancel, isRecord } from '../../base/src/door';
-import { type Exchange, type Outcome, rejection, type Server } from '../../core/src/door';
+import {
+  type Exchange,
+  type Outcome,
+  type Patience,
+  rejection,
+  type Server,
+} from '../../core/src/door';
 import type { Agents } from './agents';
+import { timeoutError } from './axios-errors';
 import { answered, failed } from './axios-outcomes';
 import type { AxiosAdapter, AxiosRequest, AxiosResponse, AxiosStatic } from './axios-types';
 import { isCancelled, onCancel } from './cancellation';
@@ -42,6 +49,22 @@ export class AxiosExchange implements Exchange {
     this.replayable = !isStream(data);
   }
 
+  get patience(): Patience | undefined {
+    const { request } = this.call;
+    const ms = Math.trunc(Number(this.#timeout));
+    return ms > 0 ? { ms, error: () => timeoutError(this.wiring.axios, request, ms) } : undefined;
+  }
+
+  get route(): string {
+    const { request, url } = this.call;
+    return `${(request.method ?? 'get').toUpperCase()} ${url.rest.split(/[?#]/, 1)[0] || '/'}`;
+  }
+
+  get #timeout(): number | undefined {
+    const { request, hasOwnTimeout } = this.call;
+    return (!hasOwnTimeout && this.destination.config.readTimeoutMs) || request.timeout;
+  }
+
   async send(server: Server, signal?: AbortSignal): Promise<Outcome> {
     let request: AxiosRequest;
     try {
@@ -70,15 +93,14 @@ export class AxiosExchange implements Exchange {
   }
 
   #addressTo(server: Server, signal: AbortSignal | undefined): AxiosRequest {
-    const { hostHeader, readTimeoutMs } = this.destination.config;
-    const { url, hasOwnTimeout } = this.call;
+    const { hostHeader } = this.destination.config;
     const request = copyOf(this.call.request);
-    request.url = urlOn(server, url);
+    request.url = urlOn(server, this.call.url);
     request.baseURL = undefined;
     // `NO_PROXY` would be matched against an address that the operator never sees.
     request.proxy ??= false;
     if (signal) request.signal = signal;
-    if (readTimeoutMs && !hasOwnTimeout) request.timeout = readTimeoutMs;
+    request.timeout = this.#timeout;
     if (hostHeader || this.wiring.transformers.length > 0)
       request.headers = request.headers.concat();
     if (hostHeader) request.headers.set('Host', hostHeader, false);

@@ -1,13 +1,15 @@
 import { Readable } from 'node:stream';
 import {
+  cancellation,
   classifySocketError,
+  isTimeout,
   type OpenBody,
   type Outcome,
   type OutcomeKind,
   rejection,
 } from '../../core/src/door';
 import type { AxiosError, AxiosRequest, AxiosResponse } from './axios-types';
-import { isCancelled } from './cancellation';
+import { isCancelled, reasonOf } from './cancellation';
 import type { Redirects } from './redirects';
 
 /** axios gives a cut body the same code as a 5xx answer, and a `response` too. */
@@ -42,10 +44,12 @@ export function failed(thrown: unknown, request: AxiosRequest, redirects: Redire
   }
 
   const kind = classify(error, request);
+  if (error.code === 'ERR_CANCELED') return cancellation(reasonOf(request), thrown);
   if (redirects.followed === 'away') return rejection('caller', thrown);
   // The first request was sent and answered, even if the one it redirected to never left.
   if (kind === 'unsent' && redirects.followed) return rejection('dropped', thrown);
-  return rejection(kind === 'unsent' && hidesRedirects(error) ? 'failed' : kind, thrown);
+  const outcome = rejection(kind === 'unsent' && hidesRedirects(error) ? 'failed' : kind, thrown);
+  return { ...outcome, timedOut: kind !== 'caller' && isTimeout(error) };
 }
 
 /** axios's fetch adapter follows redirects without calling `beforeRedirect`. */
@@ -55,7 +59,7 @@ function hidesRedirects({ request }: AxiosError): boolean {
 
 function classify(error: AxiosError, { data }: AxiosRequest): OutcomeKind {
   const uploadBroke = data instanceof Readable && data.errored && data.errored === error.cause;
-  if (uploadBroke || error.code === 'ERR_CANCELED') return 'caller';
+  if (uploadBroke) return 'caller';
   if (error.message === CUT_BODY) return 'dropped';
   const isServersFault = error.response !== undefined || error.code === 'ERR_NETWORK';
   return classifySocketError(error) ?? (isServersFault ? 'failed' : 'caller');

@@ -25,6 +25,10 @@ export function isCancelled({ signal, cancelToken }: AxiosRequest): boolean {
   return Boolean(signal?.aborted || cancelToken?.reason);
 }
 
+export function reasonOf({ signal, cancelToken }: AxiosRequest): unknown {
+  return (signal as AbortSignal | undefined)?.reason ?? cancelToken?.reason;
+}
+
 /** Settles as `work` does, but rejects as soon as the caller cancels. */
 export function unlessCancelled<T>(work: Promise<T>, request: AxiosRequest): Promise<T> {
   return new Promise((resolve, reject) => {

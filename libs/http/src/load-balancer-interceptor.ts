@@ -1,6 +1,7 @@
 import type { Clock } from '../../base/src/door';
 import { type CallOptions, checkCallOptions, DeadlineExceededError } from '../../core/src/door';
 import { Agents } from './agents';
+import { timeoutCode } from './axios-errors';
 import { AxiosExchange, type Wiring } from './axios-exchange';
 import type {
   AxiosAdapter,
@@ -91,7 +92,7 @@ export class LoadBalancerInterceptor {
   /** Puts back the request with the service's name, or a retry library would replay it on one server. */
   #asCallerSeesIt(thrown: unknown, request: AxiosRequest): unknown {
     if (thrown instanceof DeadlineExceededError) {
-      const code = request.transitional?.clarifyTimeoutError ? 'ETIMEDOUT' : 'ECONNABORTED';
+      const code = timeoutCode(request);
       const error = new this.#wiring.axios.AxiosError(thrown.message, code, request);
       return Object.assign(error, { cause: thrown });
     }

@@ -18,6 +18,10 @@ export interface Outcome {
   readonly status?: number;
   readonly retryAfter?: unknown;
   readonly openBody?: OpenBody;
+  /** Says nothing of the server's health: a kept-alive connection was reset as it was reused. */
+  readonly blameless?: boolean;
+  /** Time ran out: the attempt's own, or for the kind `caller` that of the caller's signal. */
+  readonly timedOut?: boolean;
 }
 
 /** A response body that is still arriving. */
@@ -29,6 +33,13 @@ export interface OpenBody {
   discard(): void;
 }
 
+/** How long the caller would wait for one attempt, and so the longest that it may be held back. */
+export interface Patience {
+  readonly ms: number;
+  /** What the caller gets when an attempt runs out of that time. */
+  error(): unknown;
+}
+
 /** One request of any protocol, as the attempt loop sees it. */
 export interface Exchange {
   readonly idempotent: boolean;
@@ -38,7 +49,16 @@ export interface Exchange {
   readonly needsSignal?: boolean;
   /** A limit on each attempt that `send` does not enforce itself. */
   readonly timeoutMs?: number;
-  /** Never rejects. `signal` is given only if needed, and then stands for the caller's too. */
+  /** Unset if an attempt has no time limit. */
+  readonly patience?: Patience;
+  /** Method and path without the query, such as `GET /users/42`. It is worked out when read. */
+  readonly route?: string;
+  /** The server that has redirected the call to itself, and so gets the first attempt. */
+  readonly firstServer?: Server;
+  /**
+   * Never rejects, and may run twice at once if the exchange is replayable. `signal` is given only
+   * if needed, and then stands for the caller's too.
+   */
   send(server: Server, signal?: AbortSignal): Promise<Outcome>;
   /** Calls `listener` when the caller cancels, or at once if it has. */
   onCancel(listener: (reason: unknown) => void): Cancel;
@@ -46,6 +66,12 @@ export interface Exchange {
 
 export function rejection(kind: OutcomeKind, error: unknown): Outcome {
   return { kind, rejected: true, result: error };
+}
+
+/** The caller has given up for `reason`, and gets `error`. */
+export function cancellation(reason: unknown, error = reason): Outcome {
+  const timedOut = (reason as Error | undefined)?.name === 'TimeoutError';
+  return { ...rejection('caller', error), timedOut };
 }
 
 export function isFailure({ kind, status = 0 }: Outcome): boolean {

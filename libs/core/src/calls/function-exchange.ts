@@ -1,8 +1,8 @@
-import { onAbort } from '../../../base/src/door';
+import { onAbort, TimeoutError } from '../../../base/src/door';
 import type { ExecuteOptions } from '../options/call-options';
 import type { Server } from '../servers/server';
-import { type Exchange, type Outcome, rejection } from './exchange';
-import { classifySocketError } from './socket-errors';
+import { cancellation, type Exchange, type Outcome, rejection } from './exchange';
+import { classifySocketError, isTimeout } from './socket-errors';
 
 /** What `execute` runs on the chosen server. The signal aborts when the attempt is given up. */
 export type ServerCall<T> = (server: Server, signal: AbortSignal) => PromiseLike<T> | T;
@@ -26,6 +26,7 @@ export function functionExchange<T>(
     replayable: true,
     needsSignal: true,
     timeoutMs,
+    patience: timeoutMs ? { ms: timeoutMs, error: () => new TimeoutError(timeoutMs) } : undefined,
     onCancel: (listener) => onAbort(signal, listener),
     async send(server, attemptSignal) {
       try {
@@ -33,9 +34,9 @@ export function functionExchange<T>(
         return answer(result, false, result as ResponseLike | undefined);
       } catch (error) {
         const kind = classifySocketError(error);
-        if (kind) return rejection(kind, error);
+        if (kind) return { ...rejection(kind, error), timedOut: isTimeout(error) };
         const outcome = answer(error, true, (error as ResponseLike | undefined)?.response);
-        return outcome.status === undefined ? rejection('caller', error) : outcome;
+        return outcome.status === undefined ? cancellation(error) : outcome;
       }
     },
   };

@@ -10,6 +10,7 @@ interface SocketError {
 const DROPPED = /^(ECONNRESET|EPIPE|UND_ERR_SOCKET)$/;
 const FAILED =
   /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|ECONNABORTED|EHOSTUNREACH|ENETUNREACH|EPROTO|HPE_\w+|UND_ERR_\w+_TIMEOUT|ERR_(SSL|TLS)_\w+|\w*CERT\w*|UNABLE_TO_VERIFY_\w+)$/;
+const TIMED_OUT = /^(ETIMEDOUT|ECONNABORTED|UND_ERR_\w+_TIMEOUT)$/;
 /** This machine has run out, which would otherwise open the breaker of every server. */
 const EXHAUSTED = /^(EMFILE|ENFILE|ENOBUFS|ENOMEM)$/;
 const MAX_CAUSE_DEPTH = 5;
@@ -30,6 +31,11 @@ export function classifySocketError(error: unknown): OutcomeKind | undefined {
   if (chain.some(neverConnected)) return 'unsent';
   if (hasCode(DROPPED)) return 'dropped';
   return hasCode(FAILED) ? 'failed' : undefined;
+}
+
+/** Whether an HTTP client gave up waiting, by the codes of axios, Node and undici. */
+export function isTimeout(error: unknown): boolean {
+  return causesOf(error).some(({ code }) => typeof code === 'string' && TIMED_OUT.test(code));
 }
 
 function causesOf(error: unknown): SocketError[] {

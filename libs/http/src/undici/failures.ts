@@ -1,3 +1,4 @@
+import { timeoutError } from '../axios-errors';
 import { CUT_BODY } from '../axios-outcomes';
 import type { AxiosError, AxiosRequest, AxiosResponse, AxiosStatic } from '../axios-types';
 import type { RequestSummary } from './wire-request';
@@ -17,9 +18,7 @@ export class Failures {
   }
 
   timeout(): AxiosError {
-    const { timeout, timeoutErrorMessage, transitional } = this.config;
-    const code = transitional?.clarifyTimeoutError ? 'ETIMEDOUT' : 'ECONNABORTED';
-    return this.#create(timeoutErrorMessage || `timeout of ${timeout}ms exceeded`, code);
+    return timeoutError(this.axios, this.config, this.config.timeout!, this.summary);
   }
 
   tooLong(): AxiosError {
