@@ -1,4 +1,4 @@
-import { type Cancel, isRecord } from '../../base/src/door';
+import type { Cancel, Clock } from '../../base/src/door';
 import {
   type Exchange,
   type Outcome,
@@ -6,13 +6,14 @@ import {
   rejection,
   type Server,
 } from '../../core/src/door';
-import type { Agents } from './agents';
 import { timeoutError } from './axios-errors';
-import { answered, failed } from './axios-outcomes';
-import type { AxiosAdapter, AxiosRequest, AxiosResponse, AxiosStatic } from './axios-types';
+import type { AxiosAdapter, AxiosRequest, AxiosStatic } from './axios-types';
 import { isCancelled, onCancel } from './cancellation';
 import type { Destination, RequestTransformer, Transport } from './contracts';
-import { Redirects } from './redirects';
+import { copyOf } from './copy-request';
+import { deliver } from './delivery';
+import type { Agents } from './hops/agents';
+import { isPipeable, isReadOnce, Upload } from './hops/upload';
 import { type ServiceUrl, urlOn } from './service-url';
 
 const IDEMPOTENT_METHODS = new Set(['get', 'head', 'options', 'put', 'delete']);
@@ -20,6 +21,7 @@ const IDEMPOTENT_METHODS = new Set(['get', 'head', 'options', 'put', 'delete']);
 /** What all the calls of an app share. */
 export interface Wiring {
   readonly axios: AxiosStatic;
+  readonly clock: Clock;
   readonly agents: Agents;
   readonly transformers: readonly RequestTransformer[];
   readonly transport?: Transport;
@@ -32,21 +34,31 @@ export interface AxiosCall {
   readonly adapter: AxiosAdapter;
   /** Whether the request set its own `timeout`, which beats the service's. */
   readonly hasOwnTimeout: boolean;
+  /** Set if the body is a Node stream. */
+  readonly upload: Upload | undefined;
+  /** Set by a caller that follows redirects itself, and so must know which server gave an answer. */
+  readonly onAnswer?: (answer: unknown, server: Server) => void;
+  readonly firstServer?: Server;
+}
+
+export function isIdempotent(method = 'get'): boolean {
+  return IDEMPOTENT_METHODS.has(method.toLowerCase());
 }
 
 /** Sends one axios request to whichever servers the attempt loop chooses. */
 export class AxiosExchange implements Exchange {
   readonly idempotent: boolean;
   readonly replayable: boolean;
+  readonly firstServer: Server | undefined;
 
   constructor(
     private readonly wiring: Wiring,
     private readonly destination: Destination,
     private readonly call: AxiosCall,
   ) {
-    const { method = 'get', data } = call.request;
-    this.idempotent = IDEMPOTENT_METHODS.has(method.toLowerCase());
-    this.replayable = !isStream(data);
+    this.idempotent = isIdempotent(call.request.method);
+    this.replayable = !isReadOnce(call.request.data);
+    this.firstServer = call.firstServer;
   }
 
   get patience(): Patience | undefined {
@@ -66,26 +78,36 @@ export class AxiosExchange implements Exchange {
   }
 
   async send(server: Server, signal?: AbortSignal): Promise<Outcome> {
+    const { axios, transformers, transport } = this.wiring;
+    const { adapter, onAnswer } = this.call;
+    const service = this.destination.balancer.name;
     let request: AxiosRequest;
     try {
       request = this.#addressTo(server, signal);
-      for (const transformer of this.wiring.transformers) {
-        const service = this.destination.balancer.name;
+      for (const transformer of transformers) {
         request = (await transformer.transformRequest(request, server, service)) ?? request;
       }
       // axios checks this above its adapter, which would reject and yet send the request.
-      if (isCancelled(request)) throw new this.wiring.axios.CanceledError(undefined, request);
+      if (isCancelled(request)) throw new axios.CanceledError(undefined, request);
     } catch (error) {
       return rejection('caller', error);
     }
 
-    const redirects = new Redirects(this.destination.balancer.name, server, request);
-    try {
-      const response = await this.#dispatch(request, server, redirects);
-      return answered(response, response, request, redirects);
-    } catch (error) {
-      return failed(error, request, redirects);
-    }
+    const agents = this.wiring.agents.get(this.destination.config.connectTimeoutMs);
+    const { data } = request;
+    const isCallersBody = data === this.call.request.data;
+    const upload = isCallersBody
+      ? this.call.upload
+      : isPipeable(data)
+        ? new Upload(data)
+        : undefined;
+    const follows = !onAnswer;
+    const carrier = { axios, service, server, agents, adapter, transport, follows, upload };
+    const outcome = await deliver(request, carrier);
+    if (outcome.kind === 'answered') onAnswer?.(outcome.result, server);
+    // A transformer that has replaced a stream may have read from it.
+    const isSpent = outcome.kind === 'unsent' && !isCallersBody && !this.replayable;
+    return isSpent ? { ...outcome, kind: 'failed' } : outcome;
   }
 
   onCancel(listener: (reason: unknown) => void): Cancel {
@@ -106,38 +128,4 @@ export class AxiosExchange implements Exchange {
     if (hostHeader) request.headers.set('Host', hostHeader, false);
     return request;
   }
-
-  #dispatch(request: AxiosRequest, server: Server, redirects: Redirects): Promise<AxiosResponse> {
-    const { transport, axios } = this.wiring;
-    const { balancer, config } = this.destination;
-    const { adapter } = this.call;
-    const agents = this.wiring.agents.get(config.connectTimeoutMs);
-    const sendByAxios: AxiosAdapter = (final) => {
-      final.httpAgent ??= agents.httpAgent;
-      final.httpsAgent ??= agents.httpsAgent;
-      final.beforeRedirect = redirects.hook();
-      return adapter(final);
-    };
-    if (!transport || !isHttpAdapter(adapter)) return sendByAxios(request);
-    const context = { service: balancer.name, server, agents, axios, sendByAxios };
-    return transport.send(request, context) ?? sendByAxios(request);
-  }
-}
-
-/** Without a prototype, like the original. Spreading such an object takes four times as long. */
-function copyOf(request: AxiosRequest): AxiosRequest {
-  const copy = Object.create(null);
-  for (const key of Object.keys(request)) copy[key] = request[key as keyof AxiosRequest];
-  for (const key of Object.getOwnPropertySymbols(request)) copy[key] = Reflect.get(request, key);
-  return copy;
-}
-
-/** Any other is the caller's own choice, such as a mock. */
-function isHttpAdapter(adapter: AxiosAdapter & { adapterName?: string }): boolean {
-  return adapter.adapterName === 'http';
-}
-
-/** A stream that is sent again arrives empty, and the server may well answer 200. */
-function isStream(data: unknown): boolean {
-  return isRecord(data) && (typeof data.pipe === 'function' || Symbol.asyncIterator in data);
 }

@@ -10,21 +10,27 @@ import {
 } from '../../core/src/door';
 import type { AxiosError, AxiosRequest, AxiosResponse } from './axios-types';
 import { isCancelled, reasonOf } from './cancellation';
-import type { Redirects } from './redirects';
+import type { Hop } from './hops/hop';
+import { isReadOnce } from './hops/upload';
+import type { Followed } from './redirects/redirects';
 
 /** axios gives a cut body the same code as a 5xx answer, and a `response` too. */
 export const CUT_BODY = 'stream has been aborted';
 
+/** What is known of an attempt besides its result. */
+export interface Evidence {
+  /** The last that was sent. */
+  readonly request: AxiosRequest;
+  /** Unset if it was sent out of our sight. */
+  readonly hop?: Hop;
+  readonly followed: Followed;
+}
+
 /** The status is read from resolutions too, because `validateStatus` may accept a 503. */
-export function answered(
-  result: unknown,
-  response: AxiosResponse,
-  request: AxiosRequest,
-  redirects: Redirects,
-): Outcome {
+export function answered(result: unknown, response: AxiosResponse, evidence: Evidence): Outcome {
   const rejected = result !== response;
   // The server's own answer was the redirect. What another host then says is not held against it.
-  const isOwn = redirects.followed !== 'away';
+  const isOwn = evidence.followed !== 'away';
   const isStream = response.data instanceof Readable;
   return {
     kind: 'answered',
@@ -32,37 +38,41 @@ export function answered(
     result,
     status: isOwn ? response.status : undefined,
     retryAfter: response.headers?.['retry-after'],
-    openBody: isStream ? openBodyOf(response, request, rejected, isOwn) : undefined,
+    openBody: isStream ? openBodyOf(response, evidence.request, rejected, isOwn) : undefined,
   };
 }
 
-export function failed(thrown: unknown, request: AxiosRequest, redirects: Redirects): Outcome {
+export function failed(thrown: unknown, evidence: Evidence): Outcome {
+  const { request, hop, followed } = evidence;
   const error = (thrown ?? {}) as AxiosError;
   const { response, cause, message } = error;
-  if (response && !cause && message !== CUT_BODY) {
-    return answered(error, response, request, redirects);
-  }
+  if (response && !cause && message !== CUT_BODY) return answered(error, response, evidence);
+  if (isCancelled(request)) return cancellation(reasonOf(request), thrown);
 
-  const kind = classify(error, request);
-  if (error.code === 'ERR_CANCELED') return cancellation(reasonOf(request), thrown);
-  if (redirects.followed === 'away') return rejection('caller', thrown);
-  // The first request was sent and answered, even if the one it redirected to never left.
-  if (kind === 'unsent' && redirects.followed) return rejection('dropped', thrown);
-  const outcome = rejection(kind === 'unsent' && hidesRedirects(error) ? 'failed' : kind, thrown);
-  return { ...outcome, timedOut: kind !== 'caller' && isTimeout(error) };
+  const fault = followed === 'away' ? 'caller' : faultOf(error, evidence);
+  if (fault === 'caller') return rejection(fault, thrown);
+  return {
+    ...rejection(howFar(fault, evidence), thrown),
+    blameless: hop?.stale,
+    timedOut: hop?.stalled || isTimeout(error),
+  };
 }
 
-/** axios's fetch adapter follows redirects without calling `beforeRedirect`. */
-function hidesRedirects({ request }: AxiosError): boolean {
-  return (request as Partial<Request> | undefined)?.redirect === 'follow';
-}
-
-function classify(error: AxiosError, { data }: AxiosRequest): OutcomeKind {
+/** The kind that the error itself speaks for. */
+function faultOf(error: AxiosError, { request: { data }, hop }: Evidence): OutcomeKind {
   const uploadBroke = data instanceof Readable && data.errored && data.errored === error.cause;
-  if (uploadBroke) return 'caller';
+  if (uploadBroke || error.code === 'ERR_CANCELED' || hop?.made === false) return 'caller';
   if (error.message === CUT_BODY) return 'dropped';
   const isServersFault = error.response !== undefined || error.code === 'ERR_NETWORK';
   return classifySocketError(error) ?? (isServersFault ? 'failed' : 'caller');
+}
+
+/** `unsent` takes a first hop that was seen not to leave, and a body that can still be sent whole. */
+function howFar(fault: OutcomeKind, { request, hop, followed }: Evidence): OutcomeKind {
+  if (fault !== 'unsent' && !hop?.unsent) return fault;
+  if (followed) return 'dropped';
+  const isWhole = hop?.plan.upload?.isWhole ?? !isReadOnce(request.data);
+  return hop && isWhole ? 'unsent' : 'failed';
 }
 
 function openBodyOf(
@@ -83,7 +93,8 @@ function openBodyOf(
       // axios, too, stops listening for a cancellation once it has rejected.
       if (rejected || body.closed) return ended();
       body.once('close', () => {
-        const wasCut = isOwn && !isCancelled(request) && classifySocketError(body.errored);
+        const fault = classifySocketError(body.errored) ?? 'caller';
+        const wasCut = fault !== 'caller' && isOwn && !isCancelled(request);
         ended(wasCut ? body.errored : undefined);
       });
     },

@@ -1,6 +1,7 @@
 import type { LoadBalancer, Server } from '../../core/src/door';
-import type { AgentPair } from './agents';
-import type { AxiosAdapter, AxiosRequest, AxiosResponse, AxiosStatic } from './axios-types';
+import type { AxiosRequest, AxiosResponse, AxiosStatic } from './axios-types';
+import type { AgentSet } from './hops/agents';
+import type { Hop } from './hops/hop';
 
 /**
  * Edits each attempt once its server is known. It has its own copy of the request and headers.
@@ -21,8 +22,12 @@ export interface RequestTransformer {
 
 /** Sends attempts in place of axios's adapter. */
 export interface Transport {
-  /** @internal Settles as an axios adapter does. Returns nothing for a request it cannot send. */
-  send(request: AxiosRequest, context: TransportContext): Promise<AxiosResponse> | undefined;
+  /** @internal Sends one hop, and settles as an axios adapter does. Returns nothing if it cannot. */
+  send(
+    request: AxiosRequest,
+    hop: Hop,
+    context: TransportContext,
+  ): Promise<AxiosResponse> | undefined;
   /** @internal The server has left the service. Calls in flight must still finish. */
   retire(service: string, server: Server): void;
   /** Closes its connections. The module calls it when the app stops. */
@@ -33,10 +38,8 @@ export interface TransportContext {
   readonly service: string;
   readonly server: Server;
   /** They hold the connect timeout, and mark the errors of a connection that was never made. */
-  readonly agents: AgentPair;
+  readonly agents: AgentSet;
   readonly axios: AxiosStatic;
-  /** Sends the request as if there were no transport. */
-  readonly sendByAxios: AxiosAdapter;
 }
 
 /** One service, as HTTP calls need it. */
@@ -45,6 +48,7 @@ export interface Destination {
   readonly config: {
     readonly connectTimeoutMs: number;
     readonly readTimeoutMs?: number;
+    readonly deadlineMs?: number;
     readonly hostHeader?: string;
   };
 }

@@ -1,6 +1,4 @@
-import type { Clock } from '../../base/src/door';
 import { type CallOptions, checkCallOptions, DeadlineExceededError } from '../../core/src/door';
-import { Agents } from './agents';
 import { timeoutCode } from './axios-errors';
 import { AxiosExchange, type Wiring } from './axios-exchange';
 import type {
@@ -12,6 +10,9 @@ import type {
 } from './axios-types';
 import { unlessCancelled } from './cancellation';
 import type { Destinations } from './contracts';
+import { type BalancedFetch, balancedFetch } from './fetch/balanced-fetch';
+import { Agents } from './hops/agents';
+import { isPipeable, Upload } from './hops/upload';
 import { passthroughTest } from './passthrough';
 import { fullUrlOf, parseServiceUrl, type ServiceUrl } from './service-url';
 
@@ -21,7 +22,6 @@ const NO_OPTIONS: CallOptions = Object.freeze({});
 /** @internal */
 export interface InterceptorOptions extends Omit<Wiring, 'agents'> {
   readonly passthrough: readonly string[];
-  readonly clock: Clock;
 }
 
 /**
@@ -38,9 +38,9 @@ export class LoadBalancerInterceptor {
   readonly #isPassthrough: (url: ServiceUrl) => boolean;
 
   /** @internal */
-  constructor(destinations: Destinations, { passthrough, clock, ...wiring }: InterceptorOptions) {
+  constructor(destinations: Destinations, { passthrough, ...wiring }: InterceptorOptions) {
     this.#destinations = destinations;
-    this.#wiring = { ...wiring, agents: new Agents(clock) };
+    this.#wiring = { ...wiring, agents: new Agents(wiring.clock) };
     this.#isPassthrough = passthroughTest(passthrough);
   }
 
@@ -59,6 +59,13 @@ export class LoadBalancerInterceptor {
   }
 
   /** @internal */
+  createFetch(): BalancedFetch {
+    const adapter = this.#wiring.axios.getAdapter('http');
+    const wiring = { ...this.#wiring, destinations: this.#destinations, adapter };
+    return balancedFetch(wiring, this.#isPassthrough);
+  }
+
+  /** @internal */
   async close(): Promise<void> {
     this.#wiring.agents.close();
     await this.#wiring.transport?.close();
@@ -71,14 +78,16 @@ export class LoadBalancerInterceptor {
   ): Promise<AxiosResponse> {
     const { axios } = this.#wiring;
     const adapter = axios.getAdapter(ownAdapter ?? axios.defaults.adapter, request);
-    const url = request.socketPath ? undefined : parseServiceUrl(fullUrlOf(request));
+    const url = request.socketPath ? undefined : parseServiceUrl(fullUrlOf(request, axios));
     if (!url || this.#isPassthrough(url)) return adapter(request);
 
     const options = request.loadBalancer ? checkCallOptions(request.loadBalancer) : NO_OPTIONS;
+    // Made before any wait, because nobody else listens for the stream's errors yet.
+    const upload = isPipeable(request.data) ? new Upload(request.data) : undefined;
     const found = this.#destinations.destinationOf(url.host);
     const destination = found instanceof Promise ? await unlessCancelled(found, request) : found;
     const hasOwnTimeout = request.timeout !== instance.defaults.timeout;
-    const call = { request, url, adapter, hasOwnTimeout };
+    const call = { request, url, adapter, hasOwnTimeout, upload };
     try {
       const exchange = new AxiosExchange(this.#wiring, destination, call);
       const response = (await destination.balancer.run(exchange, options)) as AxiosResponse;

@@ -1,6 +1,6 @@
 import { quote } from '../../base/src/door';
 import type { Server } from '../../core/src/door';
-import type { AxiosRequest } from './axios-types';
+import type { AxiosRequest, AxiosStatic } from './axios-types';
 
 /** A URL cut around its host. `new URL` would re-encode it, and take a name like `123` for an address. */
 export interface ServiceUrl {
@@ -17,6 +17,8 @@ export interface ServiceUrl {
 const PARTS =
   /^(https?|wss?|lb):\/\/([^/?#\\]*@)?(\[[^\]]*\]|[^/?#\\:\s]+)(?::(\d*))?([/?#\\].*)?$/is;
 const ABSOLUTE = /^([a-z][a-z\d+.-]*:)?\/\//i;
+/** Has a scheme with both its slashes, or none. */
+const USUAL = /^([a-z]+:\/\/|[^:/]*(\/|$))/i;
 
 /** Unset for what names no host, such as a relative or a `data:` URL. */
 export function parseServiceUrl(url: string): ServiceUrl | undefined {
@@ -40,9 +42,22 @@ export function reconstructURI(server: Server, url: string | URL): string {
   throw new TypeError(`${quote(String(url))} is not a URL such as http://service/path`);
 }
 
-/** Joins `baseURL` and `url` as axios does. Its own `getUri` would add the params a second time. */
-export function fullUrlOf({ baseURL, url, allowAbsoluteUrls }: AxiosRequest): string {
+/**
+ * Joins `baseURL` and `url` as axios does, without the params. Empty if axios refuses them. Its
+ * versions differ on odd ones, so those are put to axios itself, which takes far longer.
+ */
+export function fullUrlOf(request: AxiosRequest, axios: AxiosStatic): string {
+  const { baseURL, url, allowAbsoluteUrls } = request;
   const path = String(url ?? '');
-  if (!baseURL || (allowAbsoluteUrls !== false && ABSOLUTE.test(path))) return path;
-  return path ? `${baseURL.replace(/\/?\/$/, '')}/${path.replace(/^\/+/, '')}` : baseURL;
+  if (USUAL.test(path)) {
+    if (!baseURL || (allowAbsoluteUrls !== false && ABSOLUTE.test(path))) return path;
+    if (USUAL.test(baseURL) && !baseURL.endsWith('//')) {
+      return path ? `${baseURL.replace(/\/$/, '')}/${path.replace(/^\/+/, '')}` : baseURL;
+    }
+  }
+  try {
+    return new axios.Axios({}).getUri({ baseURL, url: path, allowAbsoluteUrls });
+  } catch {
+    return '';
+  }
 }

@@ -54,7 +54,9 @@ export class Call {
     host.budget.deposit(this.#startedAt);
     try {
       let server: Server | undefined =
-        opening.now(options) ?? (await this.#wait((signal) => opening.eventually(options, signal)));
+        this.exchange.firstServer ??
+        opening.now(options) ??
+        (await this.#wait((signal) => opening.eventually(options, signal)));
       let hedgeDelay = this.#hedgeDelay();
       while (server) {
         const attempt: Attempt = hedgeDelay

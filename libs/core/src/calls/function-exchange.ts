@@ -2,7 +2,7 @@ import { onAbort, TimeoutError } from '../../../base/src/door';
 import type { ExecuteOptions } from '../options/call-options';
 import type { Server } from '../servers/server';
 import { cancellation, type Exchange, type Outcome, rejection } from './exchange';
-import { classifySocketError, isTimeout } from './socket-errors';
+import { classifySocketError, isTimeout, namesAnother } from './socket-errors';
 
 /** What `execute` runs on the chosen server. The signal aborts when the attempt is given up. */
 export type ServerCall<T> = (server: Server, signal: AbortSignal) => PromiseLike<T> | T;
@@ -34,6 +34,8 @@ export function functionExchange<T>(
         return answer(result, false, result as ResponseLike | undefined);
       } catch (error) {
         const kind = classifySocketError(error);
+        // The function has then been to the server and was sent on, or may have been.
+        if (kind === 'unsent' && namesAnother(error, server)) return rejection('failed', error);
         if (kind) return { ...rejection(kind, error), timedOut: isTimeout(error) };
         const outcome = answer(error, true, (error as ResponseLike | undefined)?.response);
         return outcome.status === undefined ? cancellation(error) : outcome;

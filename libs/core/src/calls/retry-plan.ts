@@ -78,7 +78,7 @@ export class RetryPlan {
   }
 
   #isSafe({ kind }: Outcome): boolean {
-    if (kind === 'caller' || !this.exchange.replayable) return false;
+    if (kind === 'caller') return false;
     if (kind === 'unsent') return true;
     return mayRunTwice(this.exchange, this.call, this.policy);
   }

@@ -36,6 +36,7 @@ export class WholeBody {
 export class FlowingBody {
   readonly output: Readable;
   readonly #input: Readable;
+  #mayPause = true;
 
   constructor(
     private readonly controller: Dispatcher.DispatchController,
@@ -51,7 +52,13 @@ export class FlowingBody {
 
   /** Null ends it. */
   push(chunk: Buffer | null): void {
-    if (!this.#input.push(chunk) && chunk) this.controller.pause();
+    if (!this.#input.push(chunk) && chunk && this.#mayPause) this.controller.pause();
+  }
+
+  /** Takes in what is left without waiting for the reader. For when no more can arrive. */
+  takeAll(): void {
+    this.#mayPause = false;
+    this.controller.resume();
   }
 }
 

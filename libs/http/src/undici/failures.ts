@@ -1,6 +1,7 @@
 import { timeoutError } from '../axios-errors';
 import { CUT_BODY } from '../axios-outcomes';
 import type { AxiosError, AxiosRequest, AxiosResponse, AxiosStatic } from '../axios-types';
+import { connectionReset } from '../hops/hop';
 import type { RequestSummary } from './wire-request';
 
 /** The errors of one request, with the codes, messages and fields that axios's adapter gives them. */
@@ -47,10 +48,6 @@ export class Failures {
 export function closedEarly({ code, message }: NodeJS.ErrnoException): boolean {
   if (code === 'UND_ERR_SOCKET' || code === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH') return true;
   return message.endsWith('(Invalid EOF state)');
-}
-
-export function connectionReset(message: 'socket hang up' | 'aborted'): Error {
-  return Object.assign(new Error(message), { code: 'ECONNRESET' });
 }
 
 /** What Node's own client calls an error of undici's. Errors of the socket are Node's already. */

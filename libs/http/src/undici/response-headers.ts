@@ -39,6 +39,22 @@ export function responseHeaders(
   return headers;
 }
 
+/** Names and values in turn, as in Node's `rawHeaders`, but with the names in lower case. */
+export function rawLinesOf(received: IncomingHttpHeaders): string[] {
+  const lines: string[] = [];
+  for (const name of Object.keys(received)) {
+    const value = received[name]!;
+    if (typeof value === 'string') lines.push(name, value);
+    else for (const each of value) lines.push(name, each);
+  }
+  return lines;
+}
+
+/** undici reads the reason phrase as UTF-8, and Node as Latin-1. */
+export function asLatin1(statusText: string): string {
+  return /^[ -~]*$/.test(statusText) ? statusText : Buffer.from(statusText).toString('latin1');
+}
+
 /** Not `trimEnd`, which would take the byte 0xA0 off a value in UTF-8. */
 function trim(value: string): string {
   let end = value.length;

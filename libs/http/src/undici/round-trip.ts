@@ -1,28 +1,31 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Dispatcher } from 'undici';
 import type { Cancel } from '../../../base/src/door';
+import { classifySocketError } from '../../../core/src/door';
 import type { AxiosRequest, AxiosResponse, AxiosStatic } from '../axios-types';
 import { onCancel } from '../cancellation';
+import { connectionReset, type Hop } from '../hops/hop';
 import { FlowingBody, limited, WholeBody } from './bodies';
+import type { Connection, Rider } from './connection';
 import { takeDecoders } from './decompression';
-import { asNodeError, closedEarly, connectionReset, type Failures } from './failures';
-import { isRedirect } from './replay-redirect';
-import { responseHeaders } from './response-headers';
-import type { RequestSummary } from './wire-request';
+import { asNodeError, closedEarly, type Failures } from './failures';
+import { asLatin1, rawLinesOf, responseHeaders } from './response-headers';
+import { headersOf, type WireRequest } from './wire-request';
 
 type Controller = Dispatcher.DispatchController;
 
 const NOT_WANTED = new Error('The rest of the response is not wanted');
 
 /** One request and its response, with axios's timeout and cancellation. */
-export class RoundTrip implements Dispatcher.DispatchHandler {
+export class RoundTrip implements Rider {
   /** Of any status. It has no `data` if it is a redirect to follow. */
   readonly response: Promise<AxiosResponse>;
   ended = false;
   #resolve!: (response: AxiosResponse) => void;
   #reject!: (error: unknown) => void;
-  readonly #timer: NodeJS.Timeout | undefined;
+  #timer: NodeJS.Timeout | undefined;
   readonly #unlisten: Cancel | undefined;
+  #connection!: Connection;
   /** Set while undici is at work on the request. */
   #controller: Controller | undefined;
   #head: AxiosResponse | undefined;
@@ -32,23 +35,34 @@ export class RoundTrip implements Dispatcher.DispatchHandler {
   constructor(
     private readonly axios: AxiosStatic,
     private readonly request: AxiosRequest,
-    private readonly summary: RequestSummary,
+    private readonly wire: WireRequest,
+    private readonly hop: Hop,
     private readonly failures: Failures,
   ) {
     this.response = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    if (request.timeout) this.#timer = setTimeout(() => this.#timeOut(), request.timeout);
+    const { timeout } = request;
+    if (timeout) this.#timer = setTimeout(() => this.#timeOut(), hop.timeLeft(timeout));
     this.#unlisten = onCancel(request, () =>
       this.#fail(request.cancelToken?.reason ?? failures.canceled()),
     );
     if (this.ended) this.#unlisten();
   }
 
+  start(connection: Connection): void {
+    this.#connection = connection;
+    this.hop.made = this.hop.unsent = true;
+    connection.send(this.wire.options, this);
+  }
+
+  /** undici is about to write the request. It may put one back in its queue, but never for us. */
   onRequestStart(controller: Controller): void {
-    if (this.ended) controller.abort(NOT_WANTED);
-    else this.#controller = controller;
+    if (this.ended) return controller.abort(NOT_WANTED);
+    if (!this.hop.unsent) return controller.abort(connectionReset('socket hang up'));
+    this.hop.unsent = false;
+    this.#controller = controller;
   }
 
   onResponseStart(
@@ -58,22 +72,39 @@ export class RoundTrip implements Dispatcher.DispatchHandler {
     statusText = '',
   ): void {
     if (status < 200) return;
-    const { request, summary } = this;
+    const { request, hop } = this;
+    const { summary, options } = this.wire;
     const headers = responseHeaders(received, this.axios);
-    const head = { status, statusText, headers, config: request, request: summary };
+    const head = {
+      status,
+      statusText: asLatin1(statusText),
+      headers,
+      config: request,
+      request: summary,
+    };
     const response = (this.#head = head as AxiosResponse);
-    if (isRedirect(response, request)) return this.#succeed();
+    if (hop.isRedirect(status, received)) {
+      const [url, sentHeaders] = [summary.res.responseUrl, headersOf(options)];
+      hop.redirect = {
+        status,
+        headers: { ...headers } as IncomingHttpHeaders,
+        url,
+        sentHeaders,
+        request: summary,
+      };
+      return this.#succeed();
+    }
 
-    this.#timer?.refresh();
+    this.#limitSilence();
     const decoders = takeDecoders(response, request);
     if (request.responseType === 'stream') {
-      this.#handOver((this.#flowing = new FlowingBody(controller, decoders)), response);
+      this.#handOver((this.#flowing = new FlowingBody(controller, decoders)), response, received);
     } else {
       this.#whole = new WholeBody(request);
       if (decoders) this.#gather((this.#flowing = new FlowingBody(controller, decoders)));
     }
     // These have no body, but undici fails one that gives the length it would have had.
-    if (status === 204 || status === 304) this.onResponseEnd();
+    if (status === 204 || status === 304) this.#endBody();
   }
 
   onResponseData(_: Controller, chunk: Buffer): void {
@@ -83,7 +114,39 @@ export class RoundTrip implements Dispatcher.DispatchHandler {
     else this.#add(chunk);
   }
 
-  onResponseEnd(): void {
+  /** undici would take the end of the connection for a cut while it waits for a slow reader. */
+  onSocketEnd(): void {
+    this.#flowing?.takeAll();
+  }
+
+  onResponseEnd(controller: Controller): void {
+    const { error } = this.#connection;
+    // undici takes a reset for the end of a body that has no length.
+    if (error && !hasFraming(this.#head!)) return this.onResponseError(controller, error);
+    this.#connection.release();
+    this.#endBody();
+  }
+
+  onResponseError(_: Controller, thrown: Error): void {
+    const error = asNodeError(thrown);
+    const wasReset = !this.ended && !this.#head && classifySocketError(error) === 'dropped';
+    this.hop.stale = wasReset && this.#connection.isReused;
+    this.#connection.abandon(this.hop.stale);
+    if (this.ended || (this.#head && !this.#controller)) return;
+    const isWithCaller = this.#head && !this.#whole;
+    if (isWithCaller || (this.#head && closedEarly(thrown))) this.#cut();
+    else this.#fail(this.failures.causedBy(error));
+  }
+
+  /** The timer has so far run for what earlier hops had left of the `timeout`. */
+  #limitSilence(): void {
+    if (!this.#timer) return;
+    if (!this.hop.plan.elapsedMs) return void this.#timer.refresh();
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#timeOut(), this.request.timeout);
+  }
+
+  #endBody(): void {
     if (!this.#controller) return;
     this.#controller = undefined;
     clearTimeout(this.#timer);
@@ -91,17 +154,15 @@ export class RoundTrip implements Dispatcher.DispatchHandler {
     else this.#finish();
   }
 
-  onResponseError(_: Controller, error: Error): void {
-    if (this.ended || (this.#head && !this.#controller)) return;
-    const isWithCaller = this.#head && !this.#whole;
-    if (isWithCaller || (this.#head && closedEarly(error))) this.#cut();
-    else this.#fail(this.failures.causedBy(asNodeError(error)));
-  }
-
-  #handOver({ output }: FlowingBody, response: AxiosResponse): void {
+  #handOver({ output }: FlowingBody, response: AxiosResponse, received: IncomingHttpHeaders): void {
     const { status: statusCode, statusText: statusMessage, headers } = response;
     const stream = limited(output, this.request, this.failures);
-    response.data = Object.assign(stream, { statusCode, statusMessage, headers });
+    response.data = Object.assign(stream, {
+      statusCode,
+      statusMessage,
+      headers,
+      rawHeaders: rawLinesOf(received),
+    });
     output.once('close', () => this.#end());
     if (this.request.maxRedirects === 0) clearTimeout(this.#timer);
     this.#resolve(response);
@@ -129,7 +190,8 @@ export class RoundTrip implements Dispatcher.DispatchHandler {
 
   /** Once the headers are in, axios limits only silence, and reports it as it does a cut body. */
   #timeOut(): void {
-    if (this.#head && this.request.maxRedirects !== 0) this.#cut();
+    this.hop.stalled = this.#head !== undefined && this.request.maxRedirects !== 0;
+    if (this.hop.stalled) this.#cut();
     else this.#fail(this.failures.timeout());
   }
 
@@ -157,4 +219,8 @@ export class RoundTrip implements Dispatcher.DispatchHandler {
     this.#unlisten?.();
     controller?.abort(NOT_WANTED);
   }
+}
+
+function hasFraming({ headers }: AxiosResponse): boolean {
+  return 'content-length' in headers || 'transfer-encoding' in headers;
 }

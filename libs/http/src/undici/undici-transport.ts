@@ -1,10 +1,12 @@
+import { version } from 'undici/package.json';
 import type { Server } from '../../../core/src/door';
 import type { AxiosRequest, AxiosResponse } from '../axios-types';
 import type { Transport, TransportContext } from '../contracts';
+import type { Hop } from '../hops/hop';
 import { Failures } from './failures';
 import { Pools } from './pools';
-import { isRedirect, replayRedirect } from './replay-redirect';
 import { RoundTrip } from './round-trip';
+import { checkUndiciVersion } from './versions';
 import { toWireRequest, type WireRequest } from './wire-request';
 
 /**
@@ -17,10 +19,19 @@ import { toWireRequest, type WireRequest } from './wire-request';
 export class UndiciTransport implements Transport {
   readonly #pools = new Pools();
 
+  /** Throws, naming it, if the installed version of undici is not one that is known to be safe. */
+  constructor() {
+    checkUndiciVersion(version);
+  }
+
   /** @internal */
-  send(request: AxiosRequest, context: TransportContext): Promise<AxiosResponse> | undefined {
-    const wire = toWireRequest(request, context);
-    return wire && this.#send(wire, request, context);
+  send(
+    request: AxiosRequest,
+    hop: Hop,
+    context: TransportContext,
+  ): Promise<AxiosResponse> | undefined {
+    const wire = hop.plan.nodeOptions ? undefined : toWireRequest(request, context);
+    return wire && this.#send(wire, request, hop, context);
   }
 
   /** @internal */
@@ -36,13 +47,14 @@ export class UndiciTransport implements Transport {
   async #send(
     wire: WireRequest,
     request: AxiosRequest,
+    hop: Hop,
     context: TransportContext,
   ): Promise<AxiosResponse> {
     const failures = new Failures(context.axios, request, wire.summary);
-    const trip = new RoundTrip(context.axios, request, wire.summary, failures);
-    if (!trip.ended) this.#pools.get(wire.summary.protocol, context).dispatch(wire.options, trip);
+    const trip = new RoundTrip(context.axios, request, wire, hop, failures);
+    if (!trip.ended) trip.start(this.#pools.take(wire.summary.protocol, context));
     const response = await trip.response;
-    if (isRedirect(response, request)) return replayRedirect(response, request, context);
+    if (hop.redirect) return response;
     const { validateStatus } = request;
     if (validateStatus && !validateStatus(response.status)) throw failures.badStatus(response);
     return response;

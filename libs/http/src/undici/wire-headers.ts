@@ -1,4 +1,5 @@
 import type { AxiosRequest } from '../axios-types';
+import { basicAuthHeader } from '../redirects/credentials';
 
 const ACCEPT_ENCODING = 'gzip, compress, deflate, br';
 const VALID_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
@@ -32,8 +33,6 @@ export function wireHeaders(
   }
   if (!seen.includes('user-agent')) lines.push('User-Agent', `axios/${axiosVersion}`);
   if (!seen.includes('accept-encoding')) lines.push('Accept-Encoding', ACCEPT_ENCODING);
-  if (credentials) {
-    lines.push('Authorization', `Basic ${Buffer.from(credentials).toString('base64')}`);
-  }
+  if (credentials) lines.push('Authorization', basicAuthHeader(credentials));
   return lines;
 }

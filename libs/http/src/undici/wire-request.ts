@@ -1,7 +1,9 @@
+import type { OutgoingHttpHeaders } from 'node:http';
 import type { Dispatcher } from 'undici';
 import { MAX_DELAY_MS } from '../../../base/src/door';
 import type { AxiosRequest, AxiosStatic } from '../axios-types';
 import type { TransportContext } from '../contracts';
+import { basicAuthOf } from '../redirects/credentials';
 import { wireHeaders } from './wire-headers';
 
 /** Stands in for Node's `ClientRequest`, with the fields that callers read. */
@@ -55,10 +57,12 @@ export function toWireRequest(
     // A transformer may have sent it elsewhere.
     if (!defaultPort || `${hostname}:${url.port || defaultPort}` !== server.id) return undefined;
 
+    // Throws for credentials that do not decode, on which versions of axios differ.
+    if (url.username || url.password) decodeURIComponent(url.username + url.password);
     const path = withParams(url, request, axios);
     const body = bodyOf(request);
     if (body === undefined || !VALID_PATH.test(path)) return undefined;
-    const headers = wireHeaders(request, credentialsOf(request, url), body, axios.VERSION);
+    const headers = wireHeaders(request, basicAuthOf(request, url), body, axios.VERSION);
     if (!headers) return undefined;
     return {
       // Without `reset`, undici would close the connection after a HEAD, or a DELETE with a body.
@@ -96,7 +100,13 @@ function bodyOf({ data, maxBodyLength = -1 }: AxiosRequest): Buffer | null | und
   return maxBodyLength > -1 && body.length > maxBodyLength ? undefined : body;
 }
 
-function credentialsOf({ auth }: AxiosRequest, { username, password }: URL): string | undefined {
-  if (auth) return `${auth.username || ''}:${auth.password || ''}`;
-  return username || password ? decodeURIComponent(`${username}:${password}`) : undefined;
+/** The headers of a request that `toWireRequest` has made, by name. */
+export function headersOf({ headers, body }: Dispatcher.DispatchOptions): OutgoingHttpHeaders {
+  const lines = headers as string[];
+  const byName: OutgoingHttpHeaders = {};
+  for (let index = 0; index < lines.length; index += 2) byName[lines[index]!] = lines[index + 1];
+  const hasLength = Object.keys(byName).some((name) => name.toLowerCase() === 'content-length');
+  return body && !hasLength
+    ? { ...byName, 'Content-Length': String((body as Buffer).length) }
+    : byName;
 }

@@ -12,7 +12,6 @@ import type {
 } from '../../../core/src/door';
 import {
   type BalancedFetch,
-  balancedFetch,
   LoadBalancerInterceptor,
   reconstructURI,
 } from '../../../http/src/door';
@@ -22,7 +21,6 @@ import {
   type RegistrationSnapshot,
   ServiceRegistration,
 } from '../registration/service-registration';
-import { axios } from './axios';
 
 /** The state of all that the module runs. */
 export interface LoadBalancerSnapshot {
@@ -52,7 +50,7 @@ export class LoadBalancerClient {
     events: EventStream,
   ) {
     this.events$ = events.events$;
-    this.fetch = balancedFetch(interceptor.attach(axios.create()));
+    this.fetch = interceptor.createFetch();
   }
 
   /** Picks a server. What the caller then does with it is not recorded; `execute` does that. */

@@ -1,0 +1,77 @@
+import http, { type Agent as HttpAgent } from 'node:http';
+import https, { type Agent as HttpsAgent } from 'node:https';
+import type { Socket } from 'node:net';
+import type { Clock } from '../../../base/src/door';
+import { ConnectWatch } from './connecting';
+import { Http2Sessions } from './http2-sessions';
+
+/** Below the 5 s of Node's and most other servers, so that we close an idle socket before they do. */
+export const IDLE_TIMEOUT_MS = 4000;
+
+/** What axios sets for each request. With another value here, each call would set it twice. */
+export const TCP_KEEP_ALIVE_MS = 60_000;
+
+/** The kept-alive connections of all services that have the same connect timeout. */
+export interface AgentSet {
+  readonly httpAgent: HttpAgent;
+  readonly httpsAgent: HttpsAgent;
+  readonly http2Sessions: Http2Sessions;
+}
+
+/**
+ * Keep-alive agents that tell a failure to connect from a failure after sending. axios's `timeout`
+ * covers both alike, and only the first may be retried whatever the method.
+ */
+export class Agents {
+  readonly #byTimeout = new Map<number, AgentSet>();
+
+  constructor(private readonly clock: Clock) {}
+
+  get(connectTimeoutMs: number): AgentSet {
+    let set = this.#byTimeout.get(connectTimeoutMs);
+    if (!set) this.#byTimeout.set(connectTimeoutMs, (set = this.#create(connectTimeoutMs)));
+    return set;
+  }
+
+  /** Closes the idle sockets. Those in use close when their call ends. */
+  close(): void {
+    for (const { httpAgent, httpsAgent, http2Sessions } of this.#byTimeout.values()) {
+      http2Sessions.close();
+      for (const agent of [httpAgent, httpsAgent]) {
+        agent.maxFreeSockets = 0;
+        closeIdle(agent);
+      }
+    }
+    this.#byTimeout.clear();
+  }
+
+  #create(timeoutMs: number): AgentSet {
+    const connects = new ConnectWatch(this.clock, timeoutMs);
+    const options = {
+      keepAlive: true,
+      keepAliveMsecs: TCP_KEEP_ALIVE_MS,
+      timeout: IDLE_TIMEOUT_MS,
+      proxyEnv: undefined,
+    };
+    return {
+      httpAgent: watched(new http.Agent(options), connects),
+      // Apps set their certificate authority on the global agent.
+      httpsAgent: watched(new https.Agent({ ...https.globalAgent.options, ...options }), connects),
+      http2Sessions: new Http2Sessions(connects),
+    };
+  }
+}
+
+/** Closes the idle sockets whose pool's name starts so. Node's names start with `host:port:`. */
+export function closeIdle(agent: Partial<HttpAgent> | undefined, prefix = ''): void {
+  for (const [name, sockets] of Object.entries(agent?.freeSockets ?? {})) {
+    if (name.startsWith(prefix)) for (const socket of sockets ?? []) socket.destroy();
+  }
+}
+
+function watched<T extends HttpAgent>(agent: T, connects: ConnectWatch): T {
+  const connect = agent.createConnection.bind(agent);
+  agent.createConnection = (options, callback) =>
+    connects.watch(connect(options, callback) as Socket, `${options.host}:${options.port}`);
+  return agent;
+}

@@ -1,0 +1,47 @@
+import type { Socket } from 'node:net';
+import type { Cancel, Clock } from '../../../base/src/door';
+import { markUnsent } from '../../../core/src/door';
+
+/**
+ * The time to connect is counted in this many steps. A stall of our own event loop, however long,
+ * then uses up only one, and the others leave the turns that a look-up and a handshake need.
+ */
+const STEPS = 8;
+
+const connecting = new WeakSet<object>();
+
+/** Whether `socket` is one of ours, and nothing can have been sent on it yet. */
+export function neverConnected(socket: object | null | undefined): boolean {
+  return connecting.has(socket!);
+}
+
+/** Limits the time that new sockets take to connect, and marks the errors of those that never do. */
+export class ConnectWatch {
+  constructor(
+    private readonly clock: Clock,
+    private readonly timeoutMs: number,
+  ) {}
+
+  watch(socket: Socket, address: string): Socket {
+    let cancel: Cancel;
+    const wait = (steps: number): void => {
+      if (steps === 0) return void socket.destroy(this.#timedOut(address));
+      cancel = this.clock.schedule(this.timeoutMs / STEPS, () => wait(steps - 1));
+    };
+    wait(STEPS);
+    connecting.add(socket);
+    return socket
+      .prependListener('error', markUnsent)
+      .once('close', () => cancel())
+      .prependOnceListener('encrypted' in socket ? 'secureConnect' : 'connect', () => {
+        cancel();
+        connecting.delete(socket);
+        socket.off('error', markUnsent);
+      });
+  }
+
+  #timedOut(address: string): Error {
+    const message = `connect ETIMEDOUT ${address} after ${this.timeoutMs} ms`;
+    return Object.assign(new Error(message), { code: 'ETIMEDOUT' });
+  }
+}

@@ -1,0 +1,57 @@
+import type { IncomingHttpHeaders, OutgoingHttpHeaders, RequestOptions } from 'node:http';
+import type { Upload } from './upload';
+
+/** An answer that is to be followed. Its body has been thrown away. */
+export interface Redirect {
+  readonly status: number;
+  readonly headers: IncomingHttpHeaders;
+  /** What was asked for, and with which headers. */
+  readonly url: string;
+  readonly sentHeaders: OutgoingHttpHeaders;
+  /** What an error gives as its `request`. */
+  readonly request: unknown;
+}
+
+/** What a hop is told besides its request. */
+export interface HopPlan {
+  /** Whether a redirect is reported, to be followed. Otherwise it is an answer like any other. */
+  readonly follows: boolean;
+  /** Set if the body is a stream. */
+  readonly upload?: Upload;
+  /** How much of the request's `timeout` the hops before this one have used. */
+  readonly elapsedMs?: number;
+  /** What `beforeRedirect` has added for Node's client. */
+  readonly nodeOptions?: RequestOptions;
+}
+
+/**
+ * One request on the wire, and what its sender saw of it. A sender follows no redirect and sends
+ * nothing twice, so what it did not see leave has not left.
+ */
+export class Hop {
+  /** False if the request was refused here, before any connection was asked for. */
+  made = false;
+  /** There is proof, besides that of a failure to connect, that no server has acted on it. */
+  unsent = false;
+  /** Its connection had served before, and broke ahead of any answer. */
+  stale = false;
+  /** Its body stood still for the whole `timeout`. */
+  stalled = false;
+  redirect: Redirect | undefined;
+
+  constructor(readonly plan: HopPlan) {}
+
+  isRedirect(status: number, { location }: IncomingHttpHeaders): boolean {
+    return this.plan.follows && status >= 300 && status < 400 && Boolean(location);
+  }
+
+  /** How long to wait for the headers: one `timeout` covers all the hops of an attempt. */
+  timeLeft(timeoutMs: number): number {
+    return Math.max(1, timeoutMs - (this.plan.elapsedMs ?? 0));
+  }
+}
+
+/** The errors that Node's client gives when a connection ends before, or in, the answer. */
+export function connectionReset(message: 'socket hang up' | 'aborted'): Error {
+  return Object.assign(new Error(message), { code: 'ECONNRESET' });
+}

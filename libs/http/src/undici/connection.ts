@@ -1,0 +1,108 @@
+import type https from 'node:https';
+import { isIP, type Socket } from 'node:net';
+import { type buildConnector, Client, type Dispatcher } from 'undici';
+import { type AgentSet, IDLE_TIMEOUT_MS, TCP_KEEP_ALIVE_MS } from '../hops/agents';
+
+const CLIENT_OPTIONS: Client.Options = {
+  keepAliveTimeout: IDLE_TIMEOUT_MS,
+  keepAliveMaxTimeout: IDLE_TIMEOUT_MS,
+  // As Node does, close a second before the time that a server announces.
+  keepAliveTimeoutThreshold: 1000,
+  // undici's own timers are only accurate to a second.
+  headersTimeout: 0,
+  bodyTimeout: 0,
+  allowH2: false,
+};
+
+/** A request and its response, which have a connection to themselves. */
+export interface Rider extends Dispatcher.DispatchHandler {
+  /** The server has closed its side. Called before undici learns of it. */
+  onSocketEnd(): void;
+}
+
+/** What a connection tells its pool. */
+export interface ConnectionOwner {
+  /** They change when the service's `connectTimeoutMs` does. */
+  readonly agents: AgentSet;
+  keep(connection: Connection): void;
+  forget(connection: Connection): void;
+  closeIdle(): void;
+}
+
+/** One of undici's clients and its socket, which undici's own pools do not show. */
+export class Connection {
+  readonly #client: Client;
+  #socket: Socket | undefined;
+  #rider: Rider | undefined;
+  #answers = 0;
+
+  constructor(
+    origin: string,
+    private readonly owner: ConnectionOwner,
+  ) {
+    const connect: buildConnector.connector = (target, done) => this.#connect(target, done);
+    this.#client = new Client(origin, { ...CLIENT_OPTIONS, connect });
+  }
+
+  get isReused(): boolean {
+    return this.#answers > 0;
+  }
+
+  /** What has destroyed the socket, if anything. */
+  get error(): Error | null | undefined {
+    return this.#socket?.errored;
+  }
+
+  send(options: Dispatcher.DispatchOptions, rider: Rider): void {
+    this.#rider = rider;
+    this.#client.dispatch(options, rider);
+  }
+
+  /** The response is complete, so the next request may have it. */
+  release(): void {
+    this.#rider = undefined;
+    this.#answers++;
+    if (this.#socket!.destroyed) this.owner.forget(this);
+    else this.owner.keep(this);
+  }
+
+  /** undici has given up the request and the socket. If that was `stale`, so are likely the idle ones. */
+  abandon(stale: boolean): void {
+    this.#rider = undefined;
+    this.owner.forget(this);
+    if (stale) this.owner.closeIdle();
+  }
+
+  close(): void {
+    this.#client.close(() => {});
+    this.owner.forget(this);
+  }
+
+  /** By way of axios's agents, so the timeout, the trusted authorities and the errors are theirs. */
+  #connect(
+    { protocol, hostname, port, servername }: buildConnector.Options,
+    done: buildConnector.Callback,
+  ): void {
+    const { httpAgent, httpsAgent } = this.owner.agents;
+    const secure = protocol === 'https:';
+    const options: https.RequestOptions = {
+      ...(secure && httpsAgent.options),
+      host: hostname,
+      port: port || (secure ? 443 : 80),
+      servername: servername || (isIP(hostname) ? '' : hostname),
+      timeout: undefined,
+    };
+    // The key under which Node keeps TLS sessions for resumption.
+    if (secure) Object.assign(options, { _agentKey: httpsAgent.getName(options) });
+    this.#answers = 0;
+    const socket = (secure ? httpsAgent : httpAgent).createConnection(options) as Socket;
+    this.#socket = socket;
+    const failed = (error: Error): void => done(error, null);
+    socket.setNoDelay(true).setKeepAlive(true, TCP_KEEP_ALIVE_MS).once('error', failed);
+    socket.once('end', () => this.#rider?.onSocketEnd());
+    socket.once('close', () => this.#rider || this.owner.forget(this));
+    socket.once(secure ? 'secureConnect' : 'connect', () =>
+      done(null, socket.off('error', failed)),
+    );
+  }
+}

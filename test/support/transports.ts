@@ -1,0 +1,14 @@
+import axios from 'axios';
+import type { LoadBalancerOptions } from 'nestjs-ribbon';
+import { UndiciTransport } from 'nestjs-ribbon/undici';
+
+/** For `describe.each`: a name, and what gives the module's options. */
+export const TRANSPORTS: [string, () => LoadBalancerOptions][] = [
+  ['the default transport', () => ({})],
+  ['UndiciTransport', () => ({ transport: new UndiciTransport() })],
+];
+
+/** Whether the axios under test is at least 1.`minor`. `npm run test:peers` runs older ones. */
+export const axiosSince = (minor: number) => Number(axios.VERSION.split('.')[1]) >= minor;
+
+export const serversOf = (client) => client.snapshot().services[0].servers;
