@@ -1,5 +1,4 @@
-import { once } from 'node:events';
-import http from 'node:http';
+import type http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
 import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
@@ -7,6 +6,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { startUsers } from '../support/app';
 import { answer, type Backend, type Handler, neverAnswer, startBackend } from '../support/backend';
 import { createCertificate } from '../support/certificate';
+import { FakeClock } from '../support/fake-clock';
 import { TRANSPORTS, serversOf } from '../support/transports';
 
 type Get = (app, init?: object) => Promise<unknown>;
@@ -75,6 +75,19 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
       expect(outcomes).toMatchObject([{ kind: 'dropped', blameless: false }]);
     });
 
+    it.each([
+      ['a name is replaced after 30 s, so that a new address is found', 'localhost', 2],
+      ['an address is kept', '127.0.0.1', 1],
+    ])('a connection to %s', async (_, host, connections) => {
+      const [backend, clock] = [await startBackend(), new FakeClock()];
+      const app = await startUsers([`${host}:${backend.port}`], {}, {}, { ...module(), clock });
+      for (const ms of [29_000, 1000, 0, 0]) {
+        await get(app);
+        await clock.advance(ms);
+      }
+      expect(backend.connections).toBe(connections);
+    });
+
     it('a stall of the event loop while connecting is no fault of the server', async () => {
       const certificate = createCertificate();
       https.globalAgent.options.ca = certificate.cert;
@@ -131,11 +144,12 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
       const backend = await startBackend();
       const app = await startUsers([backend], {}, {}, module());
       for (const size of [66_000, 70_000, 100_000, 200_000]) {
-        const closed = once(backend.server, 'request').then(async ([{ socket }, response]) => {
-          await once(response, 'finish');
-          await new Promise((resolve) => socket.end(resolve));
+        const closed = new Promise((resolve) => {
+          backend.handler = (_, response) => {
+            const { socket } = response;
+            response.writeHead(200, headersOf(size)).end('x'.repeat(size), () => resolve(socket!.end()));
+          };
         });
-        backend.handler = answer(200, 'x'.repeat(size), headersOf(size));
         const body = await open(app);
         await closed;
         await delay(20);

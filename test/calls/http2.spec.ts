@@ -140,6 +140,16 @@ describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
     expect(await buffer(late)).toHaveLength(40_000);
   });
 
+  it('to a name takes a new connection after 30 s', async () => {
+    const [server, clock] = [await startServer(), new FakeClock()];
+    const { axios } = await start([server.address.replace('127.0.0.1', 'localhost')], {}, { clock });
+    for (const ms of [29_000, 1000, 0, 0]) {
+      await axios.get('/', { http2Options: { sessionTimeout: 60_000 } });
+      await clock.advance(ms);
+    }
+    expect(server.sessions).toBe(2);
+  });
+
   it('meets its timeout', async () => {
     const { axios, client } = await start([await startServer(() => {})]);
     await expect(axios.post('/', 'x', { timeout: 300 })).rejects.toMatchObject({ code: 'ECONNABORTED' });

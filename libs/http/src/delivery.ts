@@ -84,7 +84,7 @@ function isInOurHands(request: AxiosRequest, { adapter, axios }: Carrier): boole
   if (!isHttpAdapter(adapter) || socketPath) return false;
   // A faulty request is left to axios, so that the error is its own.
   if (usesHttp2(request, axios)) return !proxy;
-  if (transport) return transport === http || transport === https;
+  if (transport) return [http.request, https.request].includes(transport.request);
   return sensitiveHeaders == null || isListOfText(sensitiveHeaders);
 }
 

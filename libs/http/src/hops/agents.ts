@@ -16,6 +16,7 @@ export interface AgentSet {
   readonly httpAgent: HttpAgent;
   readonly httpsAgent: HttpsAgent;
   readonly http2Sessions: Http2Sessions;
+  readonly connects: ConnectWatch;
 }
 
 /**
@@ -58,6 +59,7 @@ export class Agents {
       // Apps set their certificate authority on the global agent.
       httpsAgent: watched(new https.Agent({ ...https.globalAgent.options, ...options }), connects),
       http2Sessions: new Http2Sessions(connects),
+      connects,
     };
   }
 }
@@ -72,6 +74,8 @@ export function closeIdle(agent: Partial<HttpAgent> | undefined, prefix = ''): v
 function watched<T extends HttpAgent>(agent: T, connects: ConnectWatch): T {
   const connect = agent.createConnection.bind(agent);
   agent.createConnection = (options, callback) =>
-    connects.watch(connect(options, callback) as Socket, `${options.host}:${options.port}`);
+    connects.watch(connect(options, callback) as Socket, options.host!, options.port);
+  const keepAlive = agent.keepSocketAlive.bind(agent);
+  agent.keepSocketAlive = (socket) => !connects.isTooOld(socket) && keepAlive(socket);
   return agent;
 }

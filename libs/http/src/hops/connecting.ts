@@ -1,4 +1,4 @@
-import type { Socket } from 'node:net';
+import { isIP, type Socket } from 'node:net';
 import type { Cancel, Clock } from '../../../base/src/door';
 import { markUnsent } from '../../../core/src/door';
 
@@ -7,6 +7,9 @@ import { markUnsent } from '../../../core/src/door';
  * then uses up only one, and the others leave the turns that a look-up and a handshake need.
  */
 const STEPS = 8;
+
+/** A name may come to mean another address, which a connection that is kept alive would never learn. */
+const MAX_AGE_MS = 30_000;
 
 const connecting = new WeakSet<object>();
 
@@ -17,12 +20,16 @@ export function neverConnected(socket: object | null | undefined): boolean {
 
 /** Limits the time that new sockets take to connect, and marks the errors of those that never do. */
 export class ConnectWatch {
+  readonly #expiries = new WeakMap<object, number>();
+
   constructor(
     private readonly clock: Clock,
     private readonly timeoutMs: number,
   ) {}
 
-  watch(socket: Socket, address: string): Socket {
+  watch(socket: Socket, host: string, port: unknown): Socket {
+    const address = `${host}:${port}`;
+    if (!isIP(host)) this.#expiries.set(socket, this.clock.now() + MAX_AGE_MS);
     let cancel: Cancel;
     const wait = (steps: number): void => {
       if (steps === 0) return void socket.destroy(this.#timedOut(address));
@@ -38,6 +45,12 @@ export class ConnectWatch {
         connecting.delete(socket);
         socket.off('error', markUnsent);
       });
+  }
+
+  /** Whether `socket` should take no further request, so that its host's name is looked up again. */
+  isTooOld(socket: object | undefined): boolean {
+    const expiry = this.#expiries.get(socket!);
+    return expiry !== undefined && this.clock.now() >= expiry;
   }
 
   #timedOut(address: string): Error {

@@ -101,8 +101,8 @@ export class Http2Sender {
   #bodyOf(stream: ClientHttp2Stream): Readable {
     const body = new Readable({
       read: () => stream.resume(),
-      destroy(error, done) {
-        stream.close();
+      destroy: (error, done) => {
+        if (!this.#isWhole) stream.close();
         done(error);
       },
     });

@@ -20,6 +20,8 @@ export class Http2Connection {
   constructor(
     readonly session: ClientHttp2Session,
     readonly options: SessionOptions,
+    /** Unset if the options make their own. */
+    readonly socket: Socket | undefined,
   ) {
     // Each of its streams is told too.
     session.on('error', () => {}).once('close', () => clearTimeout(this.#idleTimer));
@@ -55,6 +57,7 @@ export class Http2Sessions {
 
   get(origin: string, options: SessionOptions): Http2Connection {
     for (const connection of this.#byOrigin.get(origin) ?? []) {
+      if (this.connects.isTooOld(connection.socket)) connection.session.close();
       if (connection.isOpen && isDeepStrictEqual(connection.options, options)) return connection;
     }
     return this.#open(origin, options);
@@ -68,10 +71,16 @@ export class Http2Sessions {
   }
 
   #open(origin: string, options: SessionOptions): Http2Connection {
-    const createConnection = (url: URL): Socket =>
-      this.connects.watch(connect(url, options), url.host);
+    let socket: Socket | undefined;
+    const createConnection = (url: URL): Socket => {
+      const host = url.hostname.replace(/^\[|\]$/g, '');
+      const secure = url.protocol === 'https:';
+      const port = Number(url.port) || (secure ? 443 : 80);
+      socket = secure ? connectSecurely(host, port, options) : net.connect({ host, port, ...options });
+      return this.connects.watch(socket, host, port);
+    };
     const session = http2.connect(origin, { createConnection, ...options });
-    const connection = new Http2Connection(session, options);
+    const connection = new Http2Connection(session, options, socket);
     const connections = this.#byOrigin.get(origin) ?? new Set();
     this.#byOrigin.set(origin, connections.add(connection));
     session.once('close', () => {
@@ -82,15 +91,7 @@ export class Http2Sessions {
   }
 }
 
-function connect(url: URL, options: SessionOptions): Socket {
-  const host = url.hostname.replace(/^\[|\]$/g, '');
-  if (url.protocol === 'http:') return net.connect({ host, port: +url.port || 80, ...options });
+function connectSecurely(host: string, port: number, options: SessionOptions): Socket {
   const servername = net.isIP(host) ? undefined : host;
-  return tls.connect({
-    host,
-    port: +url.port || 443,
-    servername,
-    ALPNProtocols: ['h2'],
-    ...options,
-  });
+  return tls.connect({ host, port, servername, ALPNProtocols: ['h2'], ...options });
 }

@@ -63,6 +63,7 @@ export class Connection {
     this.#rider = undefined;
     this.#answers++;
     if (this.#socket!.destroyed) this.owner.forget(this);
+    else if (this.owner.agents.connects.isTooOld(this.#socket)) this.close();
     else this.owner.keep(this);
   }
 
