@@ -6,7 +6,7 @@ export default defineConfig({
   test: {
     include: ['{libs,apps,test}/**/*.spec.ts'],
     // These need more than npm and Debian packages, or minutes; each has its own npm script.
-    exclude: ['**/node_modules/**', 'test/{interop,package,release,browser}/**'],
+    exclude: ['**/node_modules/**', 'test/{interop,package,peers,release,browser}/**'],
     testTimeout: 30_000,
     hookTimeout: 60_000,
     // The default is one worker on two cores, though the slowest suites mostly wait for real servers.

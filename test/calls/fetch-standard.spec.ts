@@ -19,7 +19,8 @@ const routes: Record<string, Handler> = {
   '/json': answer(200, '{"a":"ü"}', { 'content-type': 'application/json', 'set-cookie': ['a=1', 'b=2'] }),
   '/gzip': encoded('gzip', gzipSync('zipped')),
   '/layers': encoded('deflate, br', brotliCompressSync(deflateSync('twice'))),
-  '/corrupt': encoded('gzip', Buffer.from('not gzip')),
+  // Left open, because the global fetch of Node 20 hangs on one that is complete.
+  '/corrupt': (_, response) => response.writeHead(200, { 'content-encoding': 'gzip' }).write('not gzip'),
   '/large': answer(200, 'x'.repeat(1_000_000)),
   '/empty': answer(204),
   '/unchanged': answer(304),
@@ -60,7 +61,7 @@ const at = (path: string, init: any = {}, name = JSON.stringify(init)): Case => 
 
 const CASES: Case[] = [
   ...Object.keys(routes).map((path) => at(path)),
-  ...['HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'PURGE', 'CONNECT'].map((method) => at('/json', { method })),
+  ...['HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'PROPFIND', 'CONNECT'].map((method) => at('/json', { method })),
   ...[301, 302, 303, 307, 308].map((status) => at(`/${status}`, post('text'))),
   ...['manual', 'error', 'other'].map((redirect) => at('/302', { redirect })),
   at('/json?a=ü b#part'),
@@ -98,7 +99,7 @@ async function describeResult(call: Promise<Response>) {
   const describeError = ({ name, message }) => ({ error: { name, message } });
   return call.then(async (response) => {
     const { status, statusText, ok, redirected, type, url } = response;
-    const headers = [...response.headers].filter(([name]) => name !== 'date');
+    const headers = [...response.headers].filter(([name]) => !/^(date|connection|keep-alive)$/.test(name));
     const body = await response.text().catch(describeError);
     return { status, statusText, ok, redirected, type, url, headers, body };
   }, describeError);

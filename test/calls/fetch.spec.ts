@@ -166,7 +166,7 @@ describe.each(TRANSPORTS)('fetch with %s', (_, module) => {
   });
 
   // nock keeps a copy of each response.
-  it.skipIf(process.env.PRELOAD === 'nock')('closes that of an unread body once it is collected', async () => {
+  it.skipIf(process.env.STACK === 'nock')('closes that of an unread body once it is collected', async () => {
     v8.setFlagsFromString('--expose-gc');
     const collect = vm.runInNewContext('gc');
     let closed = false;

@@ -46,7 +46,7 @@ const CASES: [string, any, number?][] = [
   ['a hook that sets auth', { url: '/302/302/end', auth, beforeRedirect: first((next) => (next.auth = 'a:b')) }, 22],
   ['a hook that deletes auth', { url: '/302/end', auth, beforeRedirect: (next) => delete next.auth }],
   ['a hook that sets a header over auth', { url: '/302/end', auth, beforeRedirect: (next) => (next.headers.authorization = 'own') }],
-  ['a hook that sets path and method', { url: '/302/end', beforeRedirect: (next) => Object.assign(next, { path: '/other?a=1', method: 'DELETE' }) }],
+  ['a hook that sets path and method', { url: '/302/end', beforeRedirect: (next) => Object.assign(next, { path: '/other?a=1', pathname: '/other', search: '?a=1', method: 'DELETE' }) }],
   ['a hook that sets an agent', { url: '/302/end', beforeRedirect: (next) => (next.agents.http = new http.Agent()) }],
   ['a hook that sets an option of Node’s', { url: '/302/end', beforeRedirect: (next) => (next.maxHeaderSize = 10) }],
   ['a hook that stops following', { url: '/302/302/end', beforeRedirect: (next) => (next.followRedirects = false) }],

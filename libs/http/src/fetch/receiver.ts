@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { connectionReset } from '../hops/hop';
 
@@ -63,9 +64,13 @@ export class Receiver {
     if (this.#end()) this.#handler.onResponseError(this, error);
   }
 
-  /** Lets go of a body that `fetch` will not read, and does not tell it. */
+  /** Lets go of a body that `fetch` will not read, such as that of a redirect. */
   discard(): void {
-    if (this.#end()) this.#body?.destroy();
+    if (!this.#end() || !this.#body) return;
+    this.#handler.onResponseEnd(this, {});
+    // One that has all arrived need not cost its connection.
+    if ((this.#body as IncomingMessage).complete) this.#body.resume();
+    else this.#body.destroy();
   }
 
   abort(reason: unknown): void {

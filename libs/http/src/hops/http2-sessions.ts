@@ -76,7 +76,9 @@ export class Http2Sessions {
       const host = url.hostname.replace(/^\[|\]$/g, '');
       const secure = url.protocol === 'https:';
       const port = Number(url.port) || (secure ? 443 : 80);
-      socket = secure ? connectSecurely(host, port, options) : net.connect({ host, port, ...options });
+      socket = secure
+        ? connectSecurely(host, port, options)
+        : net.connect({ host, port, ...options });
       return this.connects.watch(socket, host, port);
     };
     const session = http2.connect(origin, { createConnection, ...options });

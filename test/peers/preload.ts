@@ -1,0 +1,27 @@
+// Loads the tool that a stack is named after before any test, as an app or its test setup would.
+import { createRequire, syncBuiltinESMExports } from 'node:module';
+
+const require = createRequire(`${process.env.STACK_FOLDER}/`);
+
+/** How many requests the tool has seen. */
+export const seen = ((globalThis as any).seenByTool ??= { requests: 0 });
+
+if (process.env.STACK === 'nock') {
+  // Importing it is enough to put it in the way of every request.
+  require('nock').emitter.on('no match', () => seen.requests++);
+}
+
+if (process.env.STACK === 'otel') {
+  const { NodeTracerProvider } = require('@opentelemetry/sdk-trace-node');
+  const { HttpInstrumentation } = require('@opentelemetry/instrumentation-http');
+  const { UndiciInstrumentation } = require('@opentelemetry/instrumentation-undici');
+  // Without a propagator, whose random headers would set apart requests that the tests compare.
+  new NodeTracerProvider().register({ propagator: null });
+  const requestHook = () => seen.requests++;
+  void new HttpInstrumentation({ requestHook, disableIncomingRequestInstrumentation: true });
+  void new UndiciInstrumentation({ requestHook });
+  // It patches a module when that is next required.
+  for (const name of ['http', 'https']) require(name);
+}
+
+syncBuiltinESMExports();

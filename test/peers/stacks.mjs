@@ -1,0 +1,23 @@
+// The ends of the ranges that the package accepts. `stack.spec.ts` holds the lower ones to package.json.
+const OLDEST_NODE = '20.19.0';
+const NEWEST_NODE = '26.10.0';
+const OLDEST_AXIOS = '1.8.0';
+const NEWEST_AXIOS = '1.22.0';
+
+/** What each run installs, by its name. undici 8 needs Node 22. */
+export const STACKS = {
+  oldest: { node: OLDEST_NODE, axios: OLDEST_AXIOS, undici: '7.30.4' },
+  newest: { node: NEWEST_NODE, axios: NEWEST_AXIOS, undici: '8.14.1' },
+  'new-node': { node: NEWEST_NODE, axios: OLDEST_AXIOS, undici: '8.14.1' },
+  // With the hooks of `preload.ts`, on the newest peers that the oldest Node can run.
+  nock: { node: OLDEST_NODE, axios: NEWEST_AXIOS, undici: '7.30.5', nock: '14.0.17' },
+  otel: {
+    node: OLDEST_NODE,
+    axios: NEWEST_AXIOS,
+    undici: '7.30.5',
+    '@opentelemetry/api': '1.9.1',
+    '@opentelemetry/instrumentation-http': '0.223.2',
+    '@opentelemetry/instrumentation-undici': '0.33.0',
+    '@opentelemetry/sdk-trace-node': '2.12.1',
+  },
+};
