@@ -1,7 +1,14 @@
 import type { HttpModuleOptions } from '@nestjs/axios';
 import { UndiciTransport } from 'nestjs-ribbon/undici';
 import { request } from 'undici';
-import { balanced, balancedPool, plain, type StartClient } from '../support/clients';
+import {
+  balanced,
+  balancedFetch,
+  balancedPool,
+  globalFetch,
+  plain,
+  type StartClient,
+} from '../support/clients';
 
 type Adapter = HttpModuleOptions['adapter'];
 
@@ -26,15 +33,32 @@ const sendNothing: Adapter = async (config) => ({
 export interface Contender {
   readonly name: string;
   readonly start: StartClient;
-  /** As a multiple of the first contender's time. */
+  /** The name of the contender that it is compared with. */
+  readonly over: string;
+  /** As a multiple of that one's time. */
   readonly limit?: number;
 }
 
+const PLAIN = 'plain HttpService';
+const FETCH = 'global fetch';
+
 export const CONTENDERS: readonly Contender[] = [
-  { name: 'plain HttpService', start: plain() },
-  { name: 'balanced, axios transport', start: balanced({}), limit: 1.1 },
-  { name: 'balanced, UndiciTransport', start: balanced({}, new UndiciTransport()), limit: 0.5 },
-  { name: 'plain, bare undici adapter', start: plain({ adapter: bareUndici }) },
-  { name: 'plain, sending nothing', start: plain({ adapter: sendNothing }) },
-  { name: 'BalancedPool, without axios', start: balancedPool },
+  { name: PLAIN, start: plain(), over: PLAIN },
+  { name: 'balanced, axios transport', start: balanced({}), over: PLAIN, limit: 1 },
+  {
+    name: 'balanced, UndiciTransport',
+    start: balanced({}, new UndiciTransport()),
+    over: PLAIN,
+    limit: 0.45,
+  },
+  { name: 'plain, bare undici adapter', start: plain({ adapter: bareUndici }), over: PLAIN },
+  { name: 'plain, sending nothing', start: plain({ adapter: sendNothing }), over: PLAIN },
+  { name: 'BalancedPool, without axios', start: balancedPool, over: PLAIN },
+  { name: FETCH, start: globalFetch, over: FETCH },
+  { name: 'balanced fetch, axios transport', start: balancedFetch(), over: FETCH },
+  {
+    name: 'balanced fetch, UndiciTransport',
+    start: balancedFetch(new UndiciTransport()),
+    over: FETCH,
+  },
 ];

@@ -34,25 +34,30 @@ function measure(): Promise<number[][]> {
 
 export async function measureCpu(): Promise<Result[]> {
   const rounds = await measure();
-  // Not a median, which would leave out the rounds that pay for a full garbage collection.
   const meanOf = (index: number): number =>
     rounds.reduce((sum, round) => sum + round[index]!, 0) / rounds.length;
   const rows = CONTENDERS.map((contender, index) => {
-    const ratios = rounds.map((round) => round[index]! / round[0]!);
-    return { ...contender, microseconds: meanOf(index), ratios, ratio: meanOf(index) / meanOf(0) };
+    const base = CONTENDERS.findIndex(({ name }) => name === contender.over);
+    const ratios = rounds.map((round) => round[index]! / round[base]!);
+    const microseconds = meanOf(index);
+    // A median leaves out the rounds that pay for a full garbage collection, so the means show too.
+    const ofMeans = microseconds / meanOf(base);
+    return { ...contender, microseconds, ratios, ratio: percentile(ratios, 50), ofMeans };
   });
 
   printTable(
-    ['client', 'CPU per call', 'over plain', 'middle half of the rounds'],
-    rows.map(({ name, microseconds, ratio, ratios }) => [
+    ['client', 'CPU per call', 'over', 'median round', 'middle half of the rounds', 'all rounds'],
+    rows.map(({ name, microseconds, over, ratio, ratios, ofMeans }) => [
       name,
       `${microseconds.toFixed(0)} µs`,
+      over,
       times(ratio),
       [25, 75].map((percent) => times(percentile(ratios, percent))).join(' to '),
+      times(ofMeans),
     ]),
   );
   await drawBars('cpu', {
-    title: 'CPU time per call, over a plain HttpService',
+    title: 'CPU time per call, over a plain HttpService or the global fetch',
     rows: rows.map(({ name, ratio }) => ({ name, values: [ratio] })),
     format: times,
   });

@@ -1,5 +1,10 @@
 import type { HttpModuleOptions, HttpService } from '@nestjs/axios';
-import { type ClientOptions, LOAD_BALANCED_HTTP, type LoadBalancerOptions } from 'nestjs-ribbon';
+import {
+  type ClientOptions,
+  LOAD_BALANCED_HTTP,
+  LoadBalancerClient,
+  type LoadBalancerOptions,
+} from 'nestjs-ribbon';
 import { firstValueFrom } from 'rxjs';
 import { BalancedPool } from 'undici';
 import { plainHttpService, startBalancedApp } from './app';
@@ -43,6 +48,26 @@ export function plain(options?: HttpModuleOptions): StartClient {
     return { get: () => firstValueFrom(http.get(url)), close: async () => {} };
   };
 }
+
+async function jsonOf(call: Promise<Response>): Promise<unknown> {
+  const response = await call;
+  if (!response.ok) throw new Error(`The server answered ${response.status}`);
+  return response.json();
+}
+
+export function balancedFetch(transport?: LoadBalancerOptions['transport']): StartClient {
+  return async (listOfServers) => {
+    const app = await startBalancedApp({ clients: { users: { listOfServers } }, transport });
+    const client = app.get(LoadBalancerClient);
+    return { get: () => jsonOf(client.fetch(`http://users${PATH}`)), close: () => app.close() };
+  };
+}
+
+/** Calls only the first address. */
+export const globalFetch: StartClient = async ([address]) => {
+  const url = `http://${address}${PATH}`;
+  return { get: () => jsonOf(fetch(url)), close: async () => {} };
+};
 
 export const balancedPool: StartClient = async (addresses) => {
   const pool = new BalancedPool(addresses.map((address) => `http://${address}`));
