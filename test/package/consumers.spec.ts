@@ -172,7 +172,7 @@ describe.each(CONSUMERS.map((consumer) => [consumer.name, consumer] as const))(
 
     describe('with the optional peers', () => {
       beforeAll(async () => {
-        const ranges = { ...manifest.peerDependencies, '@nestjs/terminus': nest };
+        const ranges = { ...manifest.devDependencies, '@nestjs/terminus': nest };
         await install(...OPTIONAL_PEERS.map((name) => `${name}@${ranges[name]}`));
       });
 

@@ -6,6 +6,7 @@ export * from './time/coalesce';
 export * from './time/condition';
 export * from './time/waiting';
 export * from './validation/config-error';
+export * from './validation/peer-version';
 export * from './validation/suggestions';
 export * from './validation/validate';
 export * as kind from './options/kinds';

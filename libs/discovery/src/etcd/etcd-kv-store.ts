@@ -1,5 +1,6 @@
 import type { ICompare, IRangeRequest, ITxnRequest, ITxnResponse } from 'etcd3';
-import { type Random, systemClock } from '../../../base/src/door';
+import { version } from 'etcd3/package.json';
+import { checkPeerVersion, type Peer, type Random, systemClock } from '../../../base/src/door';
 import { describeHosts } from '../kv/hosts';
 import { checkKey, encodeValue, notEmpty } from '../kv/keys';
 import type {
@@ -16,6 +17,8 @@ import { EtcdLease, type LeasedConnection } from './etcd-lease';
 import { childRange, toNode, watchChildren } from './etcd-nodes';
 import { type EtcdOptions, type EtcdConfig, etcdConfig } from './etcd-options';
 
+const ETCD3: Peer = { name: 'etcd3', accepted: ['^1.1.2'] };
+
 /** Holds for a key or a range of keys, none of which exists. */
 const ABSENT: ICompare = { target: 'Create', result: 'Equal', create_revision: 0 };
 
@@ -28,6 +31,7 @@ export class EtcdKVStore implements KVStore {
   #openSession: StoreSession<LeasedConnection> | undefined;
 
   constructor(options: EtcdOptions) {
+    checkPeerVersion(ETCD3, version, 'EtcdKVStore', 'registry');
     this.#config = etcdConfig(options);
     this.description = describeHosts('etcd', this.#config.hosts);
   }

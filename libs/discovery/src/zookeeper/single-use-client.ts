@@ -1,8 +1,10 @@
 import type { NetConnectOpts, Socket } from 'node:net';
 import { type Client, createClient } from 'node-zookeeper-client';
-import { abortable, onAbort } from '../../../base/src/door';
+import { abortable, onAbort, type Peer } from '../../../base/src/door';
 import type { Line } from '../kv/line';
 import type { ZooKeeperConfig } from './zookeeper-options';
+
+export const CLIENT_PACKAGE: Peer = { name: 'node-zookeeper-client', accepted: ['1.1.3'] };
 
 /** Private to node-zookeeper-client, which is why its version is pinned. */
 interface ConnectionManager {

@@ -1,4 +1,5 @@
-import { type Random, systemClock } from '../../../base/src/door';
+import { version } from 'node-zookeeper-client/package.json';
+import { checkPeerVersion, type Random, systemClock } from '../../../base/src/door';
 import { describeHosts } from '../kv/hosts';
 import { encodeValue } from '../kv/keys';
 import type {
@@ -13,7 +14,7 @@ import { type Dial, StoreSession } from '../kv/store-session';
 import { readChildKeys, readNode, readNodes, watchChildren } from './node-reads';
 import { aclFor, createPath, removeNode, writeNode } from './node-writes';
 import { checkPath } from './paths';
-import type { Ticket } from './single-use-client';
+import { CLIENT_PACKAGE, type Ticket } from './single-use-client';
 import { ZooKeeperConnection } from './zookeeper-connection';
 import { type ZooKeeperOptions, type ZooKeeperConfig, zooKeeperConfig } from './zookeeper-options';
 
@@ -26,6 +27,7 @@ export class ZooKeeperKVStore implements KVStore {
   #openSession: StoreSession<ZooKeeperConnection> | undefined;
 
   constructor(options: ZooKeeperOptions) {
+    checkPeerVersion(CLIENT_PACKAGE, version, 'ZooKeeperKVStore', 'registry');
     this.#config = zooKeeperConfig(options);
     this.description = describeHosts('ZooKeeper', this.#config.hosts);
   }

@@ -1,4 +1,5 @@
 import { version } from 'undici/package.json';
+import { checkPeerVersion } from '../../../base/src/door';
 import type { Server } from '../../../core/src/door';
 import type { AxiosRequest, AxiosResponse } from '../axios-types';
 import type { Transport, TransportContext } from '../contracts';
@@ -6,7 +7,7 @@ import type { Hop } from '../hops/hop';
 import { Failures } from './failures';
 import { Pools } from './pools';
 import { RoundTrip } from './round-trip';
-import { checkUndiciVersion } from './versions';
+import { UNDICI } from './versions';
 import { toWireRequest, type WireRequest } from './wire-request';
 
 /**
@@ -21,7 +22,7 @@ export class UndiciTransport implements Transport {
 
   /** Throws, naming it, if the installed version of undici is not one that is known to be safe. */
   constructor() {
-    checkUndiciVersion(version);
+    checkPeerVersion(UNDICI, version, 'UndiciTransport', 'transport');
   }
 
   /** @internal */
