@@ -21,7 +21,8 @@ async function spyOnOutcomes({ client }) {
   const run = balancer.run.bind(balancer);
   vi.spyOn(balancer, 'run').mockImplementation((exchange: any, options) => {
     const send = exchange.send.bind(exchange);
-    exchange.send = async (...details) => seen.outcomes[seen.outcomes.push(await send(...details)) - 1];
+    exchange.send = async (...details) =>
+      seen.outcomes[seen.outcomes.push(await send(...details)) - 1];
     seen.exchange = exchange;
     return run(exchange, options);
   });
@@ -93,15 +94,29 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
       https.globalAgent.options.ca = certificate.cert;
       onTestFinished(() => void delete https.globalAgent.options.ca);
       const backend = await startBackend(answer(200, 'ok'), certificate);
-      const app = await startUsers([backend], { secure: true, connectTimeoutMs: 1600, retry: false }, {}, module());
+      const app = await startUsers(
+        [backend],
+        { secure: true, connectTimeoutMs: 1600, retry: false },
+        {},
+        module(),
+      );
       await app.client.getLoadBalancer('users');
-      backend.server.once('connection', () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1700));
-      expect(await Promise.all([get(app), get(app), get(app), get(app)])).toEqual(Array(4).fill('ok'));
+      backend.server.once('connection', () =>
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1700),
+      );
+      expect(await Promise.all([get(app), get(app), get(app), get(app)])).toEqual(
+        Array(4).fill('ok'),
+      );
       expect(serversOf(app.client)[0].failures).toBe(0);
     });
 
     it('the attempt loop learns the route, the time limit and that it has run out', async () => {
-      const app = await startUsers([await startBackend(neverAnswer)], { readTimeoutMs: 300, retry: false }, {}, module());
+      const app = await startUsers(
+        [await startBackend(neverAnswer)],
+        { readTimeoutMs: 300, retry: false },
+        {},
+        module(),
+      );
       const seen = await spyOnOutcomes(app);
       await expect(get(app)).rejects.toThrow();
       const { route, patience } = seen.exchange;
@@ -119,12 +134,20 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
         backend.handler = () => controller.abort(new DOMException('enough', name));
         await expect(get(app, { signal: controller.signal })).rejects.toThrow();
       }
-      await expect.poll(() => outcomes.map(({ kind, timedOut }) => [kind, timedOut])).toEqual([['caller', true], ['caller', false]]);
+      await expect
+        .poll(() => outcomes.map(({ kind, timedOut }) => [kind, timedOut]))
+        .toEqual([
+          ['caller', true],
+          ['caller', false],
+        ]);
     });
   });
 
   const streams: [string, (app) => Promise<AsyncIterable<Uint8Array>>][] = [
-    ['axios', async ({ axios }) => (await axios.get('http://users/', { responseType: 'stream' })).data],
+    [
+      'axios',
+      async ({ axios }) => (await axios.get('http://users/', { responseType: 'stream' })).data,
+    ],
     ['fetch', async ({ client }) => (await client.fetch('http://users/')).body],
   ];
 
@@ -140,30 +163,41 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
       ['chunked', () => ({})],
       ['sized, and the last', (size) => ({ 'content-length': size, connection: 'close' })],
       ['chunked, and the last', () => ({ connection: 'close' })],
-    ])('that is %s is delivered though the server closes before it is read', async (_, headersOf) => {
-      const backend = await startBackend();
-      const app = await startUsers([backend], {}, {}, module());
-      for (const size of [66_000, 70_000, 100_000, 200_000]) {
-        const closed = new Promise((resolve) => {
-          backend.handler = (_, response) => {
-            const { socket } = response;
-            response.writeHead(200, headersOf(size)).end('x'.repeat(size), () => resolve(socket!.end()));
-          };
-        });
-        const body = await open(app);
-        await closed;
-        await delay(20);
-        expect(await lengthOf(body, 5)).toBe(size);
-      }
-      expect(serversOf(app.client)[0].failures).toBe(0);
-    });
+    ])(
+      'that is %s is delivered though the server closes before it is read',
+      async (_, headersOf) => {
+        const backend = await startBackend();
+        const app = await startUsers([backend], {}, {}, module());
+        for (const size of [66_000, 70_000, 100_000, 200_000]) {
+          const closed = new Promise((resolve) => {
+            backend.handler = (_, response) => {
+              const { socket } = response;
+              response
+                .writeHead(200, headersOf(size))
+                .end('x'.repeat(size), () => resolve(socket!.end()));
+            };
+          });
+          const body = await open(app);
+          await closed;
+          await delay(20);
+          expect(await lengthOf(body, 5)).toBe(size);
+        }
+        expect(serversOf(app.client)[0].failures).toBe(0);
+      },
+    );
 
     it.each([
       ['has no length, and is ended by a reset', '', 'part', 'resetAndDestroy'],
-      ['is chunked and the last, and is cut', 'Connection: close\r\nTransfer-Encoding: chunked\r\n', '4\r\npart\r\n', 'destroy'],
+      [
+        'is chunked and the last, and is cut',
+        'Connection: close\r\nTransfer-Encoding: chunked\r\n',
+        '4\r\npart\r\n',
+        'destroy',
+      ],
     ])('that %s rejects', async (_, headers, part, end) => {
       let socket!: Socket;
-      const handler: Handler = (_, response) => (socket = response.socket!).write(`HTTP/1.1 200 OK\r\n${headers}\r\n${part}`);
+      const handler: Handler = (_, response) =>
+        (socket = response.socket!).write(`HTTP/1.1 200 OK\r\n${headers}\r\n${part}`);
       const app = await startUsers([await startBackend(handler)], {}, {}, module());
       const reading = lengthOf(await open(app));
       socket[end]();

@@ -13,14 +13,20 @@ const raw =
 const encoded =
   (encoding: string, body: Buffer): Handler =>
   (_, response) =>
-    response.writeHead(200, { 'content-encoding': encoding, 'content-length': body.length }).end(body);
+    response
+      .writeHead(200, { 'content-encoding': encoding, 'content-length': body.length })
+      .end(body);
 
 const routes: Record<string, Handler> = {
-  '/json': answer(200, '{"a":"ü"}', { 'content-type': 'application/json', 'set-cookie': ['a=1', 'b=2'] }),
+  '/json': answer(200, '{"a":"ü"}', {
+    'content-type': 'application/json',
+    'set-cookie': ['a=1', 'b=2'],
+  }),
   '/gzip': encoded('gzip', gzipSync('zipped')),
   '/layers': encoded('deflate, br', brotliCompressSync(deflateSync('twice'))),
   // Left open, because the global fetch of Node 20 hangs on one that is complete.
-  '/corrupt': (_, response) => response.writeHead(200, { 'content-encoding': 'gzip' }).write('not gzip'),
+  '/corrupt': (_, response) =>
+    response.writeHead(200, { 'content-encoding': 'gzip' }).write('not gzip'),
   '/large': answer(200, 'x'.repeat(1_000_000)),
   '/empty': answer(204),
   '/unchanged': answer(304),
@@ -28,7 +34,10 @@ const routes: Record<string, Handler> = {
   '/odd': answer(999, 'denied'),
   '/phrase': raw('200 Très bien ✓'),
   '/repeated': raw('200 OK', 'ETag: 1', 'ETag: 2', 'X-Bytes: à'),
-  '/hints': (_, response) => (response.writeEarlyHints({ link: '</a>; rel=preload' }), response.end('late')),
+  '/hints': (_, response) => (
+    response.writeEarlyHints({ link: '</a>; rel=preload' }),
+    response.end('late')
+  ),
   '/garbage': raw('abc'),
   '/choices': answer(300, 'choose', { location: '/json' }),
   '/nowhere': answer(302, 'no location'),
@@ -36,9 +45,15 @@ const routes: Record<string, Handler> = {
   '/accent': raw('302 Found', 'Location: /json?é'),
   '/invalid': answer(302, '', { location: 'http://[' }),
   '/ftp': answer(302, '', { location: 'ftp://127.0.0.1/' }),
-  ...Object.fromEntries([301, 302, 303, 307, 308].map((status) => [`/${status}`, answer(status, 'moved', { location: '/json#part' })])),
+  ...Object.fromEntries(
+    [301, 302, 303, 307, 308].map((status) => [
+      `/${status}`,
+      answer(status, 'moved', { location: '/json#part' }),
+    ]),
+  ),
   '/hangup': (_, response) => response.destroy(),
-  '/cut': (_, response) => response.writeHead(200, { 'content-length': 9 }).write('a', () => response.destroy()),
+  '/cut': (_, response) =>
+    response.writeHead(200, { 'content-length': 9 }).write('a', () => response.destroy()),
 };
 
 const stream = () => new Blob(['stre', 'amed']).stream();
@@ -61,7 +76,9 @@ const at = (path: string, init: any = {}, name = JSON.stringify(init)): Case => 
 
 const CASES: Case[] = [
   ...Object.keys(routes).map((path) => at(path)),
-  ...['HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'PROPFIND', 'CONNECT'].map((method) => at('/json', { method })),
+  ...['HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'PROPFIND', 'CONNECT'].map((method) =>
+    at('/json', { method }),
+  ),
   ...[301, 302, 303, 307, 308].map((status) => at(`/${status}`, post('text'))),
   ...['manual', 'error', 'other'].map((redirect) => at('/302', { redirect })),
   at('/json?a=ü b#part'),
@@ -71,27 +88,54 @@ const CASES: Case[] = [
   at('/json', post(new URLSearchParams({ a: 'b c' })), 'URLSearchParams'),
   at('/307', post(new Blob(['a'], { type: 'text/x' })), 'a Blob'),
   at('/json', () => post(form()), 'a form'),
-  ...['POST', 'DELETE', 'OPTIONS'].map((method) => at('/json', () => post(stream(), { method }), `a stream in a ${method}`)),
+  ...['POST', 'DELETE', 'OPTIONS'].map((method) =>
+    at('/json', () => post(stream(), { method }), `a stream in a ${method}`),
+  ),
   at('/307', () => post(stream()), 'a stream'),
-  at('/json', () => post(stream(), { headers: { 'content-length': '8' } }), 'a stream and its length'),
-  at('/json', () => post(stream(), { headers: { 'content-length': '9' } }), 'a stream that is too short'),
+  at(
+    '/json',
+    () => post(stream(), { headers: { 'content-length': '8' } }),
+    'a stream and its length',
+  ),
+  at(
+    '/json',
+    () => post(stream(), { headers: { 'content-length': '9' } }),
+    'a stream that is too short',
+  ),
   at('/json', { body: 'in a GET' }),
   at('/json', { headers: { range: 'bytes=0-1' } }),
   at('/json', { headers: { 'transfer-encoding': 'chunked' } }),
   at('/json', { headers: { 'bad name': '1' } }),
-  at('/json', { headers: [['x-a', '1'], ['x-a', '2']] }),
+  at('/json', {
+    headers: [
+      ['x-a', '1'],
+      ['x-a', '2'],
+    ],
+  }),
   at('/json', { cache: 'no-store' }),
   at('/json', { signal: null }),
   at('/json', { signal: AbortSignal.abort() }, 'an aborted signal'),
   at('/json', (origin) => ({ referrer: `${origin}/from` }), 'a referrer'),
   at('/gzip', { integrity: sha256('zipped') }),
   at('/gzip', { integrity: sha256('other') }),
-  at('/json', (origin) => new Request(origin, post('text', { headers: { 'x-a': '1' } }) as any), 'a Request as its init'),
+  at(
+    '/json',
+    (origin) => new Request(origin, post('text', { headers: { 'x-a': '1' } }) as any),
+    'a Request as its init',
+  ),
   ['a URL object', (fetch, origin) => fetch(new URL('/json', origin))],
   ['a URL with credentials', (fetch, origin) => fetch(origin.replace('//', '//u:p@'))],
   ['a relative URL', (fetch) => fetch('/json')],
-  ['a Request', (fetch, origin) => fetch(new Request(`${origin}/307`, { method: 'PUT', body: 'x', referrer: `${origin}/from` }))],
-  ['a Request whose signal is taken off', (fetch, origin) => fetch(new Request(`${origin}/json`, { signal: AbortSignal.abort() }), { signal: null })],
+  [
+    'a Request',
+    (fetch, origin) =>
+      fetch(new Request(`${origin}/307`, { method: 'PUT', body: 'x', referrer: `${origin}/from` })),
+  ],
+  [
+    'a Request whose signal is taken off',
+    (fetch, origin) =>
+      fetch(new Request(`${origin}/json`, { signal: AbortSignal.abort() }), { signal: null }),
+  ],
   ['a clone of the response', async (fetch, origin) => (await fetch(`${origin}/302`)).clone()],
 ];
 
@@ -99,7 +143,9 @@ async function describeResult(call: Promise<Response>) {
   const describeError = ({ name, message }) => ({ error: { name, message } });
   return call.then(async (response) => {
     const { status, statusText, ok, redirected, type, url } = response;
-    const headers = [...response.headers].filter(([name]) => !/^(date|connection|keep-alive)$/.test(name));
+    const headers = [...response.headers].filter(
+      ([name]) => !/^(date|connection|keep-alive)$/.test(name),
+    );
     const body = await response.text().catch(describeError);
     return { status, statusText, ok, redirected, type, url, headers, body };
   }, describeError);
@@ -107,17 +153,21 @@ async function describeResult(call: Promise<Response>) {
 
 describe.each(TRANSPORTS)('fetch with %s does what the global fetch does', (_, module) => {
   it.each(CASES)('for %s', async (_, call) => {
-    const backend = await startBackend((request, response) => routes[request.url.split('?')[0]](request, response));
+    const backend = await startBackend((request, response) =>
+      routes[request.url.split('?')[0]](request, response),
+    );
     const { client } = await startUsers([backend], { retry: false }, {}, module());
 
     async function observe(fetch, host: string) {
       const result = await describeResult(call(fetch, `http://${host}`));
-      const received = backend.requests.splice(0).map(({ body, headers: { host: _, ...headers }, ...rest }) => ({
-        ...rest,
-        body: String(body),
-        // undici asks to close a connection that it would not use again.
-        headers: { ...headers, connection: undefined },
-      }));
+      const received = backend.requests
+        .splice(0)
+        .map(({ body, headers: { host: _, ...headers }, ...rest }) => ({
+          ...rest,
+          body: String(body),
+          // undici asks to close a connection that it would not use again.
+          headers: { ...headers, connection: undefined },
+        }));
       const text = JSON.stringify({ result, received });
       return JSON.parse(text.replaceAll(host, 'HOST').replace(/formdata-undici-\d+/g, 'BOUNDARY'));
     }

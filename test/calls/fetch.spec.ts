@@ -72,7 +72,8 @@ describe('LoadBalancerClient.fetch', () => {
 });
 
 describe.each(TRANSPORTS)('fetch with %s', (_, module) => {
-  const start = (servers, options = {}, more = {}) => startUsers(servers, options, {}, { ...module(), ...more });
+  const start = (servers, options = {}, more = {}) =>
+    startUsers(servers, options, {}, { ...module(), ...more });
 
   it.each([
     ['is relative', () => '/end'],
@@ -94,45 +95,74 @@ describe.each(TRANSPORTS)('fetch with %s', (_, module) => {
   it.each([
     ['GET', 200, 1],
     ['POST', 503, 0],
-  ])('records a 503 after the redirect of a %s, which then gets a %i', async (method, status, passedOn) => {
-    const backends = [await startBackend(redirect('/end', answer(503), 303)), await startBackend()];
-    const { client } = await start(backends, { rule: inOrder });
-    expect((await client.fetch('http://users/start', { method })).status).toBe(status);
-    expect([serversOf(client)[0].failures, backends[1].requests.length]).toEqual([1, passedOn]);
-  });
+  ])(
+    'records a 503 after the redirect of a %s, which then gets a %i',
+    async (method, status, passedOn) => {
+      const backends = [
+        await startBackend(redirect('/end', answer(503), 303)),
+        await startBackend(),
+      ];
+      const { client } = await start(backends, { rule: inOrder });
+      expect((await client.fetch('http://users/start', { method })).status).toBe(status);
+      expect([serversOf(client)[0].failures, backends[1].requests.length]).toEqual([1, passedOn]);
+    },
+  );
 
   it('follows a redirect to another host without credentials, transformers or blame', async () => {
     const other = await startBackend(answer(503));
     const backends = await startBackends(2, redirect(`http://${other.address}/`));
-    const transformers = [{ transformRequest: (request) => void request.headers.set('x-inner', '1') }];
+    const transformers = [
+      { transformRequest: (request) => void request.headers.set('x-inner', '1') },
+    ];
     const { client } = await start(backends, { rule: inOrder }, { transformers });
     const response = await client.fetch('http://users/start', { headers: { authorization: 't' } });
     expect(response.status).toBe(503);
-    const sent = [backends[0], other].map(({ requests: [{ headers }] }) => [headers.authorization, headers['x-inner']]);
-    expect(sent).toEqual([['t', '1'], [undefined, undefined]]);
+    const sent = [backends[0], other].map(({ requests: [{ headers }] }) => [
+      headers.authorization,
+      headers['x-inner'],
+    ]);
+    expect(sent).toEqual([
+      ['t', '1'],
+      [undefined, undefined],
+    ]);
     expect(serversOf(client)).toMatchObject([{ failures: 0 }, { requests: 0 }]);
   });
 
-  it.each(['the server', 'another host'])('keeps one deadline over a redirect to %s', async (where) => {
-    const [clock, other] = [new FakeClock(), await startBackend(neverAnswer)];
-    const moved = redirect(where === 'the server' ? '/end' : `http://${other.address}/`, neverAnswer);
-    const backend = await startBackend(async (request, response) => {
-      if (request.url === '/start') await clock.advance(60);
-      moved(request, response);
-    });
-    const { client } = await start([backend], { deadlineMs: 100 }, { clock });
-    const call = client.fetch('http://users/start').catch((error) => error);
-    await expect.poll(() => backend.requests.length + other.requests.length).toBe(2);
-    await clock.advance(40);
-    expect(await call).toMatchObject({ name: 'TypeError', cause: { code: 'ERR_DEADLINE_EXCEEDED' } });
-  });
+  it.each(['the server', 'another host'])(
+    'keeps one deadline over a redirect to %s',
+    async (where) => {
+      const [clock, other] = [new FakeClock(), await startBackend(neverAnswer)];
+      const moved = redirect(
+        where === 'the server' ? '/end' : `http://${other.address}/`,
+        neverAnswer,
+      );
+      const backend = await startBackend(async (request, response) => {
+        if (request.url === '/start') await clock.advance(60);
+        moved(request, response);
+      });
+      const { client } = await start([backend], { deadlineMs: 100 }, { clock });
+      const call = client.fetch('http://users/start').catch((error) => error);
+      await expect.poll(() => backend.requests.length + other.requests.length).toBe(2);
+      await clock.advance(40);
+      expect(await call).toMatchObject({
+        name: 'TypeError',
+        cause: { code: 'ERR_DEADLINE_EXCEEDED' },
+      });
+    },
+  );
 
   it('obeys what a transformer sets, and rejects with what it throws', async () => {
     const backend = await startBackend();
-    const transformRequest = vi.fn((request) => ({ ...request, params: { a: 1 }, auth: { username: 'u', password: 'p' } }));
+    const transformRequest = vi.fn((request) => ({
+      ...request,
+      params: { a: 1 },
+      auth: { username: 'u', password: 'p' },
+    }));
     const { client } = await start([backend], {}, { transformers: [{ transformRequest }] });
     await client.fetch('http://users/');
-    expect(backend.requests).toMatchObject([{ url: '/?a=1', headers: { authorization: 'Basic dTpw' } }]);
+    expect(backend.requests).toMatchObject([
+      { url: '/?a=1', headers: { authorization: 'Basic dTpw' } },
+    ]);
     const refusal = new Error('no');
     transformRequest.mockRejectedValue(refusal);
     await expect(client.fetch('http://users/')).rejects.toBe(refusal);
@@ -141,15 +171,24 @@ describe.each(TRANSPORTS)('fetch with %s', (_, module) => {
   it('takes lb:// URLs, and leaves passthrough hosts and data: URLs to the global fetch', async () => {
     const [backend, outside] = await startBackends(2);
     const { client } = await start([backend], {}, { passthrough: ['127.0.0.1'] });
-    const inputs = ['lb://Users/', new Request('lb://users/'), `http://${outside.address}/`, 'data:,inline'];
-    const texts = await Promise.all(inputs.map(async (input) => (await client.fetch(input)).text()));
+    const inputs = [
+      'lb://Users/',
+      new Request('lb://users/'),
+      `http://${outside.address}/`,
+      'data:,inline',
+    ];
+    const texts = await Promise.all(
+      inputs.map(async (input) => (await client.fetch(input)).text()),
+    );
     expect(texts).toEqual([backend.address, backend.address, outside.address, 'inline']);
     expect(client.snapshot().services).toMatchObject([{ counts: { calls: 2 } }]);
   });
 
   it('sends no header of the global axios, and may take the place of the global fetch', async () => {
     globalAxios.defaults.headers.common['x-global'] = 'secret';
-    onTestFinished(() => void (delete globalAxios.defaults.headers.common['x-global'], vi.unstubAllGlobals()));
+    onTestFinished(
+      () => void (delete globalAxios.defaults.headers.common['x-global'], vi.unstubAllGlobals()),
+    );
     const backend = await startBackend();
     vi.stubGlobal('fetch', (await start([backend])).client.fetch);
     await fetch('http://users/');
@@ -166,13 +205,18 @@ describe.each(TRANSPORTS)('fetch with %s', (_, module) => {
   });
 
   // nock keeps a copy of each response.
-  it.skipIf(process.env.STACK === 'nock')('closes that of an unread body once it is collected', async () => {
-    v8.setFlagsFromString('--expose-gc');
-    const collect = vm.runInNewContext('gc');
-    let closed = false;
-    const backend = await startBackend((_, response) => response.once('close', () => (closed = true)).write('a'));
-    const { client } = await start([backend]);
-    await client.fetch('http://users/').then(() => {});
-    await expect.poll(() => (collect(), closed), { timeout: 10_000 }).toBe(true);
-  });
+  it.skipIf(process.env.STACK === 'nock')(
+    'closes that of an unread body once it is collected',
+    async () => {
+      v8.setFlagsFromString('--expose-gc');
+      const collect = vm.runInNewContext('gc');
+      let closed = false;
+      const backend = await startBackend((_, response) =>
+        response.once('close', () => (closed = true)).write('a'),
+      );
+      const { client } = await start([backend]);
+      await client.fetch('http://users/').then(() => {});
+      await expect.poll(() => (collect(), closed), { timeout: 10_000 }).toBe(true);
+    },
+  );
 });

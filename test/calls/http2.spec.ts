@@ -21,10 +21,16 @@ const reply =
 
 const partly =
   (then: Behaviour): Behaviour =>
-  (stream, cut) => (stream.respond({ ':status': 200 }), stream.write('part', () => setTimeout(then, 20, stream, cut)));
+  (stream, cut) => (
+    stream.respond({ ':status': 200 }),
+    stream.write('part', () => setTimeout(then, 20, stream, cut))
+  );
 
 /** `handle` runs when a request has arrived whole, and `greet` in its place as soon as one begins. */
-async function startServer(handle = reply(200), { greet, tls }: { greet?: Behaviour; tls?: object } = {}) {
+async function startServer(
+  handle = reply(200),
+  { greet, tls }: { greet?: Behaviour; tls?: object } = {},
+) {
   const server = tls ? http2.createSecureServer(tls) : http2.createServer();
   // HTTP/2 hides its sockets, so they are cut at a relay.
   const sockets: net.Socket[] = [];
@@ -37,7 +43,13 @@ async function startServer(handle = reply(200), { greet, tls }: { greet?: Behavi
   for (const each of [server, relay]) await once(each.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void (server.close(), relay.close(), cut()));
   const address = `127.0.0.1:${(relay.address() as AddressInfo).port}`;
-  const result = { address, server, handle, sessions: 0, requests: [] as { headers: any; body: string }[] };
+  const result = {
+    address,
+    server,
+    handle,
+    sessions: 0,
+    requests: [] as { headers: any; body: string }[],
+  };
   server.on('session', () => result.sessions++).on('sessionError', () => {});
   server.on('stream', (stream, headers) => {
     stream.on('error', () => {});
@@ -54,12 +66,23 @@ async function startServer(handle = reply(200), { greet, tls }: { greet?: Behavi
 }
 
 const start = (servers, options = {}, module = {}) =>
-  startUsers(servers, { rule: inOrder, ...options }, { httpVersion: 2, baseURL: 'http://users' }, module);
+  startUsers(
+    servers,
+    { rule: inOrder, ...options },
+    { httpVersion: 2, baseURL: 'http://users' },
+    module,
+  );
 
 describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
   it.each([
-    [{ url: '/a?b=1', params: { c: 2 }, headers: { 'x-a': '1' } }, reply(200, '{"a":1}', { 'x-b': '2' })],
-    [{ method: 'POST', data: { a: 'ü' } }, reply(201, gzipSync('zipped'), { 'content-encoding': 'gzip' })],
+    [
+      { url: '/a?b=1', params: { c: 2 }, headers: { 'x-a': '1' } },
+      reply(200, '{"a":1}', { 'x-b': '2' }),
+    ],
+    [
+      { method: 'POST', data: { a: 'ü' } },
+      reply(201, gzipSync('zipped'), { 'content-encoding': 'gzip' }),
+    ],
     [{ method: 'HEAD' }, (stream) => stream.respond({ ':status': 200 })],
     [{}, (stream) => stream.respond({ ':status': 204 })],
     [{}, reply(404, 'none')],
@@ -72,7 +95,13 @@ describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
     for (const axios of [plain, (await start([server])).axios]) {
       const result = await axios.request({ url: '/', ...config }).catch((error) => error);
       const { status, headers, data } = result.response ?? result;
-      results.push([result.code, status, { ...headers, date: 0 }, JSON.stringify(data), server.requests.pop()]);
+      results.push([
+        result.code,
+        status,
+        { ...headers, date: 0 },
+        JSON.stringify(data),
+        server.requests.pop(),
+      ]);
     }
     expect(results[1]).toEqual(results[0]);
   });
@@ -90,8 +119,19 @@ describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
 
   describe.each<[string, () => Promise<string>]>([
     ['refuses the connection', deadAddress],
-    ['refuses the stream', async () => (await startServer(undefined, { greet: (stream) => stream.close(constants.NGHTTP2_REFUSED_STREAM) })).address],
-    ['has an untrusted certificate', async () => `https://${(await startServer(undefined, { tls: createCertificate() })).address}`],
+    [
+      'refuses the stream',
+      async () =>
+        (
+          await startServer(undefined, {
+            greet: (stream) => stream.close(constants.NGHTTP2_REFUSED_STREAM),
+          })
+        ).address,
+    ],
+    [
+      'has an untrusted certificate',
+      async () => `https://${(await startServer(undefined, { tls: createCertificate() })).address}`,
+    ],
   ])('to a server that %s', (_, startFaulty) => {
     it.each([
       ['text', () => 'order'],
@@ -134,7 +174,10 @@ describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
     await expect(text(await open())).rejects.toMatchObject({ code: 'ECONNRESET' });
     await expect.poll(() => serversOf(client)).toMatchObject([{ failures: 1, inFlight: 0 }]);
 
-    server.handle = (stream, cut) => (reply(200, 'x'.repeat(40_000))(stream, cut), stream.session!.close());
+    server.handle = (stream, cut) => (
+      reply(200, 'x'.repeat(40_000))(stream, cut),
+      stream.session!.close()
+    );
     const late = await open();
     await delay(100);
     expect(await buffer(late)).toHaveLength(40_000);
@@ -142,7 +185,11 @@ describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
 
   it('to a name takes a new connection after 30 s', async () => {
     const [server, clock] = [await startServer(), new FakeClock()];
-    const { axios } = await start([server.address.replace('127.0.0.1', 'localhost')], {}, { clock });
+    const { axios } = await start(
+      [server.address.replace('127.0.0.1', 'localhost')],
+      {},
+      { clock },
+    );
     for (const ms of [29_000, 1000, 0, 0]) {
       await axios.get('/', { http2Options: { sessionTimeout: 60_000 } });
       await clock.advance(ms);
@@ -152,7 +199,9 @@ describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
 
   it('meets its timeout', async () => {
     const { axios, client } = await start([await startServer(() => {})]);
-    await expect(axios.post('/', 'x', { timeout: 300 })).rejects.toMatchObject({ code: 'ECONNABORTED' });
+    await expect(axios.post('/', 'x', { timeout: 300 })).rejects.toMatchObject({
+      code: 'ECONNABORTED',
+    });
     expect(serversOf(client)).toMatchObject([{ failures: 1, inFlight: 0 }]);
   });
 
@@ -161,7 +210,10 @@ describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
     await once(mute.listen(0, '127.0.0.1'), 'listening');
     onTestFinished(() => void mute.close());
     const clock = new FakeClock();
-    const servers = [`https://127.0.0.1:${(mute.address() as AddressInfo).port}`, await startServer()];
+    const servers = [
+      `https://127.0.0.1:${(mute.address() as AddressInfo).port}`,
+      await startServer(),
+    ];
     const call = (await start(servers, {}, { clock })).axios.post('/', 'order');
     await once(mute, 'connection');
     await clock.advance(2000);

@@ -14,7 +14,8 @@ import { TRANSPORTS } from '../support/transports';
 
 const UPLOAD = `<${'u'.repeat(100_000)}>`;
 const ANSWER = `<${'a'.repeat(100_000)}>`;
-const halves = () => [UPLOAD.slice(0, 50_000), UPLOAD.slice(50_000)].map((half) => Buffer.from(half));
+const halves = () =>
+  [UPLOAD.slice(0, 50_000), UPLOAD.slice(50_000)].map((half) => Buffer.from(half));
 
 const BODIES = {
   none: () => undefined,
@@ -28,10 +29,12 @@ const BODIES = {
   },
 };
 
-const byAxios = (more: object) => async ({ axios }, url, method, data) => {
-  const response = await axios.request({ url, method, data, ...more });
-  return response.data instanceof Readable ? text(response.data) : response.data;
-};
+const byAxios =
+  (more: object) =>
+  async ({ axios }, url, method, data) => {
+    const response = await axios.request({ url, method, data, ...more });
+    return response.data instanceof Readable ? text(response.data) : response.data;
+  };
 
 /** Each resolves to the body of a 200. */
 const CALLERS = {
@@ -51,7 +54,17 @@ const CALLERS = {
 };
 
 const step = fc.record({
-  moment: fc.constantFrom('never', 'onArrival', 'inUpload', 'afterUpload', 'inHeaders', 'inBody', 'busy', 'redirect', 'redirect'),
+  moment: fc.constantFrom(
+    'never',
+    'onArrival',
+    'inUpload',
+    'afterUpload',
+    'inHeaders',
+    'inBody',
+    'busy',
+    'redirect',
+    'redirect',
+  ),
   end: fc.constantFrom('destroy', 'resetAndDestroy'),
   framing: fc.constantFrom('sized', 'chunked', 'sizedLast', 'chunkedLast'),
   status: fc.constantFrom(301, 302, 303, 307, 308),
@@ -70,38 +83,56 @@ const scenario = fc
   })
   // Neither fetch takes the form-data package, and Node frames no stream in a DELETE by itself.
   .filter(({ caller, body }) => !(caller.startsWith('fetch') && body === 'form'))
-  .filter(({ caller, method, body }) => !(caller.startsWith('own') && method === 'DELETE' && body === 'stream'));
+  .filter(
+    ({ caller, method, body }) =>
+      !(caller.startsWith('own') && method === 'DELETE' && body === 'stream'),
+  );
 
 /** Servers that act out the steps, and write down each request that reaches a handler. */
 async function startFleet() {
   const dead = await deadAddress();
-  const fleet = { dead, live: [] as string[], calls: new Map<string, { steps: any[]; ledger: any[] }>() };
+  const fleet = {
+    dead,
+    live: [] as string[],
+    calls: new Map<string, { steps: any[]; ledger: any[] }>(),
+  };
 
   function act(request: http.IncomingMessage, response: http.ServerResponse) {
     const [, id, hop] = request.url!.split('/');
     const { steps, ledger } = fleet.calls.get(id)!;
     const { moment = 'never', end, framing = 'sized', status, target } = steps.shift() ?? {};
-    const entry = { method: request.method, hop: Number(hop), body: undefined as string | undefined };
+    const entry = {
+      method: request.method,
+      hop: Number(hop),
+      body: undefined as string | undefined,
+    };
     ledger.push(entry);
     const socket = request.socket as Socket;
     const breakOff = () => socket.destroyed || socket[end]();
     if (moment === 'onArrival') return breakOff();
     if (moment === 'inUpload') return request.once('data', breakOff).once('end', breakOff);
 
-    text(request).then((body) => {
-      entry.body = body;
-      if (moment === 'afterUpload') return breakOff();
-      if (moment === 'inHeaders') return socket.write('HTTP/1.1 200 OK\r\nA: b', breakOff);
-      if (moment === 'busy') return response.writeHead(503).end();
-      if (moment === 'redirect') {
-        const origin = { relative: '', dead: `http://${dead}`, other: `http://${fleet.live.at(-1)}` }[target];
-        return response.writeHead(status, { location: `${origin}/${id}/${entry.hop + 1}` }).end();
-      }
-      if (framing.startsWith('sized')) response.setHeader('content-length', ANSWER.length);
-      if (framing.endsWith('Last')) response.setHeader('connection', 'close');
-      if (moment === 'inBody') response.write(ANSWER.slice(0, 70_000), breakOff);
-      else response.writeHead(200).end(ANSWER);
-    }, () => {});
+    text(request).then(
+      (body) => {
+        entry.body = body;
+        if (moment === 'afterUpload') return breakOff();
+        if (moment === 'inHeaders') return socket.write('HTTP/1.1 200 OK\r\nA: b', breakOff);
+        if (moment === 'busy') return response.writeHead(503).end();
+        if (moment === 'redirect') {
+          const origin = {
+            relative: '',
+            dead: `http://${dead}`,
+            other: `http://${fleet.live.at(-1)}`,
+          }[target];
+          return response.writeHead(status, { location: `${origin}/${id}/${entry.hop + 1}` }).end();
+        }
+        if (framing.startsWith('sized')) response.setHeader('content-length', ANSWER.length);
+        if (framing.endsWith('Last')) response.setHeader('connection', 'close');
+        if (moment === 'inBody') response.write(ANSWER.slice(0, 70_000), breakOff);
+        else response.writeHead(200).end(ANSWER);
+      },
+      () => {},
+    );
   }
 
   for (let count = 0; count < 4; count++) {
@@ -131,29 +162,41 @@ describe.each(TRANSPORTS)('with %s, whatever breaks and whenever', (_, module) =
     const app = await startApp({ ...module(), clients: { users } });
     const totals = { resolved: 0, rejected: 0, failedOver: 0, sentAgain: 0 };
 
-    const property = fc.asyncProperty(scenario, async ({ caller, method, body, refusals, steps }) => {
-      const [id, ledger] = [String(fleet.calls.size), [] as any[]];
-      fleet.calls.set(id, { steps: [...steps], ledger });
-      refusalsLeft = refusals;
-      const received = await CALLERS[caller](app, `http://users/${id}/0`, method, BODIES[body]()).then(
-        (whole) => ({ whole }),
-        () => undefined,
-      );
+    const property = fc.asyncProperty(
+      scenario,
+      async ({ caller, method, body, refusals, steps }) => {
+        const [id, ledger] = [String(fleet.calls.size), [] as any[]];
+        fleet.calls.set(id, { steps: [...steps], ledger });
+        refusalsLeft = refusals;
+        const received = await CALLERS[caller](
+          app,
+          `http://users/${id}/0`,
+          method,
+          BODIES[body](),
+        ).then(
+          (whole) => ({ whole }),
+          () => undefined,
+        );
 
-      if (received) expect(received.whole).toHaveLength(ANSWER.length);
-      for (const entry of ledger) {
-        if (entry.body === undefined || entry.method === 'GET' || body === 'none') continue;
-        expect(entry.body.includes(UPLOAD)).toBe(true);
-      }
-      const hops = ledger.map(({ hop }) => hop);
-      const isSafe = method === 'PUT' || method === 'DELETE';
-      if (!isSafe) expect(hops).toEqual([...new Set(hops)]);
+        if (received) expect(received.whole).toHaveLength(ANSWER.length);
+        for (const entry of ledger) {
+          if (entry.body === undefined || entry.method === 'GET' || body === 'none') continue;
+          expect(entry.body.includes(UPLOAD)).toBe(true);
+        }
+        const hops = ledger.map(({ hop }) => hop);
+        const isSafe = method === 'PUT' || method === 'DELETE';
+        if (!isSafe) expect(hops).toEqual([...new Set(hops)]);
 
-      totals[received ? 'resolved' : 'rejected']++;
-      if (!isSafe && refusals > 0 && hops.length > 0) totals.failedOver++;
-      if (new Set(hops).size < hops.length) totals.sentAgain++;
+        totals[received ? 'resolved' : 'rejected']++;
+        if (!isSafe && refusals > 0 && hops.length > 0) totals.failedOver++;
+        if (new Set(hops).size < hops.length) totals.sentAgain++;
+      },
+    );
+    await fc.assert(property, {
+      seed: 13,
+      numRuns: Number(process.env.LEDGER_RUNS ?? 300),
+      endOnFailure: true,
     });
-    await fc.assert(property, { seed: 13, numRuns: Number(process.env.LEDGER_RUNS ?? 300), endOnFailure: true });
     // Or a client that sent nothing, or never retried, would pass.
     expect(Math.min(...Object.values(totals))).toBeGreaterThan(10);
   }, 120_000);

@@ -16,7 +16,10 @@ const wrapping = (config) => globalAxios.getAdapter('http')(config);
 describe.each(TRANSPORTS)('with %s', (_, module) => {
   describe('a POST that is answered 303 to a closed port', () => {
     async function setUp() {
-      const backends = await startBackends(3, answer(303, '', { location: `http://${await deadAddress()}/` }));
+      const backends = await startBackends(
+        3,
+        answer(303, '', { location: `http://${await deadAddress()}/` }),
+      );
       return { backends, ...(await startUsers(backends, { rule: inOrder }, {}, module())) };
     }
 
@@ -26,10 +29,15 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
       ['that transport and maxRedirects: 0', { transport: followRedirects.http, maxRedirects: 0 }],
       ['the fetch adapter', { adapter: 'fetch' }],
       ['an adapter around axios’s', { adapter: wrapping }],
-      ['an adapter that drops our hooks', { adapter: (c) => wrapping({ ...c, beforeRedirect: undefined }) }],
+      [
+        'an adapter that drops our hooks',
+        { adapter: (c) => wrapping({ ...c, beforeRedirect: undefined }) },
+      ],
     ])('runs once, given %s', async (_, config) => {
       const { axios, backends } = await setUp();
-      await expect(axios.post('http://users/', 'order', config)).rejects.toMatchObject({ isAxiosError: true });
+      await expect(axios.post('http://users/', 'order', config)).rejects.toMatchObject({
+        isAxiosError: true,
+      });
       expect(hits(backends)).toEqual([1, 0, 0]);
     });
 
@@ -55,7 +63,10 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     http.request = ((options, respond) => request({ ...options, agent }, respond)) as any;
     onTestFinished(() => void (http.request = request));
     const backend = await startBackend((received, response) =>
-      (received.url === '/' ? answer(303, '', { location: '/done' }) : answer(200))(received, response),
+      (received.url === '/' ? answer(303, '', { location: '/done' }) : answer(200))(
+        received,
+        response,
+      ),
     );
     const { axios } = await startUsers([backend], {}, {}, module());
     await axios.post('http://users/', 'order');
@@ -67,13 +78,23 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     ['an agent of its own', { httpAgent: new http.Agent() }],
   ])('a refused POST with %s moves on', async (_, config) => {
     const backend = await startBackend();
-    const { axios } = await startUsers([await deadAddress(), backend], { rule: inOrder }, {}, module());
+    const { axios } = await startUsers(
+      [await deadAddress(), backend],
+      { rule: inOrder },
+      {},
+      module(),
+    );
     expect((await axios.post('http://users/', 'order', config)).data).toBe(backend.address);
   });
 
   it('a refused GET moves on under an adapter of the caller’s', async () => {
     const backend = await startBackend();
-    const { axios } = await startUsers([await deadAddress(), backend], { rule: inOrder }, {}, module());
+    const { axios } = await startUsers(
+      [await deadAddress(), backend],
+      { rule: inOrder },
+      {},
+      module(),
+    );
     expect((await axios.get('http://users/', { adapter: wrapping })).data).toBe(backend.address);
   });
 
@@ -83,15 +104,25 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     onTestFinished(() => void mute.close());
     const backend = await startBackend();
     const servers = [`https://127.0.0.1:${(mute.address() as net.AddressInfo).port}`, backend];
-    const { axios } = await startUsers(servers, { rule: inOrder, connectTimeoutMs: 3000 }, {}, module());
-    expect((await axios.post('http://users/', 'order', { timeout: 1000 })).data).toBe(backend.address);
+    const { axios } = await startUsers(
+      servers,
+      { rule: inOrder, connectTimeoutMs: 3000 },
+      {},
+      module(),
+    );
+    expect((await axios.post('http://users/', 'order', { timeout: 1000 })).data).toBe(
+      backend.address,
+    );
   });
 
   describe('an option that is refused before sending blames nobody, and is not retried', () => {
     const certificate = createCertificate();
 
     async function expectNoBlame(config: object) {
-      const servers = [await startBackend(undefined, certificate), await startBackend(undefined, certificate)];
+      const servers = [
+        await startBackend(undefined, certificate),
+        await startBackend(undefined, certificate),
+      ];
       const { axios, client } = await startUsers(servers, { secure: true }, {}, module());
       await expect(axios.get('http://users/', config)).rejects.toThrow();
       expect(serversOf(client)).toMatchObject([{ failures: 0 }, { failures: 0 }]);
@@ -100,7 +131,9 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
 
     const refused = [{ minVersion: 'TLSv9' }, { ciphers: 'none' }, { secureProtocol: 'none' }];
 
-    it.each(refused)('%j on an agent', (options: any) => expectNoBlame({ httpsAgent: new https.Agent(options) }));
+    it.each(refused)('%j on an agent', (options: any) =>
+      expectNoBlame({ httpsAgent: new https.Agent(options) }),
+    );
 
     it.each(refused)('%j on the global agent', (options) => {
       const before = https.globalAgent.options;
@@ -109,15 +142,25 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
       return expectNoBlame({});
     });
 
-    it.each([{ timeout: -1 }, { adapter: 'fetch', headers: { 'Keep-Alive': 'x' } }])('%j', expectNoBlame);
+    it.each([{ timeout: -1 }, { adapter: 'fetch', headers: { 'Keep-Alive': 'x' } }])(
+      '%j',
+      expectNoBlame,
+    );
   });
 });
 
 describe('execute', () => {
   it('moves on when the server itself refuses, on its own port or one that it lists', async () => {
-    const [dead, second, backend] = [await deadAddress(), await deadAddress(), await startBackend()];
+    const [dead, second, backend] = [
+      await deadAddress(),
+      await deadAddress(),
+      await startBackend(),
+    ];
     const [port, admin] = [dead, second].map((address) => address.split(':')[1]);
-    const listOfServers = [{ host: '127.0.0.1', port: +port, metadata: { admin } }, backend.address];
+    const listOfServers = [
+      { host: '127.0.0.1', port: +port, metadata: { admin } },
+      backend.address,
+    ];
     const { client } = await startUsers([], { listOfServers, rule: inOrder });
     for (const portOf of [({ port }) => port, ({ port, metadata }) => metadata.admin ?? port]) {
       const post = (server) => fetch(`http://127.0.0.1:${portOf(server)}/`, { method: 'POST' });

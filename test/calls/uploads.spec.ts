@@ -7,7 +7,13 @@ import { setTimeout as delay } from 'node:timers/promises';
 import NodeFormData from 'form-data';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { inOrder, startUsers } from '../support/app';
-import { answer, deadAddress, dropConnection, type Handler, startBackend } from '../support/backend';
+import {
+  answer,
+  deadAddress,
+  dropConnection,
+  type Handler,
+  startBackend,
+} from '../support/backend';
 import { createCertificate } from '../support/certificate';
 import { serversOf, TRANSPORTS } from '../support/transports';
 
@@ -23,21 +29,54 @@ function form() {
 }
 
 const SENDERS: [string, (app, method?: string) => Promise<{ status: number }>][] = [
-  ['a stream', ({ axios }, method = 'POST') => axios({ url: 'http://users/', method, data: stream() })],
-  ['a stream with maxRedirects: 0', ({ axios }, method = 'POST') => axios({ url: 'http://users/', method, data: stream(), maxRedirects: 0 })],
-  ['a stream with progress and a limit', ({ axios }, method = 'POST') => axios({ url: 'http://users/', method, data: stream(), onUploadProgress() {}, maxBodyLength: 1e6 })],
+  [
+    'a stream',
+    ({ axios }, method = 'POST') => axios({ url: 'http://users/', method, data: stream() }),
+  ],
+  [
+    'a stream with maxRedirects: 0',
+    ({ axios }, method = 'POST') =>
+      axios({ url: 'http://users/', method, data: stream(), maxRedirects: 0 }),
+  ],
+  [
+    'a stream with progress and a limit',
+    ({ axios }, method = 'POST') =>
+      axios({
+        url: 'http://users/',
+        method,
+        data: stream(),
+        onUploadProgress() {},
+        maxBodyLength: 1e6,
+      }),
+  ],
   ['a form', ({ axios }, method = 'POST') => axios({ url: 'http://users/', method, data: form() })],
   ['postForm', ({ axios }) => axios.postForm('http://users/', { file: payload })],
-  ['a stream through fetch', ({ client }, method = 'POST') => client.fetch('http://users/', { method, body: Readable.toWeb(stream()), duplex: 'half' })],
-  ['a Request with a stream', ({ client }, method = 'POST') => client.fetch(new Request('http://users/', { method, body: stream() as any, duplex: 'half' }))],
+  [
+    'a stream through fetch',
+    ({ client }, method = 'POST') =>
+      client.fetch('http://users/', { method, body: Readable.toWeb(stream()), duplex: 'half' }),
+  ],
+  [
+    'a Request with a stream',
+    ({ client }, method = 'POST') =>
+      client.fetch(new Request('http://users/', { method, body: stream() as any, duplex: 'half' })),
+  ],
 ];
 
 describe.each(TRANSPORTS)('with %s', (_, module) => {
   describe.each(SENDERS)('%s', (_, send) => {
     it('goes on, whole, past a refusal and a failed handshake', async () => {
-      const [untrusted, backend] = [await startBackend(undefined, createCertificate()), await startBackend()];
+      const [untrusted, backend] = [
+        await startBackend(undefined, createCertificate()),
+        await startBackend(),
+      ];
       const servers = [await deadAddress(), `https://${untrusted.address}`, backend];
-      const app = await startUsers(servers, { rule: inOrder, hostHeader: 'users.test' }, {}, module());
+      const app = await startUsers(
+        servers,
+        { rule: inOrder, hostHeader: 'users.test' },
+        {},
+        module(),
+      );
       expect((await send(app)).status).toBe(200);
       const [{ body, headers }] = backend.requests;
       expect(body.includes(payload)).toBe(true);
@@ -62,7 +101,10 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
 
   it.each([stream, form])('%o is sent whole after a 307', async (body) => {
     const handler: Handler = (request, response) =>
-      (request.url === '/' ? answer(307, '', { location: '/next' }) : answer(200))(request, response);
+      (request.url === '/' ? answer(307, '', { location: '/next' }) : answer(200))(
+        request,
+        response,
+      );
     const backend = await startBackend(handler);
     const { axios } = await startUsers([backend], {}, {}, module());
     await axios.post('http://users/', body());
@@ -72,11 +114,19 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
   });
 
   it('a stream that a transformer has replaced is not sent on', async () => {
-    const transformRequest = (request) => void (request.data = request.data.pipe(new PassThrough()));
+    const transformRequest = (request) =>
+      void (request.data = request.data.pipe(new PassThrough()));
     const backend = await startBackend();
     const options = { ...module(), transformers: [{ transformRequest }] };
-    const { axios } = await startUsers([await deadAddress(), backend], { rule: inOrder }, {}, options);
-    await expect(axios.post('http://users/', stream())).rejects.toMatchObject({ code: 'ECONNREFUSED' });
+    const { axios } = await startUsers(
+      [await deadAddress(), backend],
+      { rule: inOrder },
+      {},
+      options,
+    );
+    await expect(axios.post('http://users/', stream())).rejects.toMatchObject({
+      code: 'ECONNREFUSED',
+    });
     expect(backend.requests).toEqual([]);
   });
 
@@ -84,14 +134,18 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     const rule = { useFactory: () => delay(50, inOrder.useValue) };
     const backend = await startBackend();
     const { axios, client } = await startUsers([backend], { rule }, {}, module());
-    await expect(axios.post('http://users/', createReadStream('no-such-file'))).rejects.toMatchObject({ code: 'ENOENT' });
+    await expect(
+      axios.post('http://users/', createReadStream('no-such-file')),
+    ).rejects.toMatchObject({ code: 'ENOENT' });
     expect([backend.requests, serversOf(client)[0].failures]).toEqual([[], 0]);
   });
 
   it('a stream above maxBodyLength fails, and blames nobody', async () => {
     const backend = await startBackend();
     const { axios, client } = await startUsers([backend], {}, {}, module());
-    await expect(axios.post('http://users/', stream(), { maxBodyLength: 50_000 })).rejects.toThrow('larger than maxBodyLength');
+    await expect(axios.post('http://users/', stream(), { maxBodyLength: 50_000 })).rejects.toThrow(
+      'larger than maxBodyLength',
+    );
     expect([backend.requests, serversOf(client)[0].failures]).toEqual([[], 0]);
   });
 
@@ -99,7 +153,11 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     const backend = await startBackend();
     const { client } = await startUsers([backend], {}, {}, module());
     const source = new PassThrough();
-    const call = client.fetch('http://users/', { method: 'POST', body: source as any, duplex: 'half' });
+    const call = client.fetch('http://users/', {
+      method: 'POST',
+      body: source as any,
+      duplex: 'half',
+    });
     source.write('part');
     const [request] = await once(backend.server, 'request');
     const closed = new Promise((resolve) => request.once('close', resolve));
@@ -111,15 +169,26 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
 
   it.each<[string, (app, body: Readable, signal: AbortSignal) => Promise<unknown>]>([
     ['axios', ({ axios }, body, signal) => axios.post('http://users/', body, { signal })],
-    ['fetch', ({ client }, body, signal) => client.fetch('http://users/', { method: 'POST', body, duplex: 'half', signal })],
+    [
+      'fetch',
+      ({ client }, body, signal) =>
+        client.fetch('http://users/', { method: 'POST', body, duplex: 'half', signal }),
+    ],
   ])('%s reads a stream no faster than the server does', async (_, send) => {
     const sockets: net.Socket[] = [];
     const deaf = net.createServer({ pauseOnConnect: true }, (socket) => sockets.push(socket));
     await once(deaf.listen(0, '127.0.0.1'), 'listening');
     onTestFinished(() => void (deaf.close(), sockets.forEach((socket) => socket.destroy())));
-    const app = await startUsers([`127.0.0.1:${(deaf.address() as net.AddressInfo).port}`], {}, {}, module());
+    const app = await startUsers(
+      [`127.0.0.1:${(deaf.address() as net.AddressInfo).port}`],
+      {},
+      {},
+      module(),
+    );
     let megabytes = 0;
-    const body = new Readable({ read: () => body.push(++megabytes > 200 ? null : Buffer.alloc(2 ** 20)) });
+    const body = new Readable({
+      read: () => body.push(++megabytes > 200 ? null : Buffer.alloc(2 ** 20)),
+    });
     const controller = new AbortController();
     const call = send(app, body, controller.signal).catch(() => {});
     await vi.waitFor(() => expect([sockets.length, megabytes > 0]).toEqual([1, true]), 10_000);

@@ -20,7 +20,14 @@ function install(dependencies) {
   // Moved into place when it is whole, so that an interrupted install is not taken for one.
   const draft = fs.mkdtempSync(`${folder}-`);
   fs.writeFileSync(path.join(draft, 'package.json'), manifest);
-  const flags = ['--prefix', draft, '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error'];
+  const flags = [
+    '--prefix',
+    draft,
+    '--ignore-scripts',
+    '--no-audit',
+    '--no-fund',
+    '--loglevel=error',
+  ];
   const { status } = spawnSync('npm', ['install', ...flags], { stdio: 'inherit' });
   if (status === 0 && !fs.existsSync(folder)) fs.renameSync(draft, folder);
   fs.rmSync(draft, { recursive: true, force: true });
@@ -40,12 +47,16 @@ function passes(name, filters) {
   console.log(`\n--- ${name}: ${JSON.stringify(STACKS[name])}`);
   const env = { ...process.env, STACK: name, STACK_FOLDER: install(packages) };
   const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--config', 'vitest.peers.config.mts'];
-  return spawnSync(nodeBinary(node), [...vitest, ...filters], { env, stdio: 'inherit' }).status === 0;
+  return (
+    spawnSync(nodeBinary(node), [...vitest, ...filters], { env, stdio: 'inherit' }).status === 0
+  );
 }
 
 const asked = process.argv.slice(2).filter((word) => word in STACKS);
 // Any other word is for vitest, which fails if it matches no file.
 const filters = process.argv.slice(2).filter((word) => !(word in STACKS));
-const failed = (asked.length > 0 ? asked : Object.keys(STACKS)).filter((name) => !passes(name, filters));
+const failed = (asked.length > 0 ? asked : Object.keys(STACKS)).filter(
+  (name) => !passes(name, filters),
+);
 if (failed.length > 0) console.error(`Failed on: ${failed.join(', ')}`);
 process.exitCode = failed.length > 0 ? 1 : 0;

@@ -1,7 +1,7 @@
 import { HttpService } from '@nestjs/axios';
 import { version as undiciVersion } from 'undici/package.json';
 import { describe, expect, it } from 'vitest';
-import { SOUND_SINCE } from '../../libs/http/src/undici/versions';
+import { UNDICI } from '../../libs/http/src/undici/versions';
 import { startUsers } from '../support/app';
 import { startBackend } from '../support/backend';
 import { manifest } from '../support/manifest';
@@ -13,7 +13,11 @@ const name = process.env.STACK!;
 describe('the stack under test', () => {
   it('is the one that was asked for', () => {
     const axios = (new HttpService().axiosRef as any).VERSION;
-    expect(STACKS[name]).toMatchObject({ node: process.versions.node, axios, undici: undiciVersion });
+    expect(STACKS[name]).toMatchObject({
+      node: process.versions.node,
+      axios,
+      undici: undiciVersion,
+    });
   });
 
   it('has its tool, if any, in the way of balanced calls', async () => {
@@ -30,7 +34,7 @@ describe('the stacks', () => {
       node: lowestOf(manifest.engines.node),
       axios: lowestOf(manifest.peerDependencies.axios),
     });
-    const undicis = Object.values(STACKS).map(({ undici }) => undici);
-    expect(undicis).toEqual(expect.arrayContaining(SOUND_SINCE));
+    const undicis = Object.values(STACKS).map(({ undici }) => `^${undici}`);
+    expect(undicis).toEqual(expect.arrayContaining([...UNDICI.accepted]));
   });
 });
