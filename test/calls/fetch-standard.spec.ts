@@ -165,8 +165,9 @@ describe.each(TRANSPORTS)('fetch with %s does what the global fetch does', (_, m
         .map(({ body, headers: { host: _, ...headers }, ...rest }) => ({
           ...rest,
           body: String(body),
-          // undici asks to close a connection that it would not use again.
-          headers: { ...headers, connection: undefined },
+          // undici asks to close a connection that it would not use again, and the standard gives
+          // `Sec-Fetch-Mode` to loopback and https URLs only.
+          headers: { ...headers, connection: undefined, 'sec-fetch-mode': undefined },
         }));
       const text = JSON.stringify({ result, received });
       return JSON.parse(text.replaceAll(host, 'HOST').replace(/formdata-undici-\d+/g, 'BOUNDARY'));

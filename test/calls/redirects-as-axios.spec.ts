@@ -111,7 +111,7 @@ const CASES: [string, any, number?][] = [
   ],
   [
     'a hook that stops following',
-    { url: '/302/302/end', beforeRedirect: (next) => (next.followRedirects = false) },
+    { url: '/302/302/end', beforeRedirect: (next) => (next.followRedirects = false), validateStatus: null },
   ],
   [
     'what a hook reads',
@@ -148,7 +148,7 @@ const CASES: [string, any, number?][] = [
   ['sensitiveHeaders that are no text', { url: '/302/end', sensitiveHeaders: [1] }],
   ['a base URL that ends in three slashes', { baseURL: 'http://HOST/api///', url: 'end' }],
   ['a URL without its slashes', { baseURL: '', url: 'http:HOST/end' }],
-  ['such a URL beside a base URL', { url: 'http:HOST/end' }],
+  ['such a URL beside a base URL', { url: 'http:HOST/end' }, 22],
   ['such a base URL', { baseURL: 'http:HOST', url: '/end' }],
 ];
 

@@ -2,6 +2,7 @@ import { text } from 'node:stream/consumers';
 import { describe, expect, it, vi } from 'vitest';
 import { inOrder, startUsers } from '../support/app';
 import { answer, deadAddress, type Handler, startBackend, startBackends } from '../support/backend';
+import { axiosSince } from '../support/transports';
 
 const redirect =
   (location: string, status = 302): Handler =>
@@ -101,7 +102,8 @@ describe('a redirect', () => {
     expect(backends.map(({ requests }) => requests.length)).toEqual([1, 0]);
   });
 
-  it('is ruled out for the fetch adapter by maxRedirects: 0, so a refused POST moves on', async () => {
+  // Older versions follow them all the same.
+  it.runIf(axiosSince(22))('is ruled out for the fetch adapter by maxRedirects: 0, so a refused POST moves on', async () => {
     const servers = [await deadAddress(), await startBackend()];
     const { axios } = await startUsers(servers, { rule: inOrder }, { adapter: 'fetch' });
     expect((await axios.post('http://users/', 'x', { maxRedirects: 0 })).status).toBe(200);

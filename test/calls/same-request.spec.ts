@@ -25,10 +25,6 @@ describe('a balanced call', () => {
     ['params', { url: 'http://HOST/a?x=1', params: { list: [1, 2], q: 'a b' } }],
     ['a base URL', { baseURL: 'http://HOST/api/', url: '/a' }],
     ['a base URL alone', { baseURL: 'http://HOST/api' }],
-    [
-      'a locked base URL',
-      { baseURL: 'http://HOST/api', url: 'http://x/a', allowAbsoluteUrls: false },
-    ],
     ['credentials in the URL', { url: 'http://ann:p%40ss@HOST/a' }],
     ['the auth option', { url: 'http://HOST/a', auth: { username: 'u', password: 'p' } }],
     ['a leading space', { url: ' http://HOST/a' }],
@@ -44,6 +40,13 @@ describe('a balanced call', () => {
     await axios.request(at('users'));
     await globalAxios.create({ ...defaults, proxy: false }).request(at(backend.address));
     expect(backend.requests[0]).toEqual(backend.requests[1]);
+  });
+
+  it('keeps to a locked base URL', async () => {
+    const backend = await startBackend();
+    const { axios } = await startUsers([backend], {}, { baseURL: 'http://users/api' });
+    await axios.get('http://127.0.0.1/a', { allowAbsoluteUrls: false });
+    expect(backend.requests).toMatchObject([{ url: '/api/http://127.0.0.1/a' }]);
   });
 
   it.each(['lb://Users/a', 'http://123/a', 'http://my_svc.v1/a'])('reaches %s', async (url) => {

@@ -8,13 +8,14 @@ const NEWEST_AXIOS = '1.22.0';
 export const STACKS = {
   oldest: { node: OLDEST_NODE, axios: OLDEST_AXIOS, undici: '7.30.4' },
   newest: { node: NEWEST_NODE, axios: NEWEST_AXIOS, undici: '8.14.1' },
-  'new-node': { node: NEWEST_NODE, axios: OLDEST_AXIOS, undici: '8.14.1' },
-  // With the hooks of `preload.ts`, on the newest peers that the oldest Node can run.
+  'new-node': { node: NEWEST_NODE, axios: OLDEST_AXIOS, undici: '7.30.4' },
+  // These two have the hooks of `preload.ts`. First, the newest peers that the oldest Node can run.
   nock: { node: OLDEST_NODE, axios: NEWEST_AXIOS, undici: '7.30.5', nock: '14.0.17' },
+  // Then the oldest Node that undici 8 takes, and the first axios with HTTP/2.
   otel: {
-    node: OLDEST_NODE,
-    axios: NEWEST_AXIOS,
-    undici: '7.30.5',
+    node: '22.19.0',
+    axios: '1.13.0',
+    undici: '8.14.1',
     '@opentelemetry/api': '1.9.1',
     '@opentelemetry/instrumentation-http': '0.223.2',
     '@opentelemetry/instrumentation-undici': '0.33.0',

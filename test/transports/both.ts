@@ -6,6 +6,7 @@ import { UndiciTransport } from 'nestjs-ribbon/undici';
 import { expect } from 'vitest';
 import { startUsers } from '../support/app';
 import type { Backend } from '../support/backend';
+import { axiosSince } from '../support/transports';
 
 export type Call = AxiosRequestConfig | ((axios: AxiosInstance) => Promise<AxiosResponse>);
 
@@ -47,7 +48,7 @@ async function observe(scene: Scene, call: Call, transport?: UndiciTransport) {
   );
   const sending = typeof call === 'function' ? call(axios) : axios.request({ url: '/', ...call });
   const result: any = await sending.then(describeResponse, async (error) => ({
-    error: await describeError(error),
+    error: await describeError(withWhatAllVersionsGive(error)),
   }));
 
   const balancer = await client.getLoadBalancer('users');
@@ -97,6 +98,14 @@ async function drain(stream: Readable & { statusCode?: number }) {
   } catch (error: any) {
     return { broke: { message: error.message, code: error.code } };
   }
+}
+
+/** Under an older axios, UndiciTransport's errors have a code and a response that axios's lack. */
+function withWhatAllVersionsGive(error: any) {
+  if (axiosSince(22)) return error;
+  if (error.status >= 300 && error.status < 400) return Object.assign(error, { code: undefined });
+  const isOfStatus = error.message.startsWith('Request failed with status');
+  return isOfStatus ? error : Object.assign(error, { response: undefined, status: undefined });
 }
 
 async function describeError(error: any) {

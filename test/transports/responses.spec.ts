@@ -1,6 +1,7 @@
 import zlib from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { answer, type Handler, startBackend } from '../support/backend';
+import { axiosSince } from '../support/transports';
 import { onBoth } from './both';
 
 const bytes =
@@ -48,7 +49,8 @@ describe('bodies', () => {
     expect((await got(raw('HTTP/1.0 200 OK\r\n\r\nall of it'))).data).toBe('all of it');
   });
 
-  it.each([204, 304])('absent from a %i that gives a length', async (status) => {
+  // Before version 9, Node's parser waits for the body of such a 204.
+  it.each(parseInt(process.versions.llhttp!) >= 9 ? [204, 304] : [304])('absent from a %i that gives a length', async (status) => {
     const handler = answer(status, '', { 'content-length': 5 });
     expect(await got(handler, { validateStatus: null })).toMatchObject({ status, data: '' });
   });
@@ -97,7 +99,8 @@ describe('compression', () => {
 });
 
 describe('maxContentLength', () => {
-  describe.each(['text', 'stream'])('as %s', (responseType) => {
+  // Older versions of axios put no limit on a stream.
+  describe.each(axiosSince(22) ? ['text', 'stream'] : ['text'])('as %s', (responseType) => {
     it.each([
       ['plain', answer(200, 'x'.repeat(1000))],
       ['decoded', bytes(zlib.gzipSync('x'.repeat(1000)), { 'content-encoding': 'gzip' })],
@@ -115,7 +118,7 @@ describe('status and headers', () => {
   it.each([
     [404, 'ERR_BAD_REQUEST'],
     [500, 'ERR_BAD_RESPONSE'],
-    [302, 'ERR_BAD_RESPONSE'],
+    [302, axiosSince(22) ? 'ERR_BAD_RESPONSE' : undefined],
   ])('%i is an error with its body', async (status, code) => {
     const { error } = await got(answer(status, '{"why":1}'));
     expect(error).toMatchObject({ code, status, response: { data: { why: 1 } } });

@@ -14,3 +14,12 @@ export function timeoutError(
   const message = request.timeoutErrorMessage || `timeout of ${ms}ms exceeded`;
   return new axios.AxiosError(message, timeoutCode(request), request, sent);
 }
+
+/**
+ * For an error that axios is to wrap. Its older versions read a `DOMException` in a way that throws,
+ * inside a listener, which ends the process.
+ */
+export function asPlainError(error: unknown): unknown {
+  if (!(error instanceof DOMException)) return error;
+  return Object.assign(new Error(error.message, { cause: error }), { name: error.name });
+}

@@ -63,7 +63,8 @@ function faultOf(error: AxiosError, { request: { data }, hop }: Evidence): Outco
   const uploadBroke = data instanceof Readable && data.errored && data.errored === error.cause;
   if (uploadBroke || error.code === 'ERR_CANCELED' || hop?.made === false) return 'caller';
   if (error.message === CUT_BODY) return 'dropped';
-  const isServersFault = error.response !== undefined || error.code === 'ERR_NETWORK';
+  const isBadBody = error.response !== undefined || (hop?.answered && error.cause !== undefined);
+  const isServersFault = isBadBody || error.code === 'ERR_NETWORK';
   return classifySocketError(error) ?? (isServersFault ? 'failed' : 'caller');
 }
 

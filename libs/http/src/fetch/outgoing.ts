@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
+import { asPlainError } from '../axios-errors';
 
 /** One hop, as `fetch` gives it to a dispatcher. */
 export interface Outgoing {
@@ -40,7 +41,14 @@ export async function wholeBody(
 }
 
 export function streamedBody(body: AsyncIterable<Uint8Array>, length?: number): Readable {
-  return Readable.from(length === undefined ? body : ofLength(body, length), { objectMode: false });
+  async function* chunks(): AsyncIterable<Uint8Array> {
+    try {
+      yield* length === undefined ? body : ofLength(body, length);
+    } catch (error) {
+      throw asPlainError(error);
+    }
+  }
+  return Readable.from(chunks(), { objectMode: false });
 }
 
 async function* ofLength(body: AsyncIterable<Uint8Array>, left: number): AsyncIterable<Uint8Array> {

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
+import { asPlainError } from '../axios-errors';
 import { connectionReset } from '../hops/hop';
 
 type Listener = (reason: unknown) => void;
@@ -75,10 +76,11 @@ export class Receiver {
 
   abort(reason: unknown): void {
     if (!this.#end()) return;
-    this.reason = (this.signal?.aborted && this.signal.reason) || reason || new Error('aborted');
+    const cause = (this.signal?.aborted && this.signal.reason) || reason || new Error('aborted');
+    this.reason = cause instanceof Error ? asPlainError(cause) : new Error('aborted', { cause });
     for (const listener of this.#listeners) listener(this.reason);
     this.#body?.destroy();
-    this.#handler.onResponseError(this, reason ?? this.reason);
+    this.#handler.onResponseError(this, reason ?? cause);
   }
 
   pause(): void {

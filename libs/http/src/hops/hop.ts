@@ -31,6 +31,8 @@ export interface HopPlan {
 export class Hop {
   /** False if the request was refused here, before any connection was asked for. */
   made = false;
+  /** The headers of an answer have arrived. */
+  answered = false;
   /** There is proof, besides that of a failure to connect, that no server has acted on it. */
   unsent = false;
   /** Its connection had served before, and broke ahead of any answer. */

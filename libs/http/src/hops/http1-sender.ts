@@ -21,7 +21,6 @@ export class Http1Sender {
   #options!: Options;
   #sent: ClientRequest | undefined;
   #timer: NodeJS.Timeout | undefined;
-  #answered = false;
 
   constructor(
     private readonly config: AxiosRequest,
@@ -49,7 +48,7 @@ export class Http1Sender {
   /** Tells the hop what became of a request that has failed. */
   explain(error: unknown): void {
     const sent = this.#sent;
-    if (!sent || this.#answered) return;
+    if (!sent || this.hop.answered) return;
     this.hop.unsent = neverConnected(sent.socket);
     this.hop.stale = sent.reusedSocket && classifySocketError(error) === 'dropped';
     if (!this.hop.stale) return;
@@ -61,7 +60,7 @@ export class Http1Sender {
   #receive(sent: ClientRequest, response: IncomingMessage): IncomingMessage {
     const { config, hop } = this;
     const { statusCode: status = 0, headers } = response;
-    this.#answered = true;
+    hop.answered = true;
     clearTimeout(this.#timer);
     if (hop.isRedirect(status, headers)) {
       const sentHeaders = this.#options.headers as http.OutgoingHttpHeaders;
@@ -75,6 +74,8 @@ export class Http1Sender {
     // Node takes a reset for the end of a body that has no length.
     if (config.responseType === 'stream') {
       sent.once('error', () => response.complete || response.destroy(connectionReset('aborted')));
+    } else if (headers['content-encoding']) {
+      reportDecodingErrors(response, sent);
     }
     if (config.maxRedirects === 0) return response;
     if (config.timeout) this.#cutWhenStalled(sent);
@@ -131,5 +132,19 @@ function limitLength(sent: ClientRequest, left: number): void {
     const error = new Error('Request body larger than maxBodyLength limit');
     sent.destroy(Object.assign(error, { code: 'ERR_FR_MAX_BODY_LENGTH_EXCEEDED' }));
     return false;
+  };
+}
+
+/**
+ * Older versions of axios ignore a decoder's error once Node is done with the request, and the call
+ * would never end. They do hear of the request's errors.
+ */
+function reportDecodingErrors(source: Readable, sent: ClientRequest): void {
+  const pipe = source.pipe.bind(source);
+  source.pipe = (next, options) => {
+    // Later, so that a version which does report the error is first.
+    next.once('error', (error) => setImmediate(() => sent.emit('error', error)));
+    if (next instanceof Readable) reportDecodingErrors(next, sent);
+    return pipe(next, options);
   };
 }

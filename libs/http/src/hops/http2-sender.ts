@@ -19,7 +19,6 @@ export class Http2Sender {
   #connection: Http2Connection | undefined;
   #stream: ClientHttp2Stream | undefined;
   #wasReused = false;
-  #answered = false;
   /** Whether the server has said that its answer is complete. */
   #isWhole = false;
 
@@ -47,12 +46,12 @@ export class Http2Sender {
     this.#watchEnd(stream);
     this.#watchUpload(stream);
     stream.once('response', ({ ':status': statusCode, ...received }) => {
-      this.#answered = true;
+      this.hop.answered = true;
       this.hop.plan.upload?.release();
       respond(Object.assign(this.#bodyOf(stream), { statusCode, headers: received }));
     });
     return stream.once('close', () => {
-      if (!this.#answered && !stream.errored)
+      if (!this.hop.answered && !stream.errored)
         stream.emit('error', connectionReset('socket hang up'));
     });
   }
@@ -60,7 +59,7 @@ export class Http2Sender {
   /** Tells the hop what became of a request that has failed. */
   explain(error: unknown): void {
     const stream = this.#stream;
-    if (!stream || this.#answered) return;
+    if (!stream || this.hop.answered) return;
     this.hop.unsent = stream.pending || stream.rstCode === constants.NGHTTP2_REFUSED_STREAM;
     const wasLost = !this.#connection!.isOpen && classifySocketError(error) === 'dropped';
     this.hop.stale = this.#wasReused && wasLost;
@@ -80,7 +79,7 @@ export class Http2Sender {
       if (chunk === null && !stream.closed && !stream.destroyed) {
         this.#isWhole = true;
         // What is left in the stream would be lost if its connection closed.
-        if (this.#answered) stream.resume();
+        if (this.hop.answered) stream.resume();
       }
       return push(chunk);
     };
@@ -90,7 +89,7 @@ export class Http2Sender {
     // axios gives up by `close()`, which would tell the server that a cut upload is complete.
     const close = stream.close.bind(stream);
     stream.close = (code, done) =>
-      code === undefined ? stream.destroy(new DOMException('', 'AbortError')) : close(code, done);
+      code === undefined ? stream.destroy(givenUp()) : close(code, done);
     const { upload } = this.hop.plan;
     if (!upload) return;
     const releaseIfTaken = (): unknown =>
@@ -116,4 +115,9 @@ export class Http2Sender {
     // As with Node's own responses, an error that nobody listens for does not end the process.
     return body.on('error', () => {});
   }
+}
+
+/** By this name Node resets the stream as cancelled. */
+function givenUp(): Error {
+  return Object.assign(new Error('The request was given up'), { name: 'AbortError' });
 }

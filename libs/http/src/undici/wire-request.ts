@@ -57,8 +57,8 @@ export function toWireRequest(
     // A transformer may have sent it elsewhere.
     if (!defaultPort || `${hostname}:${url.port || defaultPort}` !== server.id) return undefined;
 
-    // Throws for credentials that do not decode, on which versions of axios differ.
-    if (url.username || url.password) decodeURIComponent(url.username + url.password);
+    // Versions of axios differ on whether these are decoded.
+    if (url.username.includes('%') || url.password.includes('%')) return undefined;
     const path = withParams(url, request, axios);
     const body = bodyOf(request);
     if (body === undefined || !VALID_PATH.test(path)) return undefined;
