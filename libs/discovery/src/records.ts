@@ -17,7 +17,7 @@ export interface RecordFormat {
   read(record: Fields): { readonly [Key in keyof Server]?: unknown } | undefined;
 }
 
-/** Skips each bad record with a warning. A list of nothing else is a failure, not an empty list. */
+/** Skips each bad record with a warning. */
 export function readRecords(
   records: readonly unknown[],
   format: RecordFormat,
@@ -40,10 +40,13 @@ export function readRecords(
     }
   });
   for (const fault of faults) lookup.warn(`Skipped ${fault}`);
-  if (faults.length > 0 && faults.length === records.length) {
-    throw new TypeError(`no record is a valid server; see ${faults[0]}`);
-  }
+  if (faults.length > 0 && faults.length === records.length) throw noValidRecord(faults[0]!);
   return servers;
+}
+
+/** Nothing but bad records is a failed read in every registry, so that the last good list stays. */
+export function noValidRecord(firstFault: string): TypeError {
+  return new TypeError(`no record is a valid server; see ${firstFault}`);
 }
 
 /** Lets a missing or null part of a reply be read as an empty one. */

@@ -37,12 +37,17 @@ export interface Lookup {
   readonly signal: AbortSignal;
   /** Tells the operator of a record that was skipped. */
   warn(message: string): void;
+  /** @internal Tells that the server with this id is left out on purpose, and not forgotten. */
+  withdraw?(id: string): void;
 }
 
 /** What a registry is given to report one service's changes through. */
 export interface Watch extends Lookup {
-  /** Reports the whole list as it now stands. */
-  update(servers: readonly ServerSpec[]): void;
+  /**
+   * Reports the whole list as it now stands. A server that it no longer names is dropped at once,
+   * unless the list was read `'afresh'`, after a gap in which the registry may have forgotten it.
+   */
+  update(servers: readonly ServerSpec[], how?: 'afresh'): void;
   /** Must follow any loss of connection, because an empty list is distrusted only after one. */
   fail(error: unknown): void;
 }

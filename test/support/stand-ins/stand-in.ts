@@ -19,6 +19,7 @@ export const lookup = (warnings: string[] = []) => ({
 export async function startStandIn(
   route: (call: Call, response: ServerResponse) => Answer | Promise<Answer>,
   forget: () => void,
+  tls?: { cert: string; key: string },
 ) {
   const calls: Call[] = [];
   const backend = await startBackend(async (received, response) => {
@@ -27,12 +28,13 @@ export async function startStandIn(
     const call = { ...received, path, query: searchParams, body: received.body.toString() };
     calls.push(call);
     const [status, body = '', headers] = await route(call, response);
+    if (response.headersSent) return;
     response.setHeader(
       'content-type',
       typeof body === 'string' ? 'text/plain' : 'application/json',
     );
     response.writeHead(status, headers).end(typeof body === 'string' ? body : JSON.stringify(body));
-  });
+  }, tls);
   const outage = {
     async begin() {
       await backend.stop();
@@ -40,5 +42,5 @@ export async function startStandIn(
     },
     end: () => backend.restart(),
   };
-  return { backend, calls, outage, origin: `http://${backend.address}` };
+  return { backend, calls, outage, origin: `${tls ? 'https' : 'http'}://${backend.address}` };
 }

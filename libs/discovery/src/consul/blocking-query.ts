@@ -1,4 +1,5 @@
-import { type Clock, sleep } from '../../../base/src/door';
+import type { Clock } from '../../../base/src/door';
+import { Pace } from '../http-api/pace';
 
 /** Asks with the given index, 0 for an answer at once, and returns the reply's index header. */
 export type Ask = (index: bigint) => Promise<unknown>;
@@ -8,21 +9,16 @@ export function longestHoldMs(waitMs: number): number {
   return Math.ceil((waitMs * 17) / 16);
 }
 
-/**
- * Asks again as soon as it is answered, until that fails or `signal` aborts. The rate is that of a
- * bucket of two tokens: a lone change is followed without delay, and churn at `minIntervalMs`.
- */
+/** Asks again as soon as it is answered and the pace allows, until that fails or `signal` aborts. */
 export async function keepAsking(
   ask: Ask,
   { clock, minIntervalMs }: { readonly clock: Clock; readonly minIntervalMs: number },
   signal: AbortSignal,
 ): Promise<void> {
   let index = 0n;
-  let bucketFullAt = -Infinity;
+  const pace = new Pace(clock, minIntervalMs);
   while (!signal.aborted) {
-    const waitMs = bucketFullAt - minIntervalMs - clock.now();
-    if (waitMs > 0) await sleep(clock, waitMs, signal);
-    bucketFullAt = Math.max(bucketFullAt, clock.now()) + minIntervalMs;
+    await pace.turn(signal);
     index = nextIndex(index, await ask(index));
   }
 }

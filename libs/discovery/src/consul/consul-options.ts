@@ -2,6 +2,7 @@ import * as v from 'valibot';
 import { kind, MAX_DELAY_MS } from '../../../base/src/door';
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
 import { apiUrl } from '../http-api/api-url';
+import { token } from '../http-api/credential';
 
 /** The options of `ConsulRegistry`. */
 export interface ConsulOptions extends ConnectionOptions {
@@ -28,13 +29,6 @@ export interface ConsulOptions extends ConnectionOptions {
 }
 
 const MAX_WAIT_MS = 600_000;
-
-const token = v.pipe(
-  v.string(),
-  // A token that was read from a file ends in a line break.
-  v.trim(),
-  v.regex(/^[!-~]*$/, 'must be printable ASCII without spaces'),
-);
 
 export const consulOptions = kind.options({
   url: apiUrl,

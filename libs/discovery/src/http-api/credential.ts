@@ -1,4 +1,5 @@
-import { LoadBalancerConfigError } from '../../../base/src/door';
+import * as v from 'valibot';
+import { LoadBalancerConfigError, type Schema } from '../../../base/src/door';
 
 export interface Login {
   readonly username: string;
@@ -10,6 +11,14 @@ export interface Credential {
   /** What must be struck from anything that a server says back. */
   readonly secrets: readonly string[];
 }
+
+/** An option that goes into a header. */
+export const token: Schema<string> = v.pipe(
+  v.string(),
+  // A token that was read from a file ends in a line break.
+  v.trim(),
+  v.regex(/^[!-~]*$/, 'must be printable ASCII without spaces'),
+);
 
 export function basicCredential({ username, password }: Login): Credential {
   const encoded = Buffer.from(`${username}:${password}`).toString('base64');

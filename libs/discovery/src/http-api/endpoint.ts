@@ -3,7 +3,7 @@ import { type Clock, withTimeout } from '../../../base/src/door';
 import type { TlsOptions } from '../connection-options';
 import type { ApiUrl } from './api-url';
 import { type Credential, redact } from './credential';
-import { exchange } from './exchange';
+import { exchange, type RawRequest } from './exchange';
 import { type Product, refusalOf, wrongUrl } from './refusal';
 
 /** A list repeats its key, and an unset value is left out. */
@@ -23,6 +23,8 @@ export interface ApiRequest {
   readonly accept?: readonly number[];
   /** How long the server may hold a long poll, on top of the timeout. */
   readonly holdMs?: number;
+  /** Takes each line of a successful reply as it comes, parsed if it is JSON. */
+  readonly onLine?: (line: unknown) => void;
 }
 
 export interface Reply {
@@ -61,7 +63,7 @@ export class Endpoint {
 
   async send(request: ApiRequest, signal: AbortSignal): Promise<Reply> {
     const { product, clock, timeoutMs, tls } = this.#config;
-    const { method, credential = this.#config.credential, holdMs = 0 } = request;
+    const { method, credential = this.#config.credential, holdMs = 0, onLine } = request;
     const path = this.#basePath + request.path;
     const query = encode(request.query);
     const content = contentOf(request);
@@ -75,10 +77,15 @@ export class Endpoint {
         ...credential?.headers,
       },
     };
+    const raw: RawRequest = {
+      body: content?.text,
+      isHeld: holdMs > 0,
+      onLine: onLine && ((line) => onLine(parse(line))),
+    };
     const { status, headers, text } = await withTimeout(
       clock,
       timeoutMs + holdMs,
-      (deadline) => exchange(this.#origin, { ...options, signal: deadline }, content?.text),
+      (deadline) => exchange(this.#origin, { ...options, signal: deadline }, raw),
       signal,
     );
 

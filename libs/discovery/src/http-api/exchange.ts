@@ -12,6 +12,14 @@ export interface RawReply {
   readonly text: string;
 }
 
+export interface RawRequest {
+  readonly body?: string;
+  /** A long poll, which must not hold the process open as a request that is awaited does. */
+  readonly isHeld: boolean;
+  /** Takes a 200 reply line by line as it comes, which leaves `text` empty. */
+  readonly onLine?: (line: string) => void;
+}
+
 /**
  * One request on a connection of its own. Calls to a registry are seconds apart, so a pool would
  * save little, and could hand out a dead socket or the proxy of the process's global agent.
@@ -19,7 +27,7 @@ export interface RawReply {
 export function exchange(
   origin: string,
   options: https.RequestOptions,
-  body: string | undefined,
+  { body, isHeld, onLine }: RawRequest,
 ): Promise<RawReply> {
   return new Promise((resolve, reject) => {
     const { request: open } = origin.startsWith('https:') ? https : http;
@@ -30,10 +38,11 @@ export function exchange(
       request.destroy();
     };
     request.on('error', fail);
-    request.on('socket', (socket) => socket.unref());
+    if (isHeld) request.on('socket', (socket) => socket.unref());
     request.on('response', (response) => {
       response.on('error', () => fail(new Error('the connection was lost during the reply')));
-      readText(unzipped(response)).then(
+      const stream = unzipped(response);
+      (onLine && response.statusCode === 200 ? readLines(stream, onLine) : readText(stream)).then(
         (text) => resolve({ status: response.statusCode!, headers: response.headers, text }),
         fail,
       );
@@ -53,10 +62,27 @@ async function readText(stream: Readable): Promise<string> {
   let bytes = 0;
   for await (const chunk of stream as AsyncIterable<Buffer>) {
     bytes += chunk.length;
-    if (bytes > MAX_REPLY_MIB * 2 ** 20) {
-      throw new RangeError(`the reply is over the limit of ${MAX_REPLY_MIB} MiB`);
-    }
+    checkSize(bytes);
     chunks.push(chunk);
   }
   return new TextDecoder().decode(Buffer.concat(chunks));
+}
+
+async function readLines(stream: Readable, onLine: (line: string) => void): Promise<string> {
+  let unfinished = '';
+  for await (const chunk of stream.setEncoding('utf8') as AsyncIterable<string>) {
+    const lines = chunk.split('\n');
+    lines[0] = unfinished + lines[0]!;
+    unfinished = lines.pop()!;
+    checkSize(unfinished.length);
+    for (const line of lines) if (line.trim()) onLine(line);
+  }
+  if (unfinished.trim()) onLine(unfinished);
+  return '';
+}
+
+function checkSize(bytes: number): void {
+  if (bytes > MAX_REPLY_MIB * 2 ** 20) {
+    throw new RangeError(`the reply is over the limit of ${MAX_REPLY_MIB} MiB`);
+  }
 }

@@ -1,0 +1,2 @@
+export type { KubernetesOptions } from './kubernetes-options';
+export { KubernetesRegistry } from './kubernetes-registry';

@@ -1,0 +1,116 @@
+import { messageOf, quote } from '../../../base/src/door';
+import { checkServerCount, createServer, type Server } from '../../../core/src/door';
+import { type Fields, fieldsOf, noValidRecord } from '../records';
+import type { Lookup } from '../registry';
+import { choosePort, type SlicePort } from './slice-port';
+
+export interface SliceConfig {
+  readonly port?: string | number;
+  /** The family of the address that is used where a pod has both. */
+  readonly addressType: string;
+}
+
+interface SliceEndpoint {
+  readonly server: Server;
+  /** The same for each address of one pod. */
+  readonly identity: unknown;
+  readonly state: 'ready' | 'terminating' | 'resting';
+  readonly isOfOwnFamily: boolean;
+}
+
+interface Slice {
+  readonly endpoints: readonly SliceEndpoint[];
+  readonly faults: readonly string[];
+}
+
+/** The slices of one Service by name, so that a change costs the parsing of one slice. */
+export class SliceSet {
+  readonly #slices = new Map<unknown, Slice>();
+
+  constructor(
+    private readonly config: SliceConfig,
+    private readonly lookup: Omit<Lookup, 'signal'>,
+  ) {}
+
+  update(slice: Fields): void {
+    const read = this.#read(slice);
+    for (const fault of read.faults) this.lookup.warn(`Skipped ${fault}`);
+    this.#slices.set(nameOf(slice), read);
+  }
+
+  delete(slice: Fields): void {
+    this.#slices.delete(nameOf(slice));
+  }
+
+  /** The ready endpoints, or else those that still serve while they terminate. */
+  servers(): Server[] {
+    const slices = [...this.#slices.values()];
+    const endpoints = slices.flatMap((slice) => slice.endpoints);
+    const fault = slices.find(({ faults }) => faults.length > 0)?.faults[0];
+    if (fault && endpoints.length === 0) throw noValidRecord(fault);
+
+    const serving = endpoints.some(({ state }) => state === 'ready') ? 'ready' : 'terminating';
+    // A pod is in a slice of each IP family, and for a moment in two when slices are repacked.
+    const pods = new Map<unknown, Server>();
+    for (const { server, identity, state, isOfOwnFamily } of endpoints) {
+      if (state !== serving) this.lookup.withdraw?.(server.id);
+      else if (isOfOwnFamily || !pods.has(identity)) pods.set(identity, server);
+    }
+    checkServerCount(pods.size);
+    return [...pods.values()];
+  }
+
+  #read(slice: Fields): Slice {
+    const place = `the EndpointSlice ${quote(nameOf(slice))}`;
+    const records = slice.endpoints ?? [];
+    let port: SlicePort;
+    try {
+      if (!Array.isArray(records)) throw new TypeError('its endpoints are not a list');
+      // A Service without pods has one slice, with neither endpoints nor ports.
+      if (records.length === 0) return { endpoints: [], faults: [] };
+      port = choosePort(slice, this.config.port, (message) => this.lookup.warn(message));
+    } catch (error) {
+      return { endpoints: [], faults: [`${place}: ${messageOf(error)}`] };
+    }
+
+    const isOfOwnFamily = slice.addressType === this.config.addressType;
+    const faults: string[] = [];
+    const endpoints = records.flatMap((record: unknown) => {
+      try {
+        return { ...readEndpoint(fieldsOf(record), port), isOfOwnFamily };
+      } catch (error) {
+        faults.push(`an endpoint of ${place}: ${messageOf(error)}`);
+        return [];
+      }
+    });
+    return { endpoints, faults };
+  }
+}
+
+function nameOf(slice: Fields): unknown {
+  return fieldsOf(slice.metadata).name;
+}
+
+function readEndpoint(endpoint: Fields, port: SlicePort): Omit<SliceEndpoint, 'isOfOwnFamily'> {
+  const { addresses, conditions, nodeName, targetRef, zone } = endpoint;
+  const target = fieldsOf(targetRef);
+  const pod = (target.kind ?? 'Pod') === 'Pod' ? target.name : undefined;
+  const server = createServer({
+    // Kubernetes gives no meaning to any address after the first.
+    host: [addresses].flat()[0],
+    ...port,
+    zone: zone ?? undefined,
+    metadata: {
+      ...(!!nodeName && { 'kubernetes.node': nodeName }),
+      ...(!!pod && { 'kubernetes.pod': pod }),
+    },
+  } as Server);
+  const identity = (pod && (target.uid ?? pod)) || server.id;
+  return { server, identity, state: stateOf(fieldsOf(conditions)) };
+}
+
+/** With `publishNotReadyAddresses` even a terminating pod is called ready. */
+function stateOf({ ready, serving, terminating }: Fields): SliceEndpoint['state'] {
+  if (terminating === true) return (serving ?? ready) === false ? 'resting' : 'terminating';
+  return ready === false ? 'resting' : 'ready';
+}
