@@ -11,10 +11,8 @@ const handedOut = new Set<number>();
 /** Below the range that the kernel hands out, so that a port stays free while its server restarts. */
 export async function freePort(): Promise<number> {
   for (let attempt = 0; attempt < 100; attempt++) {
-    const port = randomInt(12_000, 32_000);
-    if (handedOut.has(port)) continue;
-    handedOut.add(port);
-    if (await canListen(port)) return port;
+    const port = randomInt(12_000, 31_000);
+    if (await isFree(port)) return port;
   }
   throw new Error(`Found no free port on ${LOOPBACK}`);
 }
@@ -23,7 +21,10 @@ export function freePorts(count: number): Promise<number[]> {
   return Promise.all(Array.from({ length: count }, freePort));
 }
 
-function canListen(port: number): Promise<boolean> {
+/** True once at most for a port, which is then the caller's. */
+export async function isFree(port: number): Promise<boolean> {
+  if (handedOut.has(port)) return false;
+  handedOut.add(port);
   return new Promise((resolve) => {
     const server = createServer().once('error', () => resolve(false));
     server.listen(port, LOOPBACK, () => server.close(() => resolve(true)));

@@ -1,59 +1,40 @@
-import { execFile } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
+import fs from 'node:fs/promises';
 import path from 'node:path';
-import { promisify } from 'node:util';
-import { classPathOf, fileOf, jarsOf, type Peer, PEERS } from './peers';
+import { buildInto, download, run } from '../builds';
+import { classPathOf, fileOf, folderOf, jarsIn, type Peer, PEERS, sourceOf } from './peers';
 
 const OLDEST_JDK = 17;
 const NEEDS =
   `npm run test:interop needs a JDK ${OLDEST_JDK} or later and Maven on the PATH ` +
   '(on Debian: apt-get install default-jdk-headless maven).';
-const STEP_TIMEOUT_MS = 20 * 60_000;
+const FIND_JARS = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:build-classpath';
 
-const peers = Object.keys(PEERS) as Peer[];
-
-/** Fetches the peers' jars and compiles them, unless nothing has changed since the last time. */
-export default async function build() {
-  const jdk = await run('javac', ['-version']);
+/** Fetches the jars of each peer that has changed since the last time, and compiles it. */
+export async function buildJvmPeers() {
+  const jdk = await run('javac', ['-version'], NEEDS);
   if (!(Number(/javac (\d+)/.exec(jdk)?.[1]) >= OLDEST_JDK)) {
     throw new Error(`${NEEDS} Found ${jdk.trim()}.`);
   }
-  const sources = peers.flatMap((peer) => [fileOf(peer, 'pom.xml'), sourceOf(peer)]);
-  const hash = createHash('sha256').update(jdk);
-  for (const file of [fileOf('pom.xml'), ...sources]) hash.update(readFileSync(file));
-  const stamp = hash.digest('hex');
-  const stampFile = fileOf('target', 'stamp');
-  const isCurrent = existsSync(stampFile) && readFileSync(stampFile, 'utf8') === stamp;
-  if (isCurrent && peers.every(isComplete)) return;
-
-  console.log('Building the JVM peers. The first time, Maven downloads about 110 MB.');
-  await run('mvn', ['--batch-mode', '--quiet', 'dependency:build-classpath']);
-  await Promise.all(peers.map(compile));
-  writeFileSync(stampFile, stamp);
-}
-
-const sourceOf = (peer: Peer) => fileOf(peer, `${PEERS[peer]}.java`);
-
-function isComplete(peer: Peer) {
-  return existsSync(fileOf(peer, 'target')) && classPathOf(peer).every((file) => existsSync(file));
-}
-
-function compile(peer: Peer) {
-  const flags = ['-J-XX:TieredStopAtLevel=1', '-parameters', '-proc:none'];
-  const jars = jarsOf(peer).join(path.delimiter);
-  const classes = fileOf(peer, 'target', 'classes');
-  return run('javac', [...flags, '-cp', jars, '-d', classes, sourceOf(peer)]);
-}
-
-async function run(command: string, args: string[]) {
-  const env = { MAVEN_OPTS: '-XX:TieredStopAtLevel=1', ...process.env };
-  try {
-    const options = { cwd: fileOf(), env, timeout: STEP_TIMEOUT_MS };
-    const { stdout, stderr } = await promisify(execFile)(command, args, options);
-    return stdout + stderr;
-  } catch (error: any) {
-    if (error.code === 'ENOENT') throw new Error(`${NEEDS} Found no "${command}".`);
-    throw new Error(`${command} failed. It printed:\n${error.stdout}${error.stderr}`);
+  for (const peer of (Object.keys(PEERS) as Peer[]).filter((each) => !isComplete(each))) {
+    console.log(`Building ${peer}. The first time, Maven downloads its jars.`);
+    await fs.rm(folderOf(peer), { recursive: true, force: true });
+    await buildInto(folderOf(peer), (work) => build(peer, work));
   }
+}
+
+/** The jars are in Maven's own cache, which may have been cleared. */
+function isComplete(peer: Peer) {
+  return existsSync(folderOf(peer)) && classPathOf(peer).every((file) => existsSync(file));
+}
+
+async function build(peer: Peer, work: string) {
+  const output = `-Dmdep.outputFile=${path.join(work, 'classpath.txt')}`;
+  const maven = ['--batch-mode', '--quiet', '-U', '-f', fileOf(peer, 'pom.xml'), output, FIND_JARS];
+  const MAVEN_OPTS = process.env.MAVEN_OPTS ?? '-XX:TieredStopAtLevel=1';
+  await download(() => run('mvn', maven, NEEDS, { MAVEN_OPTS }));
+
+  const flags = ['-J-XX:TieredStopAtLevel=1', '-parameters', '-proc:none'];
+  const places = ['-cp', jarsIn(work).join(path.delimiter), '-d', path.join(work, 'classes')];
+  await run('javac', [...flags, '--release', `${OLDEST_JDK}`, ...places, sourceOf(peer)], NEEDS);
 }

@@ -1,25 +1,40 @@
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
+import { buildFolder } from '../builds';
 
-/** Each Maven module here, and its one class. */
+/** Each Maven project here, and its one class. */
 export const PEERS = {
-  ribbon: 'RibbonOracle',
-  'eureka-server': 'EurekaServer',
-  'spring-service': 'SpringService',
+  ribbon: 'interop.RibbonOracle',
+  'eureka-server': 'interop.EurekaServer',
+  'spring-service': 'interop.SpringService',
+  'nacos-2': 'com.alibaba.nacos.Nacos2',
+  'nacos-3': 'interop.Nacos3',
+  'nacos-client': 'interop.NacosClient',
 };
 
 export type Peer = keyof typeof PEERS;
 
 export const fileOf = (...parts: string[]) => path.resolve('test/interop/jvm', ...parts);
 
-export const jarsOf = (peer: Peer) =>
-  readFileSync(fileOf(peer, 'target', 'classpath.txt'), 'utf8').split(path.delimiter);
+export const sourceOf = (peer: Peer) => fileOf(peer, `${PEERS[peer].split('.').at(-1)}.java`);
 
-export const classPathOf = (peer: Peer) => [fileOf(peer, 'target', 'classes'), ...jarsOf(peer)];
+export const folderOf = (peer: Peer) =>
+  buildFolder(peer, [fileOf('pom.xml'), fileOf(peer, 'pom.xml'), sourceOf(peer)]);
+
+/** Nacos brings two Hessians with the same class names, and starts only with the newer one first. */
+export function jarsIn(folder: string) {
+  const jars = readFileSync(path.join(folder, 'classpath.txt'), 'utf8').split(path.delimiter);
+  return [...new Set([...jars.filter((jar) => /hessian-4[\d.]+jar$/.test(jar)), ...jars])];
+}
+
+export function classPathOf(peer: Peer) {
+  const folder = folderOf(peer);
+  return [path.join(folder, 'classes'), ...jarsIn(folder)];
+}
 
 /** The arguments of `java` for a peer, tuned to start quickly. */
-export const javaArguments = (peer: Peer) => [
-  '-Xmx256m',
+export const javaArguments = (peer: Peer, heapMiB = 256) => [
+  `-Xmx${heapMiB}m`,
   '-Xmn96m',
   '-XX:+UseSerialGC',
   '-XX:TieredStopAtLevel=1',
@@ -30,7 +45,7 @@ export const javaArguments = (peer: Peer) => [
   '-Djava.net.preferIPv4Stack=true',
   '-cp',
   classPathOf(peer).join(path.delimiter),
-  `interop.${PEERS[peer]}`,
+  PEERS[peer],
 ];
 
 /** Spring takes settings from any variable, so a peer inherits none but the way to `java`. */

@@ -1,17 +1,11 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Maven only finds the jars. build.ts compiles each module's one source file. -->
+<!-- Maven only finds the jars. build.ts compiles each peer's one source file. -->
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>interop</groupId>
   <artifactId>peers</artifactId>
   <version>0</version>
   <packaging>pom</packaging>
-
-  <modules>
-    <module>ribbon</module>
-    <module>eureka-server</module>
-    <module>spring-service</module>
-  </modules>
 
   <dependencyManagement>
     <dependencies>
@@ -31,16 +25,4 @@
       </dependency>
     </dependencies>
   </dependencyManagement>
-
-  <build>
-    <plugins>
-      <plugin>
-        <artifactId>maven-dependency-plugin</artifactId>
-        <version>3.8.1</version>
-        <configuration>
-          <outputFile>target/classpath.txt</outputFile>
-        </configuration>
-      </plugin>
-    </plugins>
-  </build>
 </project>

@@ -12,6 +12,8 @@ const COMMON: Settings = {
   'spring.cloud.inetutils.ignored-interfaces': '.*',
   'eureka.instance.hostname': 'localhost',
   'eureka.instance.ip-address': LOOPBACK,
+  // Otherwise it looks for an agent at localhost:8500.
+  'spring.cloud.consul.enabled': false,
   'logging.level.root': 'warn',
   'logging.level.interop': 'info',
 };
