@@ -103,6 +103,16 @@ for (const { name, skip, start, Store, Registry } of await bothStores(
       expect(await connect().getServers(service, lookup)).toMatchObject([{ port: 7001 }]);
     });
 
+    it('fails a read and a watch where every record is bad, as the HTTP registries do', async () => {
+      const [registry, service] = [connect(), uniqueName()];
+      const fault = `no record is a valid server; see the record "/services/${service}/bad"`;
+      await store().put(`/services/${service}/bad`, '{');
+      await expect(registry.getServers(service, lookup)).rejects.toThrow(fault);
+      await expect(follow(registry, service).ended).rejects.toThrow(fault);
+      await registry.register(instance(service, 7001), signal);
+      expect(await registry.getServers(service, lookup)).toMatchObject([{ port: 7001 }]);
+    });
+
     it('ends a watch quietly on its signal', async () => {
       const { lists, stop, ended } = follow(connect(), uniqueName());
       await vi.waitFor(() => expect(lists).toEqual([[]]), WAIT);

@@ -4,14 +4,23 @@ import { promisify } from 'node:util';
 import { expect, onTestFinished, vi } from 'vitest';
 import { startProcess } from '../../tools/servers/process';
 
+const node = (...args: string[]) => promisify(execFile)(process.execPath, args);
+
 let compiled: Promise<unknown> | undefined;
+const compile = () => (compiled ??= node('tools/compile.mjs'));
+
+/** Runs an ES module on the compiled package. Resolves to what it printed if its exit code is 0. */
+export async function runScript(source: string) {
+  await compile();
+  return (await node('--input-type=module', '--eval', source)).stdout.trim();
+}
 
 /** Starts app-process.cjs on the compiled package, and waits until it has said all of `readyOn`. */
 export async function startAppProcess(
   settings: { kind: string; options: object; service: string; defaults?: object },
   readyOn: string[],
 ) {
-  await (compiled ??= promisify(execFile)(process.execPath, ['tools/compile.mjs']));
+  await compile();
   const args = ['test/support/app-process.cjs', JSON.stringify(settings)];
   const child = await startProcess(process.execPath, args, {
     isReady: (output) => readyOn.every((words) => output.includes(words)),

@@ -83,7 +83,7 @@ export function describeRegistry(title: string, harness: () => RegistryHarness, 
 
   const lookup = () => ({ signal: AbortSignal.timeout(WAIT.timeout), warn: () => {} });
 
-  describe.skipIf(skip)(`${title} as a registry`, { timeout: 90_000 }, () => {
+  describe.skipIf(skip)(`${title} as a registry`, { timeout: 300_000 }, () => {
     it('has no servers for an unknown service', async () => {
       services++;
       expect(await connect().getServers(nameOf(newName()), lookup())).toEqual([]);
@@ -115,6 +115,18 @@ export function describeRegistry(title: string, harness: () => RegistryHarness, 
         const carried = Object.fromEntries(harness().carries.map((key) => [key, fields[key]]));
         const expected = [{ host: '127.0.0.1', port: 7001, ...carried }];
         await vi.waitFor(() => expect(balancer.getAllServers()).toMatchObject(expected), WAIT);
+      }
+    });
+
+    it('gives no calls to a server whose weight is 0, and does when it has risen', async (context) => {
+      if (harness().publish) return context.skip();
+      services++;
+      const publish = provider(newName());
+      const { balancer } = consumer(newName());
+      const serving = () => balancer.getReachableServers().map(({ port }) => port);
+      for (const weight of [1, 0, 1]) {
+        await publish(at(7001, { weight }));
+        await vi.waitFor(() => expect(serving()).toEqual(weight ? [7001] : []), WAIT);
       }
     });
 

@@ -14,6 +14,7 @@ export {
 export type { ServerCall } from './calls/function-exchange';
 export { classifySocketError, markUnsent } from './calls/socket-errors';
 export { POLLING_OPTIONS, PollingServerListUpdater } from './lists/polling-server-list-updater';
+export { type RegistryList, WITHDRAWN } from './lists/registry-list';
 export { BALANCING_OPTIONS, type BalancingConfig } from './options/balancing-options';
 export { type CallOptions, checkCallOptions, type ExecuteOptions } from './options/call-options';
 export {

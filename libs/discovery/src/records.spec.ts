@@ -4,6 +4,7 @@ import { readRecords, type RecordFormat } from './records';
 
 const format: RecordFormat = {
   nameOf: (record) => record.name,
+  withdrawnAt: (record) => record,
   read: (record) => (record.down ? undefined : record),
 };
 const good = { host: 'a', port: 1 };

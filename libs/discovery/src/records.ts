@@ -10,18 +10,22 @@ import type { Lookup } from './registry';
 
 export type Fields = Readonly<Record<string, unknown>>;
 
+type Unchecked = { readonly [Key in keyof Server]?: unknown };
+
 export interface RecordFormat {
   /** What an operator would find the record by. */
   nameOf(record: Fields): unknown;
   /** The fields of a server, still unchecked, or nothing for an instance that takes no calls. */
-  read(record: Fields): { readonly [Key in keyof Server]?: unknown } | undefined;
+  read(record: Fields): Unchecked | undefined;
+  /** Host and port of an instance that takes no calls, if the registry means what it says. */
+  withdrawnAt(record: Fields): Unchecked | undefined;
 }
 
 /** Skips each bad record with a warning. */
 export function readRecords(
   records: readonly unknown[],
   format: RecordFormat,
-  lookup: Pick<Lookup, 'warn'>,
+  lookup: Omit<Lookup, 'signal'>,
 ): Server[] {
   checkServerCount(records.length);
   const faults: string[] = [];
@@ -32,7 +36,9 @@ export function readRecords(
         throw new RangeError('it is over the limit of 64 KiB');
       }
       const fields = format.read(record);
-      return fields ? createServer(fields as Server) : [];
+      if (fields) return createServer(fields as Server);
+      for (const id of withdrawnIds([record], format)) lookup.withdraw?.(id);
+      return [];
     } catch (error) {
       const name = format.nameOf(fieldsOf(record));
       faults.push(`the record ${name ? quote(name) : 'without a name'}: ${messageOf(error)}`);
@@ -42,6 +48,18 @@ export function readRecords(
   for (const fault of faults) lookup.warn(`Skipped ${fault}`);
   if (faults.length > 0 && faults.length === records.length) throw noValidRecord(faults[0]!);
   return servers;
+}
+
+/** A record without a valid address was never a server, so there is nothing to withdraw. */
+export function withdrawnIds(records: readonly Fields[], format: RecordFormat): string[] {
+  return records.flatMap((record) => {
+    try {
+      const address = format.withdrawnAt(record);
+      return address ? createServer(address as Server).id : [];
+    } catch {
+      return [];
+    }
+  });
 }
 
 /** Nothing but bad records is a failed read in every registry, so that the last good list stays. */

@@ -8,6 +8,7 @@ import {
   sleep,
   withTimeout,
 } from '../../base/src/door';
+import { inBackground } from './background';
 import type { Instance, Lease, Registry } from './registry';
 
 const CALL_TIMEOUT_MS = 10_000;
@@ -17,19 +18,20 @@ const RELEASE_TIMEOUT_MS = 2000;
 
 export type WritableRegistry = Registry & Required<Pick<Registry, 'register'>>;
 
-/** Told whether the record is in place after each turn, and why if it is not. */
+/** Told after each turn whether a record is in place, and why it is not, or is not the latest. */
 export type RegistrationListener = (registered: boolean, reason?: string) => void;
 
 /** Keeps one instance in a registry, whatever happens to the registry, until it is stopped. */
 export class RegistrationLoop {
+  /** The last instance that the registry took. It stays there while an update is refused. */
+  lastGood: Instance | undefined;
   /** Ends the loop but lets a running call finish, because its record would have to be released. */
   readonly #stopped = new AbortController();
   readonly #abandoned = new AbortController();
   #running: Promise<void> | undefined;
   #firstTry: Promise<void> | undefined;
+  #hasTried = false;
   #lease: Lease | undefined;
-  /** The instance that `#lease` holds, which trails `instance` after an update. */
-  #written: Instance | undefined;
   #nap: AbortController | undefined;
 
   constructor(
@@ -70,41 +72,62 @@ export class RegistrationLoop {
     const { signal: stop } = this.#stopped;
     let failures = 0;
     while (!stop.aborted) {
+      const { instance } = this;
+      let isRegistered = true;
       let problem: string | undefined;
       try {
-        if (!(await this.#renew())) await this.#register();
-        failures = 0;
+        problem = await this.#turn(instance);
       } catch (error) {
+        isRegistered = false;
         problem = `${this.registry.description}: ${messageOf(error)}`;
-        failures++;
       }
       if (stop.aborted) return;
-      this.listener(!problem, problem);
+      this.listener(isRegistered, problem);
+      this.#hasTried = true;
       tried();
-      if (problem) await this.#pause(backoffMs(failures, RECONNECT_BACKOFF, this.runtime.random));
-      else if (this.#written === this.instance) await this.#pause(this.#lease!.renewIntervalMs);
+      failures = problem ? failures + 1 : 0;
+      const renewMs = isRegistered ? this.#lease!.renewIntervalMs : Infinity;
+      const retryMs = problem
+        ? backoffMs(failures, RECONNECT_BACKOFF, this.runtime.random)
+        : Infinity;
+      if (instance === this.instance) await this.#pause(Math.min(renewMs, retryMs));
     }
   }
 
-  async #renew(): Promise<boolean> {
+  /** Rejects if no record is in place. Resolves to the reason if it is an older one. */
+  async #turn(instance: Instance): Promise<string | undefined> {
+    const { lastGood } = this;
+    if (!lastGood || lastGood === instance) return void (await this.#keep(instance));
+    try {
+      return void (await this.#register(instance));
+    } catch (error) {
+      await this.#keep(lastGood);
+      const refusal = `${this.registry.description} did not take the update`;
+      return `${refusal}, so the last record stays: ${messageOf(error)}`;
+    }
+  }
+
+  async #keep(instance: Instance): Promise<void> {
     const lease = this.#lease;
-    if (!lease || this.#written !== this.instance) return false;
-    if (await this.#call((signal) => lease.renew(signal))) return true;
-    if (!this.#stopped.signal.aborted) {
+    if (lease) {
+      if (await this.#call((signal) => lease.renew(signal))) return;
+      this.#stopped.signal.throwIfAborted();
       this.listener(false, `${this.registry.description} has lost the record`);
     }
-    return false;
+    await this.#register(instance);
   }
 
-  async #register(): Promise<void> {
-    const { instance } = this;
+  async #register(instance: Instance): Promise<void> {
     this.#stopped.signal.throwIfAborted();
     this.#lease = await this.#call((signal) => this.registry.register(instance, signal));
-    this.#written = instance;
+    this.lastGood = instance;
   }
 
+  /** Somebody may await the first try, but no later one. */
   #call<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    return withTimeout(this.runtime.clock, CALL_TIMEOUT_MS, work, this.#abandoned.signal);
+    const call = (signal: AbortSignal): Promise<T> =>
+      work(this.#hasTried ? inBackground(signal) : signal);
+    return withTimeout(this.runtime.clock, CALL_TIMEOUT_MS, call, this.#abandoned.signal);
   }
 
   async #pause(delayMs: number): Promise<void> {

@@ -1,11 +1,16 @@
+import { onAbort } from '../../base/src/door';
 import {
   checkServiceName,
+  createServer,
   describe,
   PART,
   type PartContext,
+  type RegistryList,
   type ServerList,
   type ServerSpec,
+  WITHDRAWN,
 } from '../../core/src/door';
+import { inBackground } from './background';
 import type { Registry } from './registry';
 
 /** What the parts that read a registry need, on top of what all parts get. */
@@ -13,17 +18,36 @@ export interface RegistryPartContext extends PartContext {
   readonly config: PartContext['config'] & { readonly serviceId: string };
   /** Gives the service's registry, which is then closed with the app. */
   readonly useRegistry: () => Registry;
+  /** The service's name as a call last spelt it, if that was with capitals. */
+  readonly calledAs?: () => string | undefined;
+}
+
+/** One answer of a registry, by a read or by a watch. */
+export interface Listing {
+  readonly servers: readonly ServerSpec[];
+  /** The ids that it called down. */
+  readonly withdrawn: ReadonlySet<string>;
+  /** An earlier list of the same unbroken watch: whatever is gone since then was seen to go. */
+  readonly witnessed?: readonly ServerSpec[];
 }
 
 /** One service's servers in a registry. A list that a watch has pushed spares the next read. */
 export class RegistryServerList implements ServerList {
   static readonly [PART] = describe('serverList', 'RegistryServerList', {}, (_, context) => {
-    const { config, warn, useRegistry } = context as RegistryPartContext;
-    return new RegistryServerList(useRegistry(), config.serviceId, warn);
+    const { config, warn, useRegistry, calledAs } = context as RegistryPartContext;
+    const list = new RegistryServerList(useRegistry(), config.serviceId, warn);
+    list.#calledAs = calledAs;
+    return list;
   });
   readonly description: string;
-  #pushed: readonly ServerSpec[] | undefined;
-  #overtakeRead: ((servers: readonly ServerSpec[]) => void) | undefined;
+  /** @internal The spelling under which the registry is asked. */
+  name: string;
+  /** @internal Told when `name` has changed. */
+  onRespelt: (() => void) | undefined;
+  #calledAs: (() => string | undefined) | undefined;
+  #pushed: Listing | undefined;
+  #last: Listing | undefined;
+  #overtakeRead: ((listing: Listing) => void) | undefined;
 
   constructor(
     readonly registry: Registry,
@@ -31,23 +55,82 @@ export class RegistryServerList implements ServerList {
     readonly warn: (message: string) => void = () => {},
   ) {
     this.description = `service "${checkServiceName(service)}" in ${registry.description}`;
+    this.name = service;
   }
 
   async getServers(signal: AbortSignal): Promise<readonly ServerSpec[]> {
     const pushed = this.#pushed;
     this.#pushed = undefined;
-    if (pushed) return pushed;
-    // News must not queue behind a read that hangs.
-    const overtaken = new Promise<readonly ServerSpec[]>((resolve) => {
-      this.#overtakeRead = resolve;
-    });
-    const read = this.registry.getServers(this.service, { signal, warn: this.warn });
-    return Promise.race([overtaken, read]);
+    const listing = pushed ?? (await this.#readUnlessOvertaken(signal));
+    this.#last = listing;
+    // What is no list at all is for the caller to refuse.
+    if (listing.servers?.length > 0) this.#calledAs = undefined;
+    return listing.servers;
   }
 
   /** @internal Sets what the next read returns. `undefined` makes it ask the registry. */
-  push(servers: readonly ServerSpec[] | undefined): void {
-    this.#pushed = servers;
-    if (servers) this.#overtakeRead?.(servers);
+  push(listing: Listing | undefined): void {
+    // Only a read can tell whether the other spelling has servers.
+    const isUsable = listing && (!this.#otherSpelling || listing.servers?.length > 0);
+    // Changes that no read has taken yet were witnessed too.
+    const witnessed = listing?.witnessed && (this.#pushed?.witnessed ?? listing.witnessed);
+    this.#pushed = isUsable ? { ...listing, witnessed } : undefined;
+    if (this.#pushed) this.#overtakeRead?.(this.#pushed);
+  }
+
+  /** @internal */
+  async [WITHDRAWN](signal: AbortSignal): ReturnType<RegistryList[typeof WITHDRAWN]> {
+    const { withdrawn = [], witnessed = [] } = this.#last ?? {};
+    // Without its record of deletions, a registry is merely believed later.
+    const deleted = (await this.registry.deletedIds?.(inBackground(signal)).catch(() => [])) ?? [];
+    return new Set([...withdrawn, ...witnessed.flatMap(idOf), ...deleted]);
+  }
+
+  /** Names ignore letter case here, but not in every registry. The first with servers stays. */
+  get #otherSpelling(): string | undefined {
+    const spelling = this.#calledAs?.();
+    return spelling?.toLowerCase() === this.name ? spelling : undefined;
+  }
+
+  /** News must not queue behind a read that hangs, and that read must not be left to hang. */
+  async #readUnlessOvertaken(signal: AbortSignal): Promise<Listing> {
+    const reading = new AbortController();
+    const unlisten = onAbort(signal, (reason) => reading.abort(reason));
+    const overtaken = new Promise<Listing>((resolve) => {
+      this.#overtakeRead = (listing) => {
+        resolve(listing);
+        reading.abort();
+      };
+    });
+    try {
+      return await Promise.race([overtaken, this.#read(inBackground(reading.signal))]);
+    } finally {
+      if (!signal.aborted) this.#overtakeRead = undefined;
+      unlisten();
+    }
+  }
+
+  async #read(signal: AbortSignal): Promise<Listing> {
+    const withdrawn = new Set<string>();
+    const lookup = { signal, warn: this.warn, withdraw: (id: string) => void withdrawn.add(id) };
+    let servers = await this.registry.getServers(this.name, lookup);
+    const spelling = this.#otherSpelling;
+    if (spelling && servers.length === 0) {
+      servers = await this.registry.getServers(spelling, lookup);
+      signal.throwIfAborted();
+      if (servers.length > 0) {
+        this.name = spelling;
+        this.onRespelt?.();
+      }
+    }
+    return { servers, withdrawn };
+  }
+}
+
+function idOf(spec: ServerSpec): string[] {
+  try {
+    return [createServer(spec).id];
+  } catch {
+    return [];
   }
 }

@@ -9,10 +9,18 @@ import {
   PollingServerListUpdater,
   resolvePart,
   type ServerListUpdater,
+  type ServerSpec,
   type UpdateList,
 } from '../../core/src/door';
+import { inBackground } from './background';
 import type { Watch } from './registry';
 import { RegistryServerList } from './registry-server-list';
+
+/** The records that expired during an outage are deleted just after it, whether or not their apps live. */
+const SETTLE_MS = 5000;
+
+/** Ends a watch that is to go on under another name. */
+const RESPELT = Symbol('respelt');
 
 /** Follows a registry's watch, if it has one, and polls too in case the watch has missed something. */
 export class RegistryWatchUpdater implements ServerListUpdater {
@@ -43,12 +51,15 @@ export class RegistryWatchUpdater implements ServerListUpdater {
   }
 
   async #keepWatching(update: UpdateList, stop: AbortSignal): Promise<void> {
+    let settleMs = 0;
     for (let failures = 1; !stop.aborted; failures++) {
       const startedAt = this.#config.clock.now();
-      const { error, worked } = await this.#watchUntilFailure(update, stop);
+      const { error, worked } = await this.#watchUntilFailure(update, stop, settleMs);
       if (stop.aborted) return;
       this.list.push(undefined);
+      if (error === RESPELT) continue;
       if (worked) {
+        settleMs = SETTLE_MS;
         void update(error instanceof Error ? error : new Error(messageOf(error)));
       } else if (await update()) {
         this.list.warn(`${this.list.description} can be read but not watched: ${messageOf(error)}`);
@@ -62,28 +73,38 @@ export class RegistryWatchUpdater implements ServerListUpdater {
   async #watchUntilFailure(
     update: UpdateList,
     stop: AbortSignal,
+    settleMs: number,
   ): Promise<{ error: unknown; worked: boolean }> {
     const { list } = this;
+    const { clock } = this.#config;
     const ended = new AbortController();
     const fail = (error: unknown): void => ended.abort(error);
     const unlisten = onAbort(stop, fail);
-    let worked = false;
+    list.onRespelt = () => fail(RESPELT);
+    let settledAt: number | undefined;
+    let previous: readonly ServerSpec[] | undefined;
+    let withdrawn = new Set<string>();
     const watch: Watch = {
-      signal: ended.signal,
+      signal: inBackground(ended.signal),
       warn: list.warn,
       fail,
-      update(servers) {
+      withdraw: (id) => void withdrawn.add(id),
+      update(servers, how) {
         if (ended.signal.aborted) return;
-        worked = true;
-        list.push(servers);
+        settledAt ??= clock.now() + settleMs;
+        const isUnbroken = how !== 'afresh' && clock.now() >= settledAt;
+        list.push({ servers, withdrawn, witnessed: isUnbroken ? previous : undefined });
+        // A user's registry may change its array in place.
+        previous = Array.isArray(servers) ? servers.slice() : undefined;
+        withdrawn = new Set();
         void update();
       },
     };
-    const begin = async (): Promise<void> => list.registry.watch!(list.service, watch);
+    const begin = async (): Promise<void> => list.registry.watch!(list.name, watch);
     begin().catch(fail);
     const error = await new Promise((resolve) => onAbort(ended.signal, resolve));
     unlisten();
-    return { error, worked };
+    return { error, worked: settledAt !== undefined };
   }
 }
 

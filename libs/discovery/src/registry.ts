@@ -24,6 +24,9 @@ export interface Registry {
   /** Writes the record, or overwrites the one with this id, whose lease is then no longer used. */
   register?(instance: Instance, signal: AbortSignal): Promise<Lease>;
 
+  /** @internal The ids of servers that it remembers deleting lately, of whichever service. */
+  deletedIds?(signal: AbortSignal): Promise<readonly string[]>;
+
   /** @internal Hands over the app's source of randomness, before the first use. */
   useRandom?(random: Random): void;
 
@@ -48,7 +51,7 @@ export interface Watch extends Lookup {
    * unless the list was read `'afresh'`, after a gap in which the registry may have forgotten it.
    */
   update(servers: readonly ServerSpec[], how?: 'afresh'): void;
-  /** Must follow any loss of connection, because an empty list is distrusted only after one. */
+  /** Must follow any loss of connection, so that the next list is not taken for a live one. */
   fail(error: unknown): void;
 }
 

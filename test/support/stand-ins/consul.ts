@@ -45,7 +45,7 @@ export async function startConsul({ token }: { token?: string } = {}) {
     const hidden = token && !headers['x-consul-token'];
     const found = [...entries.values()].filter(
       ({ Node, Service, Checks }) =>
-        Service.Service === name &&
+        Service.Service.toLowerCase() === name.toLowerCase() &&
         Node.Datacenter === (query.get('dc') ?? 'dc1') &&
         query.getAll('tag').every((tag) => Service.Tags.includes(tag)) &&
         !(query.has('passing') && Checks.some(({ Status }: any) => Status !== 'passing')),
@@ -55,7 +55,7 @@ export async function startConsul({ token }: { token?: string } = {}) {
     return [200, hidden ? [] : found, replyHeaders];
   }
 
-  function register({ Name, Check, ...service }: any): Answer {
+  function register({ Name, Check, ...service }: any, replacesChecks: boolean): Answer {
     const meta = Object.entries<string>(service.Meta);
     const fits = ([key, value]: string[]) =>
       /^[\w-]{1,128}$/.test(key!) && !key!.startsWith('consul-') && value!.length <= 512;
@@ -63,7 +63,32 @@ export async function startConsul({ token }: { token?: string } = {}) {
     const { Passing } = service.Weights;
     if (!Number.isInteger(Passing) || Passing < 1) return [400, 'Invalid Weights'];
     const entry = consulEntry(service.Port, { ...service, Service: Name });
-    add({ ...entry, Checks: [...entry.Checks, { Status: 'critical', ...Check }] });
+    // A check that it already has keeps its status.
+    const Checks = (entries.get(service.ID) ?? entry).Checks.filter(
+      ({ CheckID }) => !replacesChecks || !CheckID.startsWith('_service_maintenance'),
+    );
+    const isNew = !Checks.some(({ CheckID }) => CheckID === Check.CheckID);
+    add({ ...entry, Checks: isNew ? [...Checks, { Status: 'critical', ...Check }] : Checks });
+    return [200];
+  }
+
+  const allChecks = () => [...entries.values()].flatMap(({ Checks }) => Checks);
+
+  function setCheck(id: string, Status: string): Answer {
+    const check = allChecks().find(({ CheckID }) => CheckID === id);
+    if (!check) return [404, 'Unknown check ID'];
+    if (check.Status === Status) return [200];
+    check.Status = Status;
+    changed();
+    return [200];
+  }
+
+  function setMaintenance(id: string, isOn: boolean): Answer {
+    const entry = entries.get(id);
+    if (!entry) return [404, 'Unknown service ID'];
+    const CheckID = `_service_maintenance:${id}`;
+    const others = entry.Checks.filter((check: any) => check.CheckID !== CheckID);
+    add({ ...entry, Checks: isOn ? [...others, { CheckID, Status: 'critical' }] : others });
     return [200];
   }
 
@@ -76,11 +101,18 @@ export async function startConsul({ token }: { token?: string } = {}) {
       case 'GET /v1/health/service':
         return health(last, call, response);
       case 'PUT /v1/agent/service':
-        return last === 'register' ? register(JSON.parse(call.body)) : [404];
-      case 'PUT /v1/agent/check/pass': {
-        const checks = [...entries.values()].flatMap(({ Checks }) => Checks);
-        return checks.some(({ CheckID }) => CheckID === last) ? [200] : [404, 'Unknown check ID'];
-      }
+        if (last !== 'register') return [404];
+        return register(JSON.parse(call.body), call.query.has('replace-existing-checks'));
+      case 'GET /v1/agent':
+        return [200, Object.fromEntries(allChecks().map((check) => [check.CheckID, check]))];
+      case 'PUT /v1/agent/check/pass':
+        return setCheck(last, 'passing');
+      case 'PUT /v1/agent/check/warn':
+        return setCheck(last, 'warning');
+      case 'PUT /v1/agent/check/fail':
+        return setCheck(last, 'critical');
+      case 'PUT /v1/agent/service/maintenance':
+        return setMaintenance(last, call.query.get('enable') === 'true');
       case 'PUT /v1/agent/service/deregister':
         if (!entries.delete(last)) return [404, 'Unknown service ID'];
         changed();
@@ -94,5 +126,10 @@ export async function startConsul({ token }: { token?: string } = {}) {
     entries.clear();
     index = 1;
   });
-  return { ...standIn, url: standIn.origin, entries, add };
+  /** Calls the API as its operator. */
+  async function ask(method: string, path: string) {
+    const text = await (await fetch(standIn.origin + path, { method })).text();
+    return text && JSON.parse(text);
+  }
+  return { ...standIn, url: standIn.origin, entries, add, ask };
 }

@@ -23,6 +23,7 @@ export async function startEureka({ login }: { login?: string } = {}) {
   const add = (...records: any[]) => {
     for (const record of records) instances.set(keyOf(record.app, record.instanceId), record);
   };
+  const deleted: any[] = [];
   const where = (test: (record: any) => boolean) => [...instances.values()].filter(test);
 
   function register(app: string, { headers, body }: Call): Answer {
@@ -60,6 +61,9 @@ export async function startEureka({ login }: { login?: string } = {}) {
     if (base !== 'eureka') return [404, { status: 404, error: 'Not Found', path }];
     if (method === 'GET' && !headers.accept?.includes('json')) return [200, '<applications/>'];
 
+    if (path === '/eureka/apps/delta') {
+      return [200, { applications: { application: [{ instance: deleted }] } }];
+    }
     switch (`${method} ${kind}`) {
       case 'GET apps': {
         const instance = where(({ app }) => app === name.toUpperCase());
@@ -75,13 +79,19 @@ export async function startEureka({ login }: { login?: string } = {}) {
         const known = instances.get(keyOf(name, id));
         return [Number(query.get('lastDirtyTimestamp')) <= +known?.lastDirtyTimestamp ? 200 : 404];
       }
-      case 'DELETE apps':
+      case 'DELETE apps': {
+        const known = instances.get(keyOf(name, id));
+        if (known) deleted.push({ ...known, actionType: 'DELETED' });
         return [instances.delete(keyOf(name, id)) ? 200 : 404];
+      }
       default:
         return [404];
     }
   }
 
-  const standIn = await startStandIn(route, () => instances.clear());
+  const standIn = await startStandIn(route, () => {
+    instances.clear();
+    deleted.length = 0;
+  });
   return { ...standIn, url: `${standIn.origin}/eureka`, instances, add };
 }

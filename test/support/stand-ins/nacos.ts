@@ -32,8 +32,8 @@ export async function startNacos({ version, password }: NacosStandInOptions) {
   const done = (): Answer => (state.version === 'v1' ? [200, 'ok'] : enveloped('ok'));
 
   function logIn(params: Record<string, string>): Answer {
-    const refused = params.accessToken || params.username !== 'ann' || params.password !== password;
-    if (refused) return [403, 'unknown user!'];
+    if (params.accessToken || params.username !== 'ann') return [403, 'unknown user!'];
+    if (params.password !== password) return [500, 'Handle API Compatibility failed'];
     const accessToken = `secret-token-${++state.logins}`;
     tokens.add(accessToken);
     return [200, { accessToken, tokenTtl: state.tokenTtl, globalAdmin: false }];
@@ -62,7 +62,7 @@ export async function startNacos({ version, password }: NacosStandInOptions) {
 
     switch (`${method} ${path.slice(base.length)}`.trim()) {
       case 'GET /list': {
-        const clusters = (v1 ? params.clusters : params.clusterName)?.split(',');
+        const clusters = (v1 ? params.clusters : params.clusterName || 'DEFAULT')?.match(/[^,]+/g);
         const found = [...hosts.values()].filter(
           (each) =>
             each.namespaceId === namespaceId &&
@@ -76,6 +76,9 @@ export async function startNacos({ version, password }: NacosStandInOptions) {
           return known ? done() : [200, { code: 21_003, message: 'instance not found' }];
         }
         if (host.weight > 10_000) return [400, 'instance format invalid: The weights range'];
+        if (Object.entries(host.metadata).flat().join('').length > 1024) {
+          return [400, "Param 'Metadata' is illegal, the param length should not exceed 1024."];
+        }
         add(host);
         return done();
       case 'PUT /beat': {

@@ -17,6 +17,8 @@ export const MAX_DELAY_MS = 2 ** 31 - 1;
 export const systemClock: Clock = {
   now: () => performance.now(),
   schedule(delayMs, task, foreground = false) {
+    // Node would run it at once, which turns a loop that waits into one that spins.
+    if (Number.isNaN(delayMs)) throw new RangeError('a timer needs a delay, got NaN');
     const timer = setTimeout(task, Math.min(Math.max(0, Math.ceil(delayMs)), MAX_DELAY_MS));
     if (!foreground) timer.unref();
     return () => clearTimeout(timer);

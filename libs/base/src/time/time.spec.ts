@@ -29,6 +29,11 @@ describe('systemClock', () => {
     expect(spy.mock.calls.map(([, delayMs]) => delayMs)).toEqual([0, MAX_DELAY_MS]);
     expect(spy.mock.results.map(({ value }) => value.hasRef())).toEqual([false, true]);
   });
+
+  it('refuses a delay that is no number, so that a wait fails and does not spin', async () => {
+    expect(() => systemClock.schedule(NaN, () => {})).toThrow('a timer needs a delay, got NaN');
+    await expect(sleep(systemClock, NaN)).rejects.toThrow('a timer needs a delay, got NaN');
+  });
 });
 
 describe('coalesce', () => {

@@ -35,11 +35,11 @@ export function sleep(
   signal?: AbortSignal,
   foreground = false,
 ): Promise<void> {
-  let cancel: Cancel;
+  let cancel: Cancel | undefined;
   const elapsed = new Promise<void>((resolve) => {
     cancel = clock.schedule(delayMs, resolve, foreground);
   });
-  return abortable(elapsed, signal).finally(() => cancel());
+  return abortable(elapsed, signal).finally(() => cancel?.());
 }
 
 /** Gives `work` a signal that aborts after `timeoutMs`, or with `parent`, and rejects then. */

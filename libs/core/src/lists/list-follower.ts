@@ -13,37 +13,54 @@ import type { ServerList, ServerListUpdater } from '../parts/contracts';
 import { describePart } from '../parts/descriptor';
 import type { Reporter } from '../reporting/reporter';
 import { checkServerCount, createServer, type Server, type ServerSpec } from '../servers/server';
+import type { CallEvidence } from './call-evidence';
+import { EarlyReads } from './early-reads';
+import { DISTRUST_EMPTY_MS, HOLD_MS, Holdover } from './holdover';
+import { isRegistryList, WITHDRAWN } from './registry-list';
 
 const READ_TIMEOUT_MS = 10_000;
 
-/** A registry that returns from an outage is empty until the providers have registered again. */
-const DISTRUST_EMPTY_MS = 30_000;
+/** How often the servers are looked at for what calls have shown. It also bounds early reads. */
+const REVIEW_INTERVAL_MS = 1000;
+
+const NONE: ReadonlySet<string> = new Set();
 
 export interface ListHost {
   readonly clock: Clock;
   readonly random: Random;
   readonly reporter: Reporter;
-  /** Whether an empty list would take servers away. */
-  hasServers(): boolean;
+  readonly evidence: CallEvidence;
   accept(servers: readonly Server[]): void;
+  /** As `accept`, but with no new list behind it. */
+  narrow(servers: readonly Server[]): void;
 }
 
-/** Reads a server list whenever its updater asks, and passes on only lists that can be believed. */
+interface Reading {
+  readonly servers: readonly Server[];
+  readonly withdrawn: ReadonlySet<string>;
+}
+
+/** Reads a server list whenever its updater asks, and passes on the servers that are to be used. */
 export class ListFollower {
   hasList = false;
   /** Why the source cannot be read at present. */
   failure: { readonly error: unknown } | undefined;
   readonly #stopped = new AbortController();
   readonly #refresh = coalesce(() => this.#read());
+  readonly #earlyReads: EarlyReads;
+  #holdover: Holdover;
   #failures = 0;
-  #trustEmptyAt = -Infinity;
   #cancelReread: Cancel | undefined;
+  #cancelReview: Cancel | undefined;
 
   constructor(
     private readonly list: ServerList,
     private readonly updater: ServerListUpdater,
     private readonly host: ListHost,
-  ) {}
+  ) {
+    this.#earlyReads = new EarlyReads(host.evidence, host.random);
+    this.#holdover = new Holdover(host.evidence);
+  }
 
   get source(): string {
     return this.list.description ?? describePart('server list', this.list);
@@ -53,7 +70,7 @@ export class ListFollower {
   start(previous?: ListFollower): void {
     if (previous?.source === this.source) {
       this.failure = previous.failure;
-      this.#trustEmptyAt = previous.#trustEmptyAt;
+      this.#holdover = previous.#holdover;
     }
     void this.#refresh();
     this.#withUpdater(() => this.updater.start((lost) => this.#update(lost)));
@@ -62,6 +79,7 @@ export class ListFollower {
   stop(): void {
     this.#stopped.abort();
     this.#cancelReread?.();
+    this.#cancelReview?.();
     this.#withUpdater(() => this.updater.stop());
   }
 
@@ -75,32 +93,70 @@ export class ListFollower {
   async #read(): Promise<boolean> {
     const { signal: stop } = this.#stopped;
     const { clock, reporter } = this.host;
-    let servers: Server[];
+    let reading: Reading;
     try {
-      const read = (signal: AbortSignal): Promise<unknown> => this.list.getServers(signal);
-      servers = this.#check(await withTimeout(clock, READ_TIMEOUT_MS, read, stop));
+      reading = await withTimeout(clock, READ_TIMEOUT_MS, (signal) => this.#ask(signal), stop);
       stop.throwIfAborted();
     } catch (error) {
       this.#fail(error);
       return false;
     }
 
-    const now = clock.now();
     this.#cancelReread?.();
     this.#failures = 0;
     if (this.failure) {
       this.failure = undefined;
-      this.#trustEmptyAt = now + DISTRUST_EMPTY_MS;
+      this.#holdover.recover(clock.now());
       reporter.emit({ type: 'list-recovered' });
     }
-    if (servers.length === 0 && now < this.#trustEmptyAt && this.host.hasServers()) {
-      reporter.warn(`${this.source} is empty after an outage; the last list stays for 30 s`);
-      this.#rereadIn(this.#trustEmptyAt - now);
-      return false;
-    }
+    this.#weigh(reading);
     this.hasList = true;
-    this.host.accept(servers);
+    this.#scheduleReview();
+    this.host.accept(this.#holdover.servers);
     return true;
+  }
+
+  async #ask(signal: AbortSignal): Promise<Reading> {
+    const { list } = this;
+    const servers = this.#check(await list.getServers(signal));
+    const needsMore = isRegistryList(list) && this.#holdover.doubts(servers);
+    return { servers, withdrawn: needsMore ? await list[WITHDRAWN](signal) : NONE };
+  }
+
+  /** A list that is no registry's is doubted only after an outage. */
+  #weigh({ servers, withdrawn }: Reading): void {
+    const holdover = this.#holdover;
+    const now = this.host.clock.now();
+    const wasHolding = holdover.heldCount > 0;
+    const mayForget = isRegistryList(this.list) || holdover.followsOutage(now) || wasHolding;
+    if (!mayForget || !holdover.doubts(servers)) return holdover.believe(servers);
+
+    holdover.weigh(servers, withdrawn, now);
+    if (holdover.heldCount === 0) return;
+    this.#rereadIn(holdover.nextExpiry(now) - now);
+    if (wasHolding) return;
+    const news = holdover.distrustsEmpty(now)
+      ? `is empty after an outage; the last list stays for ${DISTRUST_EMPTY_MS / 1000} s`
+      : `has dropped ${holdover.heldCount} of ${holdover.servers.length} servers at once, and may ` +
+        `have lost its memory; they stay for up to ${HOLD_MS / 1000} s while they answer`;
+    this.host.reporter.warn(`${this.source} ${news}`);
+  }
+
+  /** By a timer, so that no call pays for it. */
+  #scheduleReview(): void {
+    const isNeeded = isRegistryList(this.list) || this.#holdover.heldCount > 0;
+    if (!isNeeded || this.#cancelReview || this.#stopped.signal.aborted) return;
+    this.#cancelReview = this.host.clock.schedule(REVIEW_INTERVAL_MS, () => {
+      this.#cancelReview = undefined;
+      this.#scheduleReview();
+      if (!this.failure) this.#review();
+    });
+  }
+
+  #review(): void {
+    const now = this.host.clock.now();
+    if (this.#holdover.dropSilent(now)) this.host.narrow(this.#holdover.servers);
+    if (isRegistryList(this.list) && this.#earlyReads.take(now)) void this.#refresh();
   }
 
   #check(specs: unknown): Server[] {

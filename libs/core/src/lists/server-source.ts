@@ -5,6 +5,7 @@ import type { BalancingConfig } from '../options/balancing-options';
 import type { ServerList, ServerListUpdater } from '../parts/contracts';
 import { NoServersAvailableError } from '../reporting/errors';
 import { checkServerCount, createServer, type Server } from '../servers/server';
+import { CallEvidence } from './call-evidence';
 import { ListFollower, type ListHost } from './list-follower';
 
 export interface SourceHost extends Pick<ListHost, 'clock' | 'random' | 'reporter'> {
@@ -28,8 +29,11 @@ export class ServerSource {
   #monitor: HealthMonitor | undefined;
   #listed: readonly Server[] = [];
   readonly #added = new Map<string, Server>();
+  readonly #evidence: CallEvidence;
 
-  constructor(private readonly host: SourceHost) {}
+  constructor(private readonly host: SourceHost) {
+    this.#evidence = new CallEvidence(host.roster, host.clock);
+  }
 
   get started(): boolean {
     return this.#follower !== undefined;
@@ -63,12 +67,16 @@ export class ServerSource {
       clock,
       random,
       reporter,
-      hasServers: () => this.#listed.length > 0,
+      evidence: this.#evidence,
       accept: (servers) => {
         const isFirstList = this.listedAt === undefined;
         this.#listed = servers;
         this.listedAt = clock.now();
         this.#publish(isFirstList);
+      },
+      narrow: (servers) => {
+        this.#listed = servers;
+        this.#publish();
       },
     });
     this.#follower.start(previous);
@@ -91,6 +99,7 @@ export class ServerSource {
 
   /** The error for a call that finds no server at all. */
   emptyError(): NoServersAvailableError {
+    this.#evidence.turnedAway++;
     const error = (reason: string): NoServersAvailableError =>
       new NoServersAvailableError(this.host.name, reason, {
         cause: this.#follower?.failure?.error,

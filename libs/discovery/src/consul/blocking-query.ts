@@ -23,9 +23,17 @@ export async function keepAsking(
   }
 }
 
-/** An index that runs backwards means a restored snapshot. One of 0 would never block. */
+/** An index that runs backwards means a restored snapshot, or servers that have lost their data. */
+export function isRewound(previous: bigint, header: unknown): boolean {
+  return indexIn(header) < previous;
+}
+
+/** An index of 0 would never block. */
 function nextIndex(previous: bigint, header: unknown): bigint {
-  const index = typeof header === 'string' && /^\d{1,20}$/.test(header) ? BigInt(header) : 0n;
-  if (index === 0n) return 1n;
-  return index < previous ? 0n : index;
+  if (indexIn(header) === 0n) return 1n;
+  return isRewound(previous, header) ? 0n : indexIn(header);
+}
+
+function indexIn(header: unknown): bigint {
+  return typeof header === 'string' && /^\d{1,20}$/.test(header) ? BigInt(header) : 0n;
 }

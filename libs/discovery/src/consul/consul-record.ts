@@ -23,24 +23,44 @@ const MIN_REAP_MS = 60_000;
 export function consulFormat(passingOnly: boolean): RecordFormat {
   return {
     nameOf: (entry) => fieldsOf(entry.Service).ID,
+    // A check that has failed is no such word: every TTL runs out while an agent is away.
+    withdrawnAt: (entry) => (checksOf(entry).some(isMaintenance) ? addressOf(entry) : undefined),
     read(entry) {
-      const [node, service] = [fieldsOf(entry.Node), fieldsOf(entry.Service)];
-      const statuses = [entry.Checks ?? []].flat().map((check) => fieldsOf(check).Status);
-      const troubles = statuses.filter((status) => status !== 'passing');
-      if (troubles.some((status) => passingOnly || status !== 'warning')) return undefined;
-
+      const service = fieldsOf(entry.Service);
       const metadata = { ...metadataInTags(service.Tags), ...metadataOf(service.Meta) };
-      const weights = fieldsOf(service.Weights);
+      const troubles = checksOf(entry).filter(({ Status }) => Status !== 'passing');
+      const isDrained = weightIn(metadata) === 0;
+      const takesWarnings = !passingOnly || isDrained;
+      if (troubles.some(({ Status }) => !takesWarnings || Status !== 'warning')) return undefined;
+
+      const { Passing, Warning } = fieldsOf(service.Weights);
       return {
-        host: service.Address || node.Address || node.Node,
-        port: service.Port,
+        ...addressOf(entry),
         secure: flagOf(metadata.secure),
         zone: metadata.zone,
-        weight: troubles.length > 0 ? weights.Warning : (weightIn(metadata) ?? weights.Passing),
+        weight: troubles.length > 0 && !isDrained ? Warning : (weightIn(metadata) ?? Passing),
         metadata,
       };
     },
   };
+}
+
+function addressOf(entry: Fields): { host: unknown; port: unknown } {
+  const [node, service] = [fieldsOf(entry.Node), fieldsOf(entry.Service)];
+  return { host: service.Address || node.Address || node.Node, port: service.Port };
+}
+
+function checksOf(entry: Fields): Fields[] {
+  return [entry.Checks ?? []].flat().map(fieldsOf);
+}
+
+function isMaintenance({ CheckID }: Fields): boolean {
+  return typeof CheckID === 'string' && /^_(node|service)_maintenance/.test(CheckID);
+}
+
+/** Spring takes a weight of 0 for 1, but skips a check in warning, for which Consul removes nothing. */
+export function checkStatusOf({ server }: Instance): 'passing' | 'warning' {
+  return server.weight === 0 ? 'warning' : 'passing';
 }
 
 /** An id must be unique on its agent, where other services may use the same one. */
@@ -68,11 +88,11 @@ export function consulRecord(
     Port: server.port,
     Tags: [...registerTags, ...tags],
     Meta: meta,
-    Weights: { Passing: weight, Warning: 1 },
+    Weights: { Passing: weight, Warning: server.weight === 0 ? 0 : 1 },
     Check: {
       CheckID: checkIdOf(instance),
       TTL: duration(ttlMs),
-      Status: 'passing',
+      Status: checkStatusOf(instance),
       DeregisterCriticalServiceAfter: duration(Math.max(MIN_REAP_MS, ttlMs)),
     },
   };

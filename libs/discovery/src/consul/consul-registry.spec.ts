@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { type ConsulOptions, ConsulRegistry } from 'nestjs-ribbon/consul';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { answer } from '../../../../test/support/backend';
+import { describeConsul } from '../../../../test/support/consul-conformance';
 import { describeRegistry } from '../../../../test/support/registry-conformance';
 import { consulEntry, startConsul } from '../../../../test/support/stand-ins/consul';
 import { lookup } from '../../../../test/support/stand-ins/stand-in';
@@ -29,6 +30,8 @@ describeRegistry('Consul', () => ({
   carries: ['zone', 'weight', 'secure', 'metadata'],
   outage: consul.outage,
 }));
+
+describeConsul('Consul', () => ({ connect, ask: consul.ask }));
 
 describe('lookup', () => {
   it('takes passing instances, and those in warning on request, but no critical one', async () => {
@@ -92,16 +95,17 @@ describe('a watch', () => {
   function watch(options: Partial<ConsulOptions>) {
     const stop = new AbortController();
     const lists: number[][] = [];
+    const hows: unknown[] = [];
     const ended = connect(options)
       .watch('orders', {
         ...lookup(),
         signal: stop.signal,
-        update: (servers) => lists.push(servers.map(({ port }) => port)),
+        update: (servers, how) => (lists.push(servers.map(({ port }) => port)), hows.push(how)),
         fail: () => {},
       })
       .catch((error: unknown) => error);
     onTestFinished(() => stop.abort());
-    return { lists, stop, ended };
+    return { lists, hows, stop, ended };
   }
   const asked = (count: number) => vi.waitFor(() => expect(consul.calls).toHaveLength(count), WAIT);
 
@@ -121,6 +125,15 @@ describe('a watch', () => {
   it('asks again when a query runs out without a change', async () => {
     const { lists } = watch({ waitMs: 20 });
     await vi.waitFor(() => expect(lists.length).toBeGreaterThan(2), WAIT);
+  });
+
+  it('takes a list whose index has run backwards for one read afresh', async () => {
+    const { handler } = consul.backend;
+    const script = ['20', '21', '3'].map((index) => answer(200, '[]', { 'x-consul-index': index }));
+    consul.backend.handler = (...call) => (script.shift() ?? handler)(...call);
+    const { hows } = watch({});
+    await asked(2);
+    expect(hows.slice(0, 3)).toEqual([undefined, undefined, 'afresh']);
   });
 
   it('gives up its connection when it is stopped', async () => {
@@ -175,7 +188,7 @@ describe('registration', () => {
     const fields = { secure: true, zone: 'a', weight: 3, metadata: { version: 'v2' } };
     const lease = await connect({ registerTags: ['blue'] }).register(instance(fields), signal);
     expect(lease.renewIntervalMs).toBe(10_000);
-    expect(consul.calls[0]!.query.get('replace-existing-checks')).toBe('true');
+    expect(consul.calls[0]!.query.get('replace-existing-checks')).toBeNull();
     expect(JSON.parse(consul.calls[0]!.body)).toEqual({
       ID: 'orders-a',
       Name: 'orders',

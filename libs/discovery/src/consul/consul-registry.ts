@@ -1,14 +1,14 @@
 import { systemClock, validate } from '../../../base/src/door';
 import { checkServiceName, type Server } from '../../../core/src/door';
-import { pathOf } from '../http-api/api-url';
 import { basicCredential, type Credential } from '../http-api/credential';
 import { Endpoint, type Reply } from '../http-api/endpoint';
 import type { Product } from '../http-api/refusal';
 import { readRecords } from '../records';
 import type { Instance, Lease, Lookup, Registry, Watch } from '../registry';
-import { type Ask, keepAsking, longestHoldMs } from './blocking-query';
+import { type Ask, isRewound, keepAsking, longestHoldMs } from './blocking-query';
 import { consulOptions, type ConsulOptions, type ConsulConfig } from './consul-options';
-import { checkIdOf, consulFormat, consulId, consulRecord, duration } from './consul-record';
+import { consulFormat, duration } from './consul-record';
+import { registerWith } from './registration';
 
 const CONSUL: Product = {
   name: 'Consul',
@@ -17,9 +17,6 @@ const CONSUL: Product = {
 };
 
 const READ_RIGHTS = '"token" needs service:read and node:read';
-
-/** An agent that does not know a check says 404, and an old one 500. */
-const UNKNOWN_CHECK = [404, 500];
 
 /**
  * HashiCorp Consul, through one agent. Lists are followed with blocking queries.
@@ -53,8 +50,12 @@ export class ConsulRegistry implements Registry {
   watch(service: string, watch: Watch): Promise<void> {
     const ask: Ask = async (index) => {
       const reply = await this.#askHealth(service, index, watch.signal);
-      watch.update(this.#serversIn(reply, watch));
-      return reply.headers['x-consul-index'];
+      const answered = reply.headers['x-consul-index'];
+      watch.update(
+        this.#serversIn(reply, watch),
+        isRewound(index, answered) ? 'afresh' : undefined,
+      );
+      return answered;
     };
     const { minIntervalMs } = this.#config;
     return keepAsking(ask, { clock: systemClock, minIntervalMs }, watch.signal);
@@ -62,31 +63,16 @@ export class ConsulRegistry implements Registry {
 
   async register(instance: Instance, signal: AbortSignal): Promise<Lease> {
     checkServiceName(instance.service);
-    const agent = this.#agent;
-    const query = { 'replace-existing-checks': true };
-    const json = consulRecord(instance, this.#config);
-    await agent.send({ method: 'PUT', path: '/v1/agent/service/register', query, json }, signal);
-    return {
-      renewIntervalMs: this.#config.ttlMs / 3,
-      async renew(signal) {
-        const path = `/v1/agent/check/pass${pathOf(checkIdOf(instance))}`;
-        const { status } = await agent.send({ method: 'PUT', path, accept: UNKNOWN_CHECK }, signal);
-        return !UNKNOWN_CHECK.includes(status);
-      },
-      async release(signal) {
-        const path = `/v1/agent/service/deregister${pathOf(consulId(instance))}`;
-        await agent.send({ method: 'PUT', path, accept: [404] }, signal);
-      },
-    };
+    return registerWith(this.#agent, instance, this.#config, signal);
   }
 
   #askHealth(service: string, index: bigint, signal: AbortSignal): Promise<Reply> {
-    const { datacenter, tags, passingOnly, allowStale, waitMs } = this.#config;
+    const { datacenter, tags, allowStale, waitMs } = this.#config;
     const path = `/v1/health/service/${checkServiceName(service)}`;
+    // Not just the passing ones: an instance in maintenance must not look like a forgotten one.
     const query = {
       dc: datacenter,
       tag: tags,
-      ...(passingOnly && { passing: true }),
       ...(allowStale && { stale: '' }),
       ...(index > 0n && { index: String(index), wait: duration(waitMs) }),
     };

@@ -41,9 +41,11 @@ export class DnsClient {
 
   async addresses(name: string, warn: (message: string) => void): Promise<RecordWithTtl[]> {
     const ask4 = (): Promise<RecordWithTtl[]> =>
-      this.#query('A', name, () => this.#resolver.resolve4(name, { ttl: true }));
+      this.#query('A', name, () => this.#resolver.resolve4(name, { ttl: true }).then(withEveryTtl));
     const ask6 = (): Promise<RecordWithTtl[]> =>
-      this.#query('AAAA', name, () => this.#resolver.resolve6(name, { ttl: true }));
+      this.#query('AAAA', name, () =>
+        this.#resolver.resolve6(name, { ttl: true }).then(withEveryTtl),
+      );
     if (this.#family) return this.#family === 4 ? ask4() : ask6();
 
     const [v4, v6] = await Promise.allSettled([ask4(), ask6()]);
@@ -74,4 +76,9 @@ export class DnsClient {
       throw new Failure(`the ${type} query for ${name} failed: ${cause}`, { cause: error });
     }
   }
+}
+
+/** Node tells the TTL of the first 256 records only. Those of one name and type all have the same. */
+function withEveryTtl(records: RecordWithTtl[]): RecordWithTtl[] {
+  return records.map(({ address, ttl }) => ({ address, ttl: ttl ?? records[0]!.ttl }));
 }

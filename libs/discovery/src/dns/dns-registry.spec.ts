@@ -185,6 +185,25 @@ describe.skipIf(skip)('on dnsmasq', () => {
       await clock.advance(1);
       await vi.waitFor(() => expect(lists[1]).toMatchObject([{ id: '127.0.0.9:80' }]), WAIT);
     });
+
+    it.each([
+      [4, (n: number) => `127.0.${n >> 8}.${n & 255}`],
+      [6, (n: number) => `::ffff:7f01:${n.toString(16)}`],
+    ] as const)('waits out the TTL of over 256 IPv%d records', async (family, addressOf) => {
+      const records = Array.from({ length: 300 }, (_, n) => at(addressOf(n + 1), 60));
+      const clock = new FakeClock();
+      const schedule = vi.spyOn(clock, 'schedule');
+      const stop = new AbortController();
+      const update = vi.fn();
+      const watching = connect(await startDnsmasq(...records), { port: 80, family }, clock).watch(
+        'orders',
+        { ...lookup(), signal: stop.signal, update, fail: () => {} },
+      );
+      onTestFinished(() => (stop.abort(), watching.catch(() => {})));
+      await vi.waitFor(() => expect(schedule).toHaveBeenCalledOnce(), WAIT);
+      expect(update.mock.lastCall![0]).toHaveLength(300);
+      expect(schedule.mock.lastCall![0]).toBe(60_000);
+    });
   });
 
   it('tells a dead name server, a refusal and an unknown name apart', async () => {

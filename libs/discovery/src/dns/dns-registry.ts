@@ -36,7 +36,9 @@ export class DnsRegistry implements Registry {
     const { minTtlMs, emptyTtlMs } = this.#config;
     while (!watch.signal.aborted) {
       const found = await this.#resolve(service, watch);
-      watch.update(found.map(({ server }) => server));
+      const servers = found.map(({ server }) => server);
+      // A name server that has just started may know no names yet.
+      watch.update(servers, servers.length === 0 ? 'afresh' : undefined);
       const ttlMs = found.length > 0 ? Math.min(...found.map((each) => each.ttlMs)) : emptyTtlMs;
       await sleep(this.#clock, Math.max(ttlMs, minTtlMs), watch.signal);
     }

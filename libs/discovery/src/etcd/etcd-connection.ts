@@ -29,7 +29,7 @@ export class EtcdConnection {
     return connection;
   }
 
-  /** Makes a call, and logs in again if the token has expired. */
+  /** Makes a call or opens a stream, and does so again with a new token if that has expired. */
   async call<T>(request: (client: Etcd3) => Promise<T>): Promise<T> {
     await this.#loggingIn;
     this.line.signal.throwIfAborted();

@@ -19,7 +19,7 @@ export class EtcdLease {
   /** Makes a new connection the one that keeps this lease alive. */
   async moveTo(connection: EtcdConnection): Promise<LeasedConnection> {
     const heartbeat = (): Promise<unknown> =>
-      Promise.all([connection.probe(), this.#keepAlive(connection)]);
+      Promise.all([connection.probe(), connection.call(() => this.#keepAlive(connection))]);
     const farewell = (): Promise<void> => this.#revoke(connection);
     await heartbeat();
     return Object.assign(connection, { lease: this, heartbeat, farewell });

@@ -1,4 +1,4 @@
-import type { IKeyValue, IWatchResponse } from 'etcd3';
+import type { IEvent, IKeyValue, IWatchCreateRequest, IWatchResponse } from 'etcd3';
 import { abortable, onAbort } from '../../../base/src/door';
 import { Inbox } from '../kv/inbox';
 import { childPrefix } from '../kv/keys';
@@ -45,24 +45,42 @@ export async function* watchChildren(
   );
 
   const inbox = new Inbox<KVEvent>();
-  let confirm!: () => void;
-  const confirmed = new Promise<void>((resolve) => (confirm = resolve));
-  const onResponse = (response: IWatchResponse): void => {
-    if (response.canceled) return ended.abort(cancellation(response));
-    confirm();
-    for (const { kv, type } of response.events) inbox.put(kv.key.toString(), toEvent(kv, type));
-  };
-  const cancel = await connection.stream(
-    ({ watchClient }) => watchClient.watch(),
-    { create_request: { ...range, start_revision: String(BigInt(listed.header.revision) + 1n) } },
-    onResponse,
-    (error) => ended.abort(error),
-  );
-  onAbort(signal, cancel);
-  await abortable(confirmed, signal);
+  const start_revision = String(BigInt(listed.header.revision) + 1n);
+  // The token may expire between the list and the watch.
+  const open = (): Promise<void> =>
+    openWatch(connection, { ...range, start_revision }, ended, ({ kv, type }) =>
+      inbox.put(kv.key.toString(), toEvent(kv, type)),
+    );
+  await abortable(connection.call(open), signal);
 
   yield listed.kvs.splice(0).map((stored) => toEvent(stored));
   for (;;) yield await inbox.take(signal);
+}
+
+/** Resolves when etcd has confirmed the watch. A failure after that aborts `ended`. */
+function openWatch(
+  connection: LeasedConnection,
+  create_request: IWatchCreateRequest,
+  ended: AbortController,
+  onEvent: (event: IEvent) => void,
+): Promise<void> {
+  return new Promise((confirm, refuse) => {
+    let fail = refuse;
+    const onResponse = (response: IWatchResponse): void => {
+      if (response.canceled) return fail(cancellation(response));
+      fail = (error) => ended.abort(error);
+      confirm();
+      for (const event of response.events) onEvent(event);
+    };
+    connection
+      .stream(
+        ({ watchClient }) => watchClient.watch(),
+        { create_request },
+        onResponse,
+        (error) => fail(error),
+      )
+      .then((cancel) => onAbort(ended.signal, cancel), refuse);
+  });
 }
 
 function cancellation({ cancel_reason, compact_revision }: IWatchResponse): KVStoreError {

@@ -13,6 +13,14 @@ import {
 import type { Instance } from '../registry';
 import type { EurekaOptions } from './eureka-options';
 
+/** Eureka ignores an instance that calls itself OUT_OF_SERVICE, which is an operator's word. */
+const DRAINED = 'DOWN';
+
+/** Spring takes a weight of 0 for 1, so the status must say it too. */
+export function statusOf({ weight }: Instance['server']): string {
+  return weight === 0 ? DRAINED : 'UP';
+}
+
 /** The instances in a reply about one application or several. Nothing if it is neither. */
 export function instancesIn(body: unknown): unknown[] | undefined {
   const { application, applications } = fieldsOf(body);
@@ -26,17 +34,22 @@ export function eurekaFormat({
   preferIpAddress,
   approximateZoneFromHostname,
 }: Pick<EurekaOptions, 'preferIpAddress' | 'approximateZoneFromHostname'>): RecordFormat {
+  const addressOf = (record: Fields): object => {
+    const hostName = withoutPort(record.hostName);
+    const host = preferIpAddress ? record.ipAddr || hostName : hostName || record.ipAddr;
+    return { host, ...portOf(record) };
+  };
   return {
+    withdrawnAt: addressOf,
     nameOf: (record) => record.instanceId ?? record.hostName,
     read(record) {
       if (typeof record.status !== 'string') throw new TypeError('it has no status');
-      if (record.status !== 'UP') return undefined;
       const { '@class': _javaType, ...metadata } = metadataOf(record.metadata);
-      const hostName = withoutPort(record.hostName);
-      const domain = approximateZoneFromHostname ? domainOf(hostName) : undefined;
+      const isDrained = record.status === DRAINED && weightIn(metadata) === 0;
+      if (record.status !== 'UP' && !isDrained) return undefined;
+      const domain = approximateZoneFromHostname && domainOf(withoutPort(record.hostName));
       return {
-        host: preferIpAddress ? record.ipAddr || hostName : hostName || record.ipAddr,
-        ...portOf(record),
+        ...addressOf(record),
         zone: metadata.zone || domain || amazonZoneOf(record),
         weight: weightIn(metadata),
         metadata,
@@ -57,7 +70,7 @@ export function eurekaRecord(
     // Spring puts it into a URL as it stands.
     hostName: isIPv6(host) ? `[${host}]` : host,
     ipAddr: host,
-    status: 'UP',
+    status: statusOf(server),
     // Spring finds a service by these, not by `app`.
     vipAddress: service,
     secureVipAddress: service,

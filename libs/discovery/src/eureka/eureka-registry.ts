@@ -5,10 +5,10 @@ import { basicCredential, loginFrom } from '../http-api/credential';
 import { type ApiRequest, Endpoint, type Reply } from '../http-api/endpoint';
 import { Failover } from '../http-api/failover';
 import type { Product } from '../http-api/refusal';
-import { fieldsOf, readRecords } from '../records';
+import { fieldsOf, readRecords, withdrawnIds } from '../records';
 import type { Instance, Lease, Lookup, Registry } from '../registry';
 import { eurekaOptions, type EurekaOptions, type EurekaConfig } from './eureka-options';
-import { eurekaFormat, eurekaRecord, instancesIn } from './eureka-record';
+import { eurekaFormat, eurekaRecord, instancesIn, statusOf } from './eureka-record';
 
 const EUREKA: Product = {
   name: 'Eureka',
@@ -67,7 +67,7 @@ export class EurekaRegistry implements Registry {
     return {
       renewIntervalMs,
       renew: async (signal) => {
-        const query = { status: 'UP', lastDirtyTimestamp: version };
+        const query = { status: statusOf(instance.server), lastDirtyTimestamp: version };
         const { status } = await this.#send({ method: 'PUT', path, query, accept: [404] }, signal);
         return status !== 404;
       },
@@ -75,6 +75,18 @@ export class EurekaRegistry implements Registry {
         await this.#send({ method: 'DELETE', path, accept: [404] }, signal);
       },
     };
+  }
+
+  /** @internal Eureka keeps its last three minutes of changes, and a restart empties those too. */
+  async deletedIds(signal: AbortSignal): Promise<readonly string[]> {
+    // It may be switched off, which is no reason to leave this peer.
+    const reply = await this.#send(
+      { method: 'GET', path: '/apps/delta', accept: [403, 404] },
+      signal,
+    );
+    const changes = (instancesIn(reply.body) ?? []).map(fieldsOf);
+    const deleted = changes.filter(({ actionType }) => actionType === 'DELETED');
+    return withdrawnIds(deleted, eurekaFormat(this.#config));
   }
 
   async #read(lookup: Lookup, ask: (peer: Endpoint) => Promise<unknown[]>): Promise<Server[]> {

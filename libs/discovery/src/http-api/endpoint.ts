@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { type Clock, withTimeout } from '../../../base/src/door';
+import { isInBackground } from '../background';
 import type { TlsOptions } from '../connection-options';
 import type { ApiUrl } from './api-url';
 import { type Credential, redact } from './credential';
@@ -79,7 +80,7 @@ export class Endpoint {
     };
     const raw: RawRequest = {
       body: content?.text,
-      isHeld: holdMs > 0,
+      isAwaited: holdMs === 0 && !isInBackground(signal),
       onLine: onLine && ((line) => onLine(parse(line))),
     };
     const { status, headers, text } = await withTimeout(

@@ -14,8 +14,8 @@ export interface RawReply {
 
 export interface RawRequest {
   readonly body?: string;
-  /** A long poll, which must not hold the process open as a request that is awaited does. */
-  readonly isHeld: boolean;
+  /** Only such a request holds the process open. */
+  readonly isAwaited: boolean;
   /** Takes a 200 reply line by line as it comes, which leaves `text` empty. */
   readonly onLine?: (line: string) => void;
 }
@@ -27,7 +27,7 @@ export interface RawRequest {
 export function exchange(
   origin: string,
   options: https.RequestOptions,
-  { body, isHeld, onLine }: RawRequest,
+  { body, isAwaited, onLine }: RawRequest,
 ): Promise<RawReply> {
   return new Promise((resolve, reject) => {
     const { request: open } = origin.startsWith('https:') ? https : http;
@@ -38,7 +38,7 @@ export function exchange(
       request.destroy();
     };
     request.on('error', fail);
-    if (isHeld) request.on('socket', (socket) => socket.unref());
+    if (!isAwaited) request.on('socket', (socket) => socket.unref());
     request.on('response', (response) => {
       response.on('error', () => fail(new Error('the connection was lost during the reply')));
       const stream = unzipped(response);

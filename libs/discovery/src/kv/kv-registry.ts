@@ -31,7 +31,7 @@ export class KVRegistry {
   async getServers(service: string, lookup: Lookup): Promise<readonly Server[]> {
     const records = new RecordSet(this.#layout, lookup);
     for (const node of await this.store.list(this.#keyOf(service), lookup)) records.update(node);
-    return records.servers;
+    return records.list();
   }
 
   async watch(service: string, watch: Watch): Promise<void> {
@@ -41,7 +41,7 @@ export class KVRegistry {
         if (event.type === 'update') records.update(event.node);
         else records.delete(event.key);
       }
-      watch.update(records.servers);
+      watch.update(records.list());
       await sleep(this.clock, COALESCE_MS, watch.signal).catch(() => {});
     }
   }

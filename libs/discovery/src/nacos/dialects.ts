@@ -12,7 +12,6 @@ export interface Beat {
 
 /** One version of the HTTP API. Servers before 3.0 have only v1, and those from 3.2 only v3. */
 export interface Dialect {
-  readonly loginPath: string;
   list(send: Send, service: NacosService, clusters: readonly string[]): Promise<unknown[]>;
   register(send: Send, record: NacosRecord): Promise<void>;
   beat(send: Send, record: NacosRecord): Promise<Beat>;
@@ -22,9 +21,10 @@ export interface Dialect {
 const V1 = { path: '/v1/ns/instance', ok: 10_200, forgotten: 20_404 };
 const V3 = { path: '/v3/client/ns/instance', ok: 0, forgotten: 21_003 };
 
-export const v1: Dialect = {
-  loginPath: '/v1/auth/login',
+/** Nacos takes 8 KiB for a request's line and headers. Only text outside ASCII comes near it. */
+const MAX_QUERY_VALUE = 6500;
 
+export const v1: Dialect = {
   async list(send, service, clusters) {
     // Asked for healthy hosts only, some servers no longer apply a service's protect threshold.
     const query = { ...grouped(service), clusters: joined(clusters), healthyOnly: false };
@@ -54,23 +54,20 @@ export const v1: Dialect = {
 };
 
 export const v3: Dialect = {
-  loginPath: '/v3/auth/user/login',
-
   async list(send, service, clusters) {
-    const query = { ...service, clusterName: joined(clusters) };
+    // Without a name it lists the cluster DEFAULT alone, and with a list of no names all.
+    const query = { ...service, clusterName: joined(clusters) ?? ',' };
     const reply = await send({ method: 'GET', path: `${V3.path}/list`, query });
     demandCode(V3.ok, reply);
     return listIn(fieldsOf(reply.body).data, reply);
   },
 
   async register(send, record) {
-    const query = { ...record.key, ephemeral: true };
-    demandCode(V3.ok, await send({ method: 'POST', path: V3.path, query, form: formOf(record) }));
+    demandCode(V3.ok, await send(v3Write(record)));
   },
 
   async beat(send, record) {
-    const query = { ...record.key, ephemeral: true, heartBeat: true };
-    const reply = await send({ method: 'POST', path: V3.path, query, form: formOf(record) });
+    const reply = await send(v3Write(record, { heartBeat: true }));
     const known = fieldsOf(reply.body).code !== V3.forgotten;
     if (known) demandCode(V3.ok, reply);
     return { known };
@@ -85,6 +82,15 @@ export const v3: Dialect = {
 /** A v1 call about one instance. */
 export function instanceRequest(method: ApiRequest['method'], key: NacosKey): ApiRequest {
   return { method, path: V1.path, query: { ...grouped(key), ephemeral: true } };
+}
+
+/** A node that forwards a v3 write to its peer drops the body, so all that fits goes in the query. */
+function v3Write(record: NacosRecord, more?: Params): ApiRequest {
+  const { metadata, ...fields } = formOf(record);
+  const query = { ...record.key, ephemeral: true, ...fields, ...more };
+  const fits = new URLSearchParams({ '': String(metadata) }).toString().length <= MAX_QUERY_VALUE;
+  const places = fits ? { query: { ...query, metadata } } : { query, form: { metadata } };
+  return { method: 'POST', path: V3.path, ...places };
 }
 
 /** v1 servers agree on the group only when it is part of the name. */

@@ -16,11 +16,11 @@ beforeEach(async () => {
   const url = { origin: nacos.origin, path: '/nacos' };
   const endpoint = new Endpoint(url, { product, clock, timeoutMs: 3000 });
   const login = { username: 'ann', password: 'hunter 2&' };
-  session = new LoggedInEndpoint(endpoint, '/v1/auth/login', login, clock);
+  session = new LoggedInEndpoint(endpoint, login, clock);
 });
 
 const list = (signal = new AbortController().signal) =>
-  session.send({ method: 'GET', path: '/v1/ns/instance/list' }, signal);
+  session.send({ method: 'GET', path: '/v1/ns/instance/list' }, { signal });
 const listAtOnce = () => Promise.all([list(), list(), list()]);
 
 it('logs in once for calls that come together', async () => {
@@ -78,11 +78,30 @@ it('serves a waiting call when the one that began the login leaves', async () =>
 it('strikes its password and its token from a reply that echoes them', async () => {
   const { handler } = nacos.backend;
   const echo: typeof handler = (request, response) =>
-    response.writeHead(500).end(`${request.url} ${request.body.toString()}`);
+    response.writeHead(503).end(`${request.url} ${request.body.toString()}`);
   nacos.backend.handler = echo;
   await expect(list()).rejects.toThrow(/username=ann&password=\*\*\*$/);
   nacos.backend.handler = handler;
   await list();
   nacos.backend.handler = echo;
   await expect(list()).rejects.toThrow(/accessToken=\*\*\*$/);
+});
+
+it('asks the v3 login first', async () => {
+  await list();
+  expect(nacos.calls.map(({ path }) => path).slice(0, 2)).toEqual([
+    '/nacos/v3/auth/user/login',
+    '/nacos/v1/auth/login',
+  ]);
+});
+
+it('goes on without a token while the server needs none, and logs in once it does', async () => {
+  const { handler } = nacos.backend;
+  nacos.backend.handler = (request, response) =>
+    answer(request.url.includes('login') ? 500 : 200)(request, response);
+  await listAtOnce();
+  await list();
+  expect(nacos.backend.requests.filter(({ url }) => url.includes('login'))).toHaveLength(2);
+  nacos.backend.handler = handler;
+  expect([(await list()).status, nacos.state.logins]).toEqual([200, 1]);
 });

@@ -3,41 +3,35 @@ import type { Login } from '../http-api/credential';
 import type { Endpoint } from '../http-api/endpoint';
 import { WrongUrlError } from '../http-api/refusal';
 import type { Dialect, Send } from './dialects';
-import { LoggedInEndpoint } from './logged-in-endpoint';
+import { type Caller, LoggedInEndpoint } from './logged-in-endpoint';
 
 export type Work<T> = (dialect: Dialect, send: Send) => Promise<T>;
-
-interface Api {
-  readonly dialect: Dialect;
-  readonly sender: Pick<Endpoint, 'send'>;
-}
 
 /** One server of a cluster, whose version may differ from its peers' and change in an upgrade. */
 export class NacosNode {
   readonly url: string;
-  /** The one that last worked comes first. */
-  #apis: readonly Api[];
+  readonly #loggedIn: LoggedInEndpoint | undefined;
 
   constructor(
-    endpoint: Endpoint,
-    dialects: readonly Dialect[],
+    private readonly endpoint: Endpoint,
+    /** The one that last worked comes first. */
+    private dialects: readonly Dialect[],
     login: Login | undefined,
     clock: Clock,
   ) {
     this.url = endpoint.url;
-    this.#apis = dialects.map((dialect) => ({
-      dialect,
-      sender: login ? new LoggedInEndpoint(endpoint, dialect.loginPath, login, clock) : endpoint,
-    }));
+    this.#loggedIn = login && new LoggedInEndpoint(endpoint, login, clock);
   }
 
-  async call<T>(work: Work<T>, signal: AbortSignal): Promise<T> {
-    const apis = this.#apis;
+  async call<T>(work: Work<T>, caller: Caller): Promise<T> {
+    const { dialects } = this;
+    const send: Send = (request) =>
+      this.#loggedIn?.send(request, caller) ?? this.endpoint.send(request, caller.signal);
     let missing: unknown;
-    for (const api of apis) {
+    for (const dialect of dialects) {
       try {
-        const result = await work(api.dialect, (request) => api.sender.send(request, signal));
-        this.#apis = [api, ...apis.filter((other) => other !== api)];
+        const result = await work(dialect, send);
+        this.dialects = [dialect, ...dialects.filter((other) => other !== dialect)];
         return result;
       } catch (error) {
         if (!(error instanceof WrongUrlError)) throw error;

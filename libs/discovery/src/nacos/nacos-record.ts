@@ -33,6 +33,7 @@ export interface NacosRecord {
 export function nacosFormat(clusters: readonly string[]): RecordFormat {
   return {
     nameOf: (host) => host.instanceId || host.ip,
+    withdrawnAt: (host) => ({ host: host.ip, port: numberOf(host.port) }),
     read(host) {
       const weight = numberOf(host.weight);
       const resting = flagOf(host.healthy) === false || flagOf(host.enabled) === false;

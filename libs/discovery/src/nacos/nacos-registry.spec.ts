@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { type NacosOptions, NacosRegistry } from 'nestjs-ribbon/nacos';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { answer, startBackend } from '../../../../test/support/backend';
+import { describeNacos } from '../../../../test/support/nacos-conformance';
 import { describeRegistry } from '../../../../test/support/registry-conformance';
 import { nacosHost, startNacos } from '../../../../test/support/stand-ins/nacos';
 import { lookup } from '../../../../test/support/stand-ins/stand-in';
@@ -31,6 +32,8 @@ describe.each(['v1', 'v3'] as const)('with the %s API', (version) => {
     carries: ['zone', 'weight', 'secure', 'metadata'],
     outage: nacos.outage,
   }));
+
+  describeNacos('Nacos', connect);
 
   it('looks up by namespace, group and clusters', async () => {
     const place = { namespaceId: 'dev', serviceName: 'SHOP@@orders' };
@@ -172,6 +175,15 @@ describe('v3 replies', () => {
     const lease = await connect().register(instance(), signal);
     nacos.hosts.clear();
     expect(await lease.renew(signal)).toBe(false);
+  });
+
+  it('come from a node that drops the body of a write, which loses nothing', async () => {
+    const { handler } = nacos.backend;
+    nacos.backend.handler = (request, response) =>
+      handler({ ...request, body: Buffer.alloc(0) }, response);
+    const fields = { weight: 0.5, secure: true, metadata: { note: '中文' } };
+    await connect().register(instance(fields), signal);
+    expect(await serversOf(connect())).toMatchObject([fields]);
   });
 
   it('with another code are failures, whatever their data', async () => {

@@ -8,6 +8,7 @@ import type { Product } from '../http-api/refusal';
 import { readRecords } from '../records';
 import type { Instance, Lease, Lookup, Registry } from '../registry';
 import { v3 } from './dialects';
+import type { Caller } from './logged-in-endpoint';
 import { NacosNode, type Work } from './nacos-node';
 import { nacosOptions, type NacosOptions, type NacosConfig } from './nacos-options';
 import {
@@ -61,7 +62,7 @@ export class NacosRegistry implements Registry {
   async getServers(name: string, lookup: Lookup): Promise<readonly Server[]> {
     const service = this.#serviceOf(name);
     const { clusters } = this.#config;
-    const hosts = await this.#call((api, send) => api.list(send, service, clusters), lookup.signal);
+    const hosts = await this.#call((api, send) => api.list(send, service, clusters), lookup);
     return readRecords(hosts, nacosFormat(clusters), lookup);
   }
 
@@ -71,13 +72,13 @@ export class NacosRegistry implements Registry {
     const former = this.#written.get(name);
     // First, because a server that keys by address alone would remove the new record with it.
     if (former && !isDeepStrictEqual(former, record.key)) await this.#deregister(former, signal);
-    await this.#call((api, send) => api.register(send, record), signal);
+    await this.#call((api, send) => api.register(send, record), { signal });
     this.#written.set(name, record.key);
 
     const lease = {
       renewIntervalMs: beatIntervalMs(record),
       renew: async (signal: AbortSignal): Promise<boolean> => {
-        const beat = await this.#call((api, send) => api.beat(send, record), signal);
+        const beat = await this.#call((api, send) => api.beat(send, record), { signal });
         lease.renewIntervalMs = beatIntervalMs(record, beat.intervalMs);
         return beat.known;
       },
@@ -90,7 +91,7 @@ export class NacosRegistry implements Registry {
   }
 
   #deregister(key: NacosKey, signal: AbortSignal): Promise<void> {
-    return this.#call((api, send) => api.deregister(send, key), signal);
+    return this.#call((api, send) => api.deregister(send, key), { signal });
   }
 
   #serviceOf(name: string): NacosService {
@@ -98,7 +99,7 @@ export class NacosRegistry implements Registry {
     return { namespaceId: namespace, groupName: group, serviceName: checkServiceName(name) };
   }
 
-  #call<T>(work: Work<T>, signal: AbortSignal): Promise<T> {
-    return this.#nodes.call(signal, (node) => node.call(work, signal));
+  #call<T>(work: Work<T>, caller: Caller): Promise<T> {
+    return this.#nodes.call(caller.signal, (node) => node.call(work, caller));
   }
 }

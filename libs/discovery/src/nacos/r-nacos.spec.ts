@@ -22,6 +22,12 @@ it.each([
   ['it as written', { body: { weight: 1, metadata } }, 'POST GET'],
   ['no such call', new Error('HTTP 410'), 'POST GET'],
   ['old metadata', { body: { weight: 1, metadata: { version: 'v1' } } }, 'POST GET POST'],
+  ["Alibaba's late answer", { body: { service: 'G@@orders', weight: 0 } }, 'POST GET'],
+  [
+    "r-nacos's answer",
+    { body: { service: 'G@@orders', marked: true, weight: 0 } },
+    'POST GET DELETE POST',
+  ],
   ['an old weight', { body: { weight: 0, metadata } }, 'POST GET DELETE POST'],
 ])('registers a record at a server that then has %s', async (_, stored, expected) => {
   const { send, methods } = serverThatReads(stored);

@@ -119,7 +119,9 @@ export class ClientFactory {
   #entryOf(service: string): Entry {
     const name = this.#entries.has(service) ? service : canonicalServiceName(service);
     if (this.#unconfigured.delete(name)) this.#unconfigured.add(name);
-    return this.#entries.get(name) ?? this.#create(name);
+    const entry = this.#entries.get(name) ?? this.#create(name);
+    if (service !== name) entry.client.calledAs = service;
+    return entry;
   }
 
   #create(name: string): Entry {

@@ -41,6 +41,8 @@ export class ServiceClient implements Destination {
   /** Its first build, its own changes and its closing take turns. */
   readonly turns = new TaskQueue();
   build: Build | undefined;
+  /** Its name as a call last spelt it with capitals, which is how a registry may hold it. */
+  calledAs: string | undefined;
   readonly #reporter: Reporter;
 
   constructor(
@@ -105,6 +107,7 @@ export class ServiceClient implements Destination {
       random: module.random,
       warn: (message) => this.#reporter.warn(message),
       describeNoSource: () => describeNoSource(this.name, module.sources.names()),
+      calledAs: () => this.calledAs ?? module.sources.spellingOf(this.name),
       useRegistry: () => registries.use(config.registry as Registry),
     };
     const providers = [

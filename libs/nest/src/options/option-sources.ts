@@ -76,6 +76,13 @@ export class OptionSources {
     return [...inCode, ...others];
   }
 
+  /** The service's name as options in code spell it, if that is with capitals. */
+  spellingOf(name: string): string | undefined {
+    return [this.module.clients ?? {}, ...this.layers.features.keys()]
+      .flatMap((clients) => Object.keys(clients as object))
+      .find((spelling) => spelling !== name && spelling.toLowerCase() === name);
+  }
+
   /** Whether anybody has set options for this very service. */
   knows(name: string): boolean {
     return this.#ownLayers(name).some(Boolean);

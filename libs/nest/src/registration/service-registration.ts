@@ -23,7 +23,7 @@ export interface RegistrationSnapshot {
   readonly registry: string;
   /** Whether the record is in place. */
   readonly state: RegistrationState;
-  /** Why it is not registered though it should be. */
+  /** Why it is not registered though it should be, or why an update has not been taken. */
   readonly reason?: string;
   /** `host:port`, once the app listens. */
   readonly address?: string;
@@ -42,6 +42,7 @@ export class ServiceRegistration {
   #options: RegisterOptions | undefined;
   #instance: Instance | undefined;
   #loop: RegistrationLoop | undefined;
+  #lastGood: Instance | undefined;
   #wanted = true;
   #everRegistered = false;
   #firstTry: Promise<void> = Promise.resolve();
@@ -89,7 +90,7 @@ export class ServiceRegistration {
     }
   }
 
-  /** Changes the record in place. */
+  /** Changes the record in place. If the registry refuses, that is logged and the last one stays. */
   update(changes: Partial<Pick<Server, 'weight' | 'metadata'>>): void {
     const options = this.#requireOptions();
     const { weight = options.weight, metadata = options.metadata } = changes;
@@ -159,12 +160,14 @@ export class ServiceRegistration {
       this.#everRegistered ||= listed;
       this.#enter(listed ? 'registered' : 'registering', reason);
     });
+    loop.lastGood = this.#lastGood;
     this.#loop = loop;
     this.#firstTry = loop.start();
   }
 
   async #leave(): Promise<void> {
     const stopping = this.#loop?.stop();
+    this.#lastGood = this.#loop?.lastGood ?? this.#lastGood;
     this.#wanted = false;
     this.#loop = undefined;
     this.#leaving = Promise.allSettled([this.#leaving, stopping]);

@@ -4,6 +4,9 @@ import { fieldsIn, type Layout, parseObject } from './layout';
 
 const PAYLOAD_CLASS = 'org.springframework.cloud.zookeeper.discovery.ZookeeperInstance';
 
+/** Spring takes a weight of 0 for 1, so the status must say it too. */
+const DRAINED = 'OUT_OF_SERVICE';
+
 /** `{scheme}://{address}:{port}`, from which Spring builds an instance's URI. */
 const URI_SPEC = {
   parts: ['scheme', '://', 'address', ':', 'port'].map((value, index) => ({
@@ -25,12 +28,14 @@ export const curator: Layout = {
       port: sslPort ?? port,
       secure: sslPort ? true : fields.secure,
     } as ServerFields);
-    const isUp = /^(up)?$/i.test(server.metadata.instance_status?.trim() ?? '');
-    return isUp && enabled !== false ? server : undefined;
+    const status = server.metadata.instance_status?.trim() ?? '';
+    const isListed = /^(up)?$/i.test(status) || (status === DRAINED && server.weight === 0);
+    return isListed && enabled !== false ? server : undefined;
   },
 
   write({ service, id, server }) {
     const metadata = { instance_status: 'UP', ...metadataWith(server, ['zone', 'weight']) };
+    if (server.weight === 0) metadata.instance_status = DRAINED;
     return JSON.stringify({
       name: service,
       id,

@@ -1,0 +1,35 @@
+import { type Backoff, backoffMs, type Random } from '../../../base/src/door';
+import type { CallEvidence } from './call-evidence';
+
+/** While calls keep failing. A whole fleet may be asking, so it is slower than a reconnection. */
+const WHILE_CALLED: Backoff = { baseMs: 1000, maxMs: 5000, jitter: 0.25 };
+
+/** While nobody calls, the waits grow until the regular polls are all that is left. */
+const WHILE_IDLE: Backoff = { ...WHILE_CALLED, maxMs: Infinity };
+
+/** Says when a registry is asked out of turn, because none of its servers can be reached. */
+export class EarlyReads {
+  #reads = 0;
+  #last = { at: -Infinity, attempts: 0 };
+
+  constructor(
+    private readonly evidence: Pick<CallEvidence, 'isAnyReachable' | 'attempts'>,
+    private readonly random: Random,
+  ) {}
+
+  /** Whether a read is due now, which then counts as made. */
+  take(now: number): boolean {
+    if (this.evidence.isAnyReachable) {
+      this.#reads = 0;
+      return false;
+    }
+    const { attempts } = this.evidence;
+    const pace = attempts === this.#last.attempts ? WHILE_IDLE : WHILE_CALLED;
+    if (this.#reads > 0 && now < this.#last.at + backoffMs(this.#reads, pace, this.random)) {
+      return false;
+    }
+    this.#reads++;
+    this.#last = { at: now, attempts };
+    return true;
+  }
+}

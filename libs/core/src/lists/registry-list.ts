@@ -1,0 +1,13 @@
+import type { ServerList } from '../parts/contracts';
+
+export const WITHDRAWN = Symbol('withdrawn');
+
+/** A registry's list. It may lose its memory between two reads without any of them failing. */
+export interface RegistryList extends ServerList {
+  /** The ids that its last answer left out on purpose: as down, or as seen to be deleted. */
+  [WITHDRAWN](signal: AbortSignal): Promise<ReadonlySet<string>>;
+}
+
+export function isRegistryList(list: ServerList): list is RegistryList {
+  return WITHDRAWN in list;
+}

@@ -1,0 +1,106 @@
+import type { Registry } from 'nestjs-ribbon';
+import { describe, expect, it, vi } from 'vitest';
+import { createServer } from '../../libs/core/src/servers/server';
+import { startApp } from './app';
+import { type Backend, startBackend, startBackends } from './backend';
+import { FakeClock } from './fake-clock';
+import { lookup } from './stand-ins/stand-in';
+
+export interface AmnesiaHarness {
+  /** A client whose records outlast a test without being renewed. */
+  connect(): Registry;
+  /** Restarts the server without its records. */
+  forget(): Promise<void>;
+  /** Whether it can tell a record that was deleted from one that it has forgotten. */
+  tellsDeletions?: boolean;
+}
+
+const WAIT = { timeout: 25_000, interval: 20 };
+const POLL_MS = 30_000;
+const { signal } = lookup();
+let services = 0;
+
+/** A polled registry that loses its memory unseen. The consumer is on defaults, and its clock is ours. */
+export function describeAmnesia(title: string, harness: () => AmnesiaHarness) {
+  async function setUp() {
+    const service = `forgotten-${++services}`;
+    const registry = harness().connect();
+    const backends = await startBackends(3);
+    const register = ({ port, address }: Backend, weight = 1) => {
+      const server = createServer({ ...createServer(address), weight });
+      return registry.register!({ service, id: `${service}-${port}`, server }, signal);
+    };
+    const registryLists = (count: number) =>
+      vi.waitFor(async () => {
+        const servers = await registry.getServers(service, lookup());
+        expect(servers.filter(({ weight }: any) => weight > 0)).toHaveLength(count);
+      }, WAIT);
+    const leases = await Promise.all(backends.map((backend) => register(backend)));
+    await registryLists(3);
+
+    const clock = new FakeClock();
+    const { axios, client } = await startApp({ registry: harness().connect(), clock });
+    const balancer = await client.getLoadBalancer(service);
+    /** How many of nine POSTs each backend gets. It rejects if one fails. */
+    async function shares() {
+      for (const backend of backends) backend.requests.length = 0;
+      for (let call = 0; call < 9; call++) await axios.post(`http://${service}/`);
+      return backends.map(({ requests }) => requests.length);
+    }
+    async function poll() {
+      await clock.advance(POLL_MS);
+      await vi.waitFor(() => expect(balancer.snapshot().listAgeMs).toBe(0), WAIT);
+    }
+    expect(await shares()).toEqual([3, 3, 3]);
+    return { service, axios, clock, backends, leases, register, registryLists, shares, poll };
+  }
+
+  describe(`${title}, between two polls`, { timeout: 300_000 }, () => {
+    it('restarts, which fails no call and piles none on the first server to return', async () => {
+      const { backends, register, registryLists, shares, poll } = await setUp();
+      await harness().forget();
+      await registryLists(0);
+      await poll();
+      expect(await shares()).toEqual([3, 3, 3]);
+
+      await register(backends[0]!);
+      await registryLists(1);
+      await poll();
+      expect(await shares()).toEqual([3, 3, 3]);
+    });
+
+    it('learns that its servers have moved, and is asked early once they refuse', async () => {
+      const { service, axios, clock, backends, leases, register, registryLists } = await setUp();
+      const moved = await startBackend();
+      for (const lease of leases) await lease.release(signal);
+      await register(moved);
+      await registryLists(1);
+      for (const backend of backends) await backend.stop();
+      const call = () => axios.get(`http://${service}/`, { loadBalancer: { retry: false } });
+      for (const _ of backends) await expect(call()).rejects.toThrow();
+
+      await clock.advance(1000);
+      await vi.waitFor(async () => expect((await call()).data).toBe(moved.address), WAIT);
+    });
+
+    it('is told that most servers take no calls, which is obeyed at once', async () => {
+      const { backends, register, registryLists, shares, poll } = await setUp();
+      for (const backend of backends.slice(1)) await register(backend, 0);
+      await registryLists(1);
+      await poll();
+      expect(await shares()).toEqual([9, 0, 0]);
+    });
+
+    it('deletes most records, which is obeyed at once if it can say so, else after 90 s', async () => {
+      const { leases, registryLists, shares, poll } = await setUp();
+      for (const lease of leases.slice(1)) await lease.release(signal);
+      await registryLists(1);
+      await poll();
+      for (let polls = 0; polls < 3 && !harness().tellsDeletions; polls++) {
+        expect(await shares()).toEqual([3, 3, 3]);
+        await poll();
+      }
+      expect(await shares()).toEqual([9, 0, 0]);
+    });
+  });
+}
