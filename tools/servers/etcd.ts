@@ -10,6 +10,8 @@ export interface EtcdOptions {
   readonly nodes?: number;
   /** Paths of PEM files. Clients must then show a certificate that `ca` has signed. */
   readonly tls?: { readonly ca: string; readonly cert: string; readonly key: string };
+  /** Another etcd than Debian's. */
+  readonly binary?: string;
   /** More arguments for each server. */
   readonly args?: readonly string[];
 }
@@ -19,8 +21,9 @@ export function findEtcd(): Promise<DebianFile> {
 }
 
 /** Real etcd servers on loopback. */
-export async function startEtcd({ nodes = 1, tls, args = [] }: EtcdOptions = {}): Promise<Cluster> {
-  const etcd = await findEtcd();
+export async function startEtcd(options: EtcdOptions = {}): Promise<Cluster> {
+  const { nodes = 1, tls, binary, args = [] } = options;
+  const etcd = binary ? { path: binary, env: {} } : await findEtcd();
   const peerUrls = (await freePorts(nodes)).map((port) => `http://${LOOPBACK}:${port}`);
   // A lone server wins its election sooner with short timers; a cluster under load needs slack.
   const electionMs = nodes === 1 ? 200 : 1000;

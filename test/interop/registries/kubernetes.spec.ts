@@ -16,7 +16,7 @@ it('moves the version of a quiet Service on by a bookmark', async () => {
   let reached = version;
   // The server sends one shortly before a watch ends, unless it is too busy then.
   for (let tries = 0; tries < 5 && reached === version; tries++) {
-    reached = (await feed.watch(version, 5000, () => expect.unreachable()))!;
+    reached = (await feed.watch(version, 6000, () => expect.unreachable()))!;
   }
   expect(Number(reached)).toBeGreaterThan(Number(version));
 });

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { createServer } from 'nestjs-ribbon/core';
 import { type EurekaOptions, EurekaRegistry } from 'nestjs-ribbon/eureka';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
+import { describeAmnesia } from '../../support/amnesia-conformance';
 import { describeRegistry } from '../../support/registry-conformance';
 import { anyServer } from '../../support/stand-ins/record-properties';
 import { lookup } from '../../support/stand-ins/stand-in';
@@ -125,4 +126,10 @@ describeRegistry('Real Eureka', () => ({
   connect: () => connect({ ttlMs: 6000 }),
   carries: ['zone', 'weight', 'secure', 'metadata'],
   outage: { begin: () => eureka.kill(), end: () => eureka.restart() },
+}));
+
+describeAmnesia('Real Eureka', () => ({
+  connect,
+  tellsDeletions: true,
+  forget: () => eureka.restart(),
 }));

@@ -151,6 +151,17 @@ export function describeFleet(title: string, fleet: () => Fleet) {
       expect(await springCalls('weighted')).toEqual({ [heavy.port]: 6, [light.port]: 2 });
     });
 
+    it('does not call a Nest provider whose weight is 0, which it would take for 1', async () => {
+      const serving = await startProvider({ service: 'drained' });
+      const drained = await startProvider({ service: 'drained' });
+      await springSees('drained', [serving.record, drained.record]);
+      drained.registration.update({ weight: 0 });
+      await springSees('drained', [serving.record]);
+      expect(await springCalls('drained')).toEqual({ [serving.port]: 8 });
+      drained.registration.update({ weight: 1 });
+      await springSees('drained', [serving.record, drained.record]);
+    });
+
     it("reads a Nest provider's scheme, zone and metadata, and a change to them", async () => {
       const metadata = { note: NOTE, 'build.id_2': 'a' };
       const { port, registration } = await startProvider({

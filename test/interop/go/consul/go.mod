@@ -1,6 +1,6 @@
 module interop/consul
 
-go 1.26.8
+go 1.26.0
 
 require (
 	github.com/hashicorp/consul v1.14.11

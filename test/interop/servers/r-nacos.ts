@@ -2,8 +2,8 @@ import { execFile } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
-import { startCluster } from '../../tools/servers/cluster';
-import { freePorts, LOOPBACK, startProcess } from '../../tools/servers/process';
+import { startCluster } from '../../../tools/servers/cluster';
+import { freePorts, LOOPBACK, startProcess } from '../../../tools/servers/process';
 
 const VERSION = '0.8.5';
 

@@ -1,10 +1,10 @@
 import { type NacosOptions, NacosRegistry } from 'nestjs-ribbon/nacos';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { createServer } from '../../libs/core/src/servers/server';
-import type { Cluster } from '../../tools/servers/cluster';
-import { describeRegistry } from '../support/registry-conformance';
-import { lookup } from '../support/stand-ins/stand-in';
-import { findRnacos, startRnacos } from './rnacos';
+import { createServer } from '../../../libs/core/src/servers/server';
+import type { Cluster } from '../../../tools/servers/cluster';
+import { describeRegistry } from '../../support/registry-conformance';
+import { lookup } from '../../support/stand-ins/stand-in';
+import { findRnacos, startRnacos } from '../servers/r-nacos';
 
 // Opt-in, as the server takes long to build: RNACOS=1 builds it, RNACOS=<path> uses that binary.
 const setting = process.env.RNACOS;
