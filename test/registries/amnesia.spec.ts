@@ -1,7 +1,10 @@
+import { ConsulRegistry } from 'nestjs-ribbon/consul';
 import { EurekaRegistry } from 'nestjs-ribbon/eureka';
 import { NacosRegistry } from 'nestjs-ribbon/nacos';
 import { beforeEach, describe } from 'vitest';
-import { describeAmnesia } from '../support/amnesia-conformance';
+import { describeAmnesia, describeWipe } from '../support/amnesia-conformance';
+import { bothStores, clusterForSuite } from '../support/kv-stores';
+import { startConsul } from '../support/stand-ins/consul';
 import { startEureka } from '../support/stand-ins/eureka';
 import { startNacos } from '../support/stand-ins/nacos';
 
@@ -18,3 +21,27 @@ describe.each([
     forget: () => server.outage.begin().then(server.outage.end),
   }));
 });
+
+describe('a stand-in', () => {
+  let consul: Awaited<ReturnType<typeof startConsul>>;
+  beforeEach(async () => void (consul = await startConsul()));
+
+  describeWipe('Consul', () => ({
+    connect: () => new ConsulRegistry({ url: consul.url, timeoutMs: 20_000 }),
+    forget: () => consul.outage.begin().then(consul.outage.end),
+  }));
+});
+
+for (const { name, skip, start, Registry } of await bothStores('a store that is wiped')) {
+  describe.skipIf(skip)('a real store', () => {
+    const cluster = clusterForSuite(start);
+
+    describeWipe(name, () => ({
+      connect: () => new Registry({ hosts: cluster().hosts }),
+      async forget() {
+        await cluster().wipe();
+        await cluster().restart();
+      },
+    }));
+  });
+}

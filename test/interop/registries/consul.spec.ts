@@ -2,6 +2,7 @@ import { type ConsulOptions, ConsulRegistry } from 'nestjs-ribbon/consul';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { createServer } from '../../../libs/core/src/servers/server';
 import { LOOPBACK } from '../../../tools/servers/process';
+import { describeWipe } from '../../support/amnesia-conformance';
 import { describeConsul } from '../../support/consul-conformance';
 import { describeRegistry } from '../../support/registry-conformance';
 import { lookup } from '../../support/stand-ins/stand-in';
@@ -36,6 +37,11 @@ describe('a real Consul', () => {
     connect: () => connect({ ttlMs: 6000 }),
     carries: ['zone', 'weight', 'secure', 'metadata'],
     outage: { begin: () => consul.wipe(), end: () => consul.restart() },
+  }));
+
+  describeWipe('Real Consul', () => ({
+    connect: () => connect({ ttlMs: 600_000 }),
+    forget: () => consul.wipe().then(() => consul.restart()),
   }));
 
   describeConsul('Real Consul', () => ({ connect, ask: consul.ask }));

@@ -1,7 +1,9 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { type NacosOptions, NacosRegistry } from 'nestjs-ribbon/nacos';
-import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createServer } from '../../../libs/core/src/servers/server';
+import { Endpoint } from '../../../libs/discovery/src/http-api/endpoint';
+import { describeAmnesia } from '../../support/amnesia-conformance';
 import { describeNacos } from '../../support/nacos-conformance';
 import { describeRegistry } from '../../support/registry-conformance';
 import { lookup } from '../../support/stand-ins/stand-in';
@@ -33,13 +35,32 @@ describe('a real Nacos 3.1', () => {
     expect(warnings).toEqual([expect.stringContaining('refused the login')]);
   });
 
+  it('is written to through v1 by default, as a cluster of it does not replicate v3 writes', async () => {
+    const send = vi.spyOn(Endpoint.prototype, 'send');
+    onTestFinished(() => send.mockRestore());
+    const server = createServer({ host: '127.0.0.1', port: 3000, weight: 2 });
+    const lease = await connect().register({ service: 'replicated', id: 'a', server }, signal);
+    await lease.renew(signal);
+    await lease.release(signal);
+    expect(new Set(send.mock.calls.map(([{ path }]) => path.slice(0, 3)))).toEqual(
+      new Set(['/v1']),
+    );
+  });
+
+  describeAmnesia('Real Nacos 3.1', () => ({
+    connect: () => connect({ ttlMs: 600_000 }),
+    forget: () => nacos.restart(),
+  }));
+
   describe.each(['v1', 'v3'] as const)('through the %s API', (apiVersion) => {
     describeNacos('Real Nacos 3.1', (options) => connect({ apiVersion, ...options }));
 
     describeRegistry('Real Nacos 3.1', () => ({
       connect: () => connect({ apiVersion, ttlMs: 9000 }),
       carries: ['zone', 'weight', 'secure', 'metadata'],
-      outage: { begin: () => nacos.kill(), end: () => nacos.restart() },
+      // A restart is slow, and v1 has had one above.
+      outage:
+        apiVersion === 'v3' ? { begin: () => nacos.kill(), end: () => nacos.restart() } : undefined,
     }));
   });
 });

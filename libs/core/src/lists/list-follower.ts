@@ -164,14 +164,14 @@ export class ListFollower {
       throw new TypeError(`getServers() must return a list, got ${quote(specs)}`);
     }
     checkServerCount(specs.length);
-    const servers = specs.flatMap((spec: ServerSpec) => {
+    const servers: Server[] = [];
+    for (const spec of specs as ServerSpec[]) {
       try {
-        return createServer(spec);
+        servers.push(createServer(spec));
       } catch (error) {
         this.host.reporter.warn(`Skipped a record from ${this.source}: ${messageOf(error)}`);
-        return [];
       }
-    });
+    }
     if (servers.length === 0 && specs.length > 0)
       throw new TypeError('no record is a valid server');
     return servers;

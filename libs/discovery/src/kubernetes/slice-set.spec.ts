@@ -71,6 +71,26 @@ describe('a dual-stack pod', () => {
   });
 });
 
+it('has the pods of its present slices, each once, whatever changes have led there', () => {
+  const pods = fc.uniqueArray(fc.integer({ min: 1, max: 5 }));
+  const changes = fc.array(fc.tuple(fc.constantFrom('a', 'b', 'c'), fc.option(pods)));
+  const property = fc.property(changes, (steps) => {
+    const set = new SliceSet({ addressType: 'IPv4' }, { warn: () => {} });
+    for (const [suffix, numbers] of steps) {
+      const changed = slice(
+        numbers?.map((n) => pod(n)),
+        { suffix },
+      );
+      if (numbers) set.update(changed);
+      else set.delete(changed);
+    }
+    const present = new Set([...new Map(steps).values()].flatMap((numbers) => numbers ?? []));
+    const hosts = set.servers().map(({ host }) => host);
+    expect(hosts.sort()).toEqual([...present].map((n) => `127.0.0.${n}`).sort());
+  });
+  fc.assert(property, { seed: 1 });
+});
+
 describe('the port', () => {
   const PORTS = {
     http: { name: 'http', port: 80 },

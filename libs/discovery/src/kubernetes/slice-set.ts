@@ -26,6 +26,8 @@ interface Slice {
 /** The slices of one Service by name, so that a change costs the parsing of one slice. */
 export class SliceSet {
   readonly #slices = new Map<unknown, Slice>();
+  /** A pod is in a slice of each IP family, and for a moment in two when slices are repacked. */
+  readonly #pods = new Map<unknown, readonly SliceEndpoint[]>();
 
   constructor(
     private readonly config: SliceConfig,
@@ -35,29 +37,42 @@ export class SliceSet {
   update(slice: Fields): void {
     const read = this.#read(slice);
     for (const fault of read.faults) this.lookup.warn(`Skipped ${fault}`);
+    // Before the old ones go, so that a pod keeps its place in the list.
+    for (const endpoint of read.endpoints) {
+      this.#pods.set(endpoint.identity, [...(this.#pods.get(endpoint.identity) ?? []), endpoint]);
+    }
+    this.delete(slice);
     this.#slices.set(nameOf(slice), read);
   }
 
   delete(slice: Fields): void {
+    for (const endpoint of this.#slices.get(nameOf(slice))?.endpoints ?? []) {
+      const others = this.#pods.get(endpoint.identity)!.filter((each) => each !== endpoint);
+      if (others.length > 0) this.#pods.set(endpoint.identity, others);
+      else this.#pods.delete(endpoint.identity);
+    }
     this.#slices.delete(nameOf(slice));
   }
 
   /** The ready endpoints, or else those that still serve while they terminate. */
   servers(): Server[] {
     const slices = [...this.#slices.values()];
-    const endpoints = slices.flatMap((slice) => slice.endpoints);
     const fault = slices.find(({ faults }) => faults.length > 0)?.faults[0];
-    if (fault && endpoints.length === 0) throw noValidRecord(fault);
+    if (fault && this.#pods.size === 0) throw noValidRecord(fault);
 
-    const serving = endpoints.some(({ state }) => state === 'ready') ? 'ready' : 'terminating';
-    // A pod is in a slice of each IP family, and for a moment in two when slices are repacked.
-    const pods = new Map<unknown, Server>();
-    for (const { server, identity, state, isOfOwnFamily } of endpoints) {
-      if (state !== serving) this.lookup.withdraw?.(server.id);
-      else if (isOfOwnFamily || !pods.has(identity)) pods.set(identity, server);
+    const isAnyReady = slices.some(({ endpoints }) => endpoints.some((it) => it.state === 'ready'));
+    const serving = isAnyReady ? 'ready' : 'terminating';
+    const servers: Server[] = [];
+    for (const endpoints of this.#pods.values()) {
+      let chosen: Server | undefined;
+      for (const { server, state, isOfOwnFamily } of endpoints) {
+        if (state !== serving) this.lookup.withdraw?.(server.id);
+        else if (isOfOwnFamily || !chosen) chosen = server;
+      }
+      if (chosen) servers.push(chosen);
     }
-    checkServerCount(pods.size);
-    return [...pods.values()];
+    checkServerCount(servers.length);
+    return servers;
   }
 
   #read(slice: Fields): Slice {
