@@ -24,6 +24,9 @@ export interface Registry {
   /** Writes the record, or overwrites the one with this id, whose lease is then no longer used. */
   register?(instance: Instance, signal: AbortSignal): Promise<Lease>;
 
+  /** @internal The ids of servers that it remembers deleting lately, of whichever service. */
+  deletedIds?(signal: AbortSignal): Promise<readonly string[]>;
+
   /** @internal Hands over the app's source of randomness, before the first use. */
   useRandom?(random: Random): void;
 
@@ -37,13 +40,18 @@ export interface Lookup {
   readonly signal: AbortSignal;
   /** Tells the operator of a record that was skipped. */
   warn(message: string): void;
+  /** @internal Tells that the server with this id is left out on purpose, and not forgotten. */
+  withdraw?(id: string): void;
 }
 
 /** What a registry is given to report one service's changes through. */
 export interface Watch extends Lookup {
-  /** Reports the whole list as it now stands. */
-  update(servers: readonly ServerSpec[]): void;
-  /** Must follow any loss of connection, because an empty list is distrusted only after one. */
+  /**
+   * Reports the whole list as it now stands. A server that it no longer names is dropped at once,
+   * unless the list was read `'afresh'`, after a gap in which the registry may have forgotten it.
+   */
+  update(servers: readonly ServerSpec[], how?: 'afresh'): void;
+  /** Must follow any loss of connection, so that the next list is not taken for a live one. */
   fail(error: unknown): void;
 }
 

@@ -1,4 +1,5 @@
-import { type Clock, sleep } from '../../../base/src/door';
+import type { Clock } from '../../../base/src/door';
+import { Pace } from '../http-api/pace';
 
 /** Asks with the given index, 0 for an answer at once, and returns the reply's index header. */
 export type Ask = (index: bigint) => Promise<unknown>;
@@ -8,28 +9,31 @@ export function longestHoldMs(waitMs: number): number {
   return Math.ceil((waitMs * 17) / 16);
 }
 
-/**
- * Asks again as soon as it is answered, until that fails or `signal` aborts. The rate is that of a
- * bucket of two tokens: a lone change is followed without delay, and churn at `minIntervalMs`.
- */
+/** Asks again as soon as it is answered and the pace allows, until that fails or `signal` aborts. */
 export async function keepAsking(
   ask: Ask,
   { clock, minIntervalMs }: { readonly clock: Clock; readonly minIntervalMs: number },
   signal: AbortSignal,
 ): Promise<void> {
   let index = 0n;
-  let bucketFullAt = -Infinity;
+  const pace = new Pace(clock, minIntervalMs);
   while (!signal.aborted) {
-    const waitMs = bucketFullAt - minIntervalMs - clock.now();
-    if (waitMs > 0) await sleep(clock, waitMs, signal);
-    bucketFullAt = Math.max(bucketFullAt, clock.now()) + minIntervalMs;
+    await pace.turn(signal);
     index = nextIndex(index, await ask(index));
   }
 }
 
-/** An index that runs backwards means a restored snapshot. One of 0 would never block. */
+/** An index that runs backwards means a restored snapshot, or servers that have lost their data. */
+export function isRewound(previous: bigint, header: unknown): boolean {
+  return indexIn(header) < previous;
+}
+
+/** An index of 0 would never block. */
 function nextIndex(previous: bigint, header: unknown): bigint {
-  const index = typeof header === 'string' && /^\d{1,20}$/.test(header) ? BigInt(header) : 0n;
-  if (index === 0n) return 1n;
-  return index < previous ? 0n : index;
+  if (indexIn(header) === 0n) return 1n;
+  return isRewound(previous, header) ? 0n : indexIn(header);
+}
+
+function indexIn(header: unknown): bigint {
+  return typeof header === 'string' && /^\d{1,20}$/.test(header) ? BigInt(header) : 0n;
 }
