@@ -17,6 +17,8 @@ export class Member {
   /** When its slow start began: when it joined a list that was in use, or came back up. */
   coldAt = -Infinity;
   leftAt = 0;
+  /** The number of the last list that named it. */
+  listing = 0;
   calledAt: number | undefined;
   /** The state that listeners were last told. Unset while it is not listed. */
   announced: ServerState | undefined;

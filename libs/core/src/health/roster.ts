@@ -19,9 +19,12 @@ export class Roster {
   /** Notified when the list or any server's health changes. */
   readonly changes: Condition;
   readonly ejections: Ejections;
-  #members = new Map<string, Member>();
-  /** A short cut for picks: in a long list, the way by id costs twice the cache misses. */
-  #stats = new Map<Server, LiveStats>();
+  /** In the order of the list. */
+  members: readonly Member[] = [];
+  readonly #byId = new Map<string, Member>();
+  /** A short cut: in a long list, the way by id costs twice the cache misses. */
+  readonly #byServer = new Map<Server, Member>();
+  #listings = 0;
   readonly #departed = new Map<string, Member>();
   #zones = new Map<string | undefined, ZoneTally>();
   #healthy: readonly Server[] = [];
@@ -62,57 +65,53 @@ export class Roster {
     return servers;
   }
 
-  get members(): Member[] {
-    return [...this.#members.values()];
-  }
-
   listed(id: string): Member | undefined {
-    return this.#members.get(id);
+    return this.#byId.get(id);
   }
 
   /** Also finds a server that has left; one that was never listed gets a blank record. */
   memberOf(server: Server): Member {
     const { id } = server;
-    return this.#members.get(id) ?? this.#departed.get(id) ?? new Member(server, this.clock);
+    return this.#byId.get(id) ?? this.#departed.get(id) ?? new Member(server, this.clock);
   }
 
   statsOf(server: Server): LiveStats {
-    return this.#stats.get(server) ?? this.memberOf(server).stats;
+    return (this.#byServer.get(server) ?? this.memberOf(server)).stats;
   }
 
   /** Swaps the list. `prepare` sees each new or changed member before any pick can. */
   replace(servers: readonly Server[], prepare: (member: Member, isNew: boolean) => void): void {
     const now = this.clock.now();
     this.#forgetDeparted(now);
-    const before = this.#members;
-    const members = new Map<string, Member>();
+    const listing = ++this.#listings;
+    const members: Member[] = [];
     const added: Server[] = [];
     const changed: Server[] = [];
     for (const server of servers) {
-      if (members.has(server.id)) continue;
-      const member = this.memberOf(server);
-      members.set(server.id, member);
-      const isNew = !before.has(server.id);
+      const member = this.#byServer.get(server) ?? this.memberOf(server);
+      if (member.listing === listing) continue;
+      member.listing = listing;
+      members.push(member);
+      const isNew = member.announced === undefined;
       if (!isNew && isSameServer(member.server, server)) continue;
-      member.server = server;
+      this.#byServer.delete(member.server);
+      this.#byServer.set((member.server = server), member);
       prepare(member, isNew);
       (isNew ? added : changed).push(server);
       if (isNew) this.#admit(member, now);
     }
-    const removed = this.all.filter(({ id }) => !members.has(id));
-    for (const { id } of removed) this.#dismiss(before.get(id)!, now);
+    const gone = this.members.filter((member) => member.listing !== listing);
+    for (const member of gone) this.#dismiss(member, now);
     // A registry may shuffle its answer; that alone is no change.
-    if (added.length + changed.length + removed.length === 0) return;
+    if (added.length + changed.length + gone.length === 0) return;
 
-    this.#members = members;
-    this.#stats = new Map(this.members.map(({ server, stats }) => [server, stats]));
-    this.all = Object.freeze([...this.#stats.keys()]);
+    this.members = members;
+    this.all = Object.freeze(members.map(({ server }) => server));
     this.#staleAt = -Infinity;
     this.#forgetDeparted(now);
+    const removed = gone.map(({ server }) => server);
     this.reporter.emit({ type: 'servers-changed', added, removed, changed });
-    this.ejections.relist(
-      [...added, ...removed].map(({ id }) => members.get(id) ?? before.get(id)!),
-    );
+    this.ejections.relist([...added.map((server) => this.memberOf(server)), ...gone]);
     for (const server of changed) this.touch(this.memberOf(server));
     this.changes.notify();
   }
@@ -131,6 +130,7 @@ export class Roster {
 
   #admit(member: Member, now: number): void {
     this.#departed.delete(member.server.id);
+    this.#byId.set(member.server.id, member);
     member.announced = member.state(now);
   }
 
@@ -138,6 +138,8 @@ export class Roster {
     member.leftAt = now;
     member.announced = undefined;
     member.stats.leaveZone();
+    this.#byId.delete(member.server.id);
+    this.#byServer.delete(member.server);
     this.#departed.set(member.server.id, member);
   }
 
@@ -155,7 +157,7 @@ export class Roster {
     const zones = new Map<string | undefined, ZoneTally>();
     for (const tally of this.#zones.values()) tally.reset();
     this.#staleAt = Infinity;
-    for (const member of this.#members.values()) {
+    for (const member of this.members) {
       const { server, breaker } = member;
       const isHealthy = member.isHealthy(now);
       if (isHealthy) healthy.push(server);
@@ -164,8 +166,8 @@ export class Roster {
 
       // A tally keeps its identity, so that a rule may hold on to it.
       const zone = zoneOf(server);
-      const tally = zones.get(zone) ?? this.#zones.get(zone) ?? new ZoneTally();
-      zones.set(zone, tally);
+      let tally = zones.get(zone);
+      if (!tally) zones.set(zone, (tally = this.#zones.get(zone) ?? new ZoneTally()));
       member.stats.enterZone(tally, isHealthy);
     }
     this.#zones = zones;

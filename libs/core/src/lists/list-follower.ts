@@ -12,10 +12,11 @@ import {
 import type { ServerList, ServerListUpdater } from '../parts/contracts';
 import { describePart } from '../parts/descriptor';
 import type { Reporter } from '../reporting/reporter';
-import { checkServerCount, createServer, type Server, type ServerSpec } from '../servers/server';
+import { checkServerCount, type Server, type ServerSpec } from '../servers/server';
 import type { CallEvidence } from './call-evidence';
 import { EarlyReads } from './early-reads';
 import { DISTRUST_EMPTY_MS, HOLD_MS, Holdover } from './holdover';
+import { KnownServers } from './known-servers';
 import { isRegistryList, WITHDRAWN } from './registry-list';
 
 const READ_TIMEOUT_MS = 10_000;
@@ -49,6 +50,7 @@ export class ListFollower {
   readonly #refresh = coalesce(() => this.#read());
   readonly #earlyReads: EarlyReads;
   #holdover: Holdover;
+  #lastRead: readonly Server[] = [];
   #failures = 0;
   #cancelReread: Cancel | undefined;
   #cancelReview: Cancel | undefined;
@@ -164,17 +166,18 @@ export class ListFollower {
       throw new TypeError(`getServers() must return a list, got ${quote(specs)}`);
     }
     checkServerCount(specs.length);
+    const known = new KnownServers(this.#lastRead);
     const servers: Server[] = [];
     for (const spec of specs as ServerSpec[]) {
       try {
-        servers.push(createServer(spec));
+        servers.push(known.take(spec));
       } catch (error) {
         this.host.reporter.warn(`Skipped a record from ${this.source}: ${messageOf(error)}`);
       }
     }
     if (servers.length === 0 && specs.length > 0)
       throw new TypeError('no record is a valid server');
-    return servers;
+    return (this.#lastRead = servers);
   }
 
   #fail(error: unknown): void {

@@ -19,6 +19,9 @@ export interface SourceConfig
   readonly updater: ServerListUpdater;
 }
 
+/** So that a server that has not changed stays the same object. */
+const secured = new WeakMap<Server, Server>();
+
 /** Keeps a roster filled and vetted: the list's servers, and those that were added by hand. */
 export class ServerSource {
   closed = false;
@@ -131,8 +134,8 @@ export class ServerSource {
     const { secure, securePorts } = this.#config!;
     const byPort =
       secure === undefined && server.secure === undefined && securePorts.includes(server.port);
-    return (secure || byPort) && !server.secure
-      ? createServer({ ...server, secure: true })
-      : server;
+    if (server.secure || !(secure || byPort)) return server;
+    if (!secured.has(server)) secured.set(server, createServer({ ...server, secure: true }));
+    return secured.get(server)!;
   }
 }

@@ -49,6 +49,8 @@ export interface PickContext {
 export abstract class Rule {
   /** How long a call may wait for a healthy server when there is none. */
   declare readonly waitForServerMs?: number;
+  /** @internal Set by the built-in rules that give every server the same share. */
+  declare readonly ignoresWeights?: boolean;
 
   /** Returns one of `servers`, which is never empty. */
   abstract choose(servers: readonly Server[], context: PickContext): Server;

@@ -69,7 +69,7 @@ export class OpeningPick {
       roster.changes.until(() => this.source.closed || holds(), limitMs);
 
     await until(() => this.source.hasList || roster.all.length > 0);
-    const starting = roster.members;
+    const starting = [...roster.members];
     const allVetted = (): boolean => {
       while (starting.at(-1)?.starting === false) starting.pop();
       return starting.length === 0;

@@ -8,9 +8,11 @@ import { Sublists } from '../servers/per-list';
 import { matches, type Server } from '../servers/server';
 import { CheckedFilter, CheckedRule } from './checked-parts';
 import { SlowStart } from './slow-start';
+import { warnOfUnusedWeights } from './unused-weights';
 
 const NONE: readonly Server[] = Object.freeze([]);
 const MOST_DRAWS = 4;
+const LONG_LIST = 100;
 
 const isOnlySlow: Tolerance = ({ breaker }) => breaker.cause === 'slow';
 const isOutlier: Tolerance = (member) => isOnlySlow(member) || member.breaker.cause === 'flaky';
@@ -44,6 +46,7 @@ export class Picker {
   readonly #undrained = new Sublists();
   /** What went into the filters in the last first attempt, then what came out of each. */
   readonly #trail: (readonly Server[])[] = [];
+  #weighed = NONE;
 
   constructor(
     private readonly host: PickerHost,
@@ -58,7 +61,9 @@ export class Picker {
   }
 
   healthy(call: CallOptions, tried = NONE): Server | undefined {
-    const { roster } = this.host;
+    const { roster, reporter } = this.host;
+    if (this.#weighed !== roster.all)
+      warnOfUnusedWeights(this.config.rule, (this.#weighed = roster.all), reporter);
     return this.#pick(
       call.key === undefined ? roster.healthy : roster.healthyOr(isOnlySlow),
       call,
@@ -127,9 +132,21 @@ export class Picker {
   }
 
   #pick(pool: readonly Server[], call: CallOptions, tried: readonly Server[]): Server | undefined {
+    if (tried.length === 0) return this.#narrow(pool, call, NONE, this.#trail);
+    // Leaving a server out means copying the list, and in a long one the rule seldom hits it again.
+    const drawn = pool.length > LONG_LIST ? this.#narrow(pool, call, NONE, []) : undefined;
+    if (drawn && !tried.some(({ id }) => id === drawn.id)) return drawn;
+    return this.#narrow(pool, call, tried, []);
+  }
+
+  #narrow(
+    pool: readonly Server[],
+    call: CallOptions,
+    tried: readonly Server[],
+    trail: (readonly Server[])[],
+  ): Server | undefined {
     const { key } = call;
     const context = key === undefined ? this.#keyless : { ...this.#keyless, key };
-    const trail = tried.length === 0 ? this.#trail : [];
     let servers = (trail[0] = this.#untried.without(this.#match(pool, call), tried));
     for (let index = 0; index < this.#filters.length; index++) {
       if (servers.length > 0) servers = this.#filters[index]!.filter(servers, context);

@@ -12,6 +12,8 @@ const OPTIONS = {
 /** Round robin past the servers that are at their limit, unless all are. */
 export class AvailabilityFilteringRule implements Rule {
   static readonly [PART] = describe('rule', 'AvailabilityFilteringRule', OPTIONS);
+  /** @internal */
+  readonly ignoresWeights: boolean = true;
   readonly #limit: number;
   readonly #turns: RoundRobinRule;
 

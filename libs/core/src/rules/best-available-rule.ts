@@ -6,6 +6,8 @@ import { type Turn, turnPerList } from './turns';
 /** The server with the fewest calls in flight, of all. Ties go round. */
 export class BestAvailableRule implements Rule {
   static readonly [PART] = describe('rule', 'BestAvailableRule', {});
+  /** @internal */
+  readonly ignoresWeights: boolean = true;
   readonly #turnOf: (servers: readonly Server[]) => Turn;
 
   constructor({ random = Math.random }: Injected = {}) {

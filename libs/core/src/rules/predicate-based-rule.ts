@@ -40,6 +40,11 @@ export class PredicateBasedRule implements Rule {
     this.waitForServerMs = this.#rule.waitForServerMs;
   }
 
+  /** @internal */
+  get ignoresWeights(): boolean {
+    return this.#rule.ignoresWeights === true;
+  }
+
   choose(servers: readonly Server[], context: PickContext): Server {
     const eligible = this.#select(servers, context);
     // The same servers stay the same array, so the inner rule keeps what it derived from it.

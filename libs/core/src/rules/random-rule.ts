@@ -5,6 +5,8 @@ import type { Server } from '../servers/server';
 /** Any server, with equal chances. */
 export class RandomRule implements Rule {
   static readonly [PART] = describe('rule', 'RandomRule', {});
+  /** @internal */
+  readonly ignoresWeights: boolean = true;
 
   constructor(private readonly options: Injected = {}) {}
 

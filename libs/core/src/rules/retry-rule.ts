@@ -23,6 +23,11 @@ export class RetryRule implements Rule {
     this.waitForServerMs = withDefaults(OPTIONS, options).maxRetryMs;
   }
 
+  /** @internal */
+  get ignoresWeights(): boolean {
+    return this.#rule.ignoresWeights === true;
+  }
+
   choose(servers: readonly Server[], context: PickContext): Server {
     return this.#rule.choose(servers, context);
   }

@@ -6,6 +6,8 @@ import { type Turn, turnPerList } from './turns';
 /** Takes the servers in turn, from a random start. */
 export class RoundRobinRule implements Rule {
   static readonly [PART] = describe('rule', 'RoundRobinRule', {});
+  /** @internal */
+  readonly ignoresWeights: boolean = true;
   readonly #turnOf: (servers: readonly Server[]) => Turn;
 
   constructor({ random = Math.random }: Injected = {}) {

@@ -16,6 +16,8 @@ const FASTEST_MS = 1;
 /** Draws a server in inverse proportion to its recent response time. */
 export class WeightedResponseTimeRule implements Rule {
   static readonly [PART] = describe('rule', 'WeightedResponseTimeRule', OPTIONS);
+  /** @internal */
+  readonly ignoresWeights: boolean = true;
   readonly #weightsOf = perList(() => ({ totals: [] as number[], staleAt: -Infinity }));
   readonly #config: PartConfig<typeof OPTIONS>;
 

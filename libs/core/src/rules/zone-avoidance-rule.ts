@@ -46,6 +46,11 @@ export class ZoneAvoidanceRule implements Rule {
     this.waitForServerMs = this.#rule.waitForServerMs;
   }
 
+  /** @internal */
+  get ignoresWeights(): boolean {
+    return this.#rule.ignoresWeights === true;
+  }
+
   choose(servers: readonly Server[], context: PickContext): Server {
     const eligible = this.#eligible(servers, context);
     // A server with room in an avoided zone is better than a full one elsewhere.
@@ -90,6 +95,7 @@ export class ZoneAvoidanceRule implements Rule {
 }
 
 function listZones(servers: readonly Server[]): Zone[] {
-  const members = new Map(servers.map((server) => [zoneOf(server), server]));
+  const members = new Map<string | undefined, Server>();
+  for (const server of servers) members.set(zoneOf(server), server);
   return [...members].flatMap(([name, member]) => (name === undefined ? [] : { name, member }));
 }

@@ -85,16 +85,20 @@ export function checkServerCount(count: number): void {
 
 export function isSameServer(a: Server, b: Server): boolean {
   if (a === b) return true;
-  const keys = Object.keys(a.metadata);
   return (
     a.id === b.id &&
     a.secure === b.secure &&
     a.zone === b.zone &&
     a.weight === b.weight &&
     a.status === b.status &&
-    keys.length === Object.keys(b.metadata).length &&
-    keys.every((key) => a.metadata[key] === b.metadata[key])
+    isSameMetadata(a.metadata, b.metadata)
   );
+}
+
+export function isSameMetadata(a: Metadata, b: Metadata): boolean {
+  if (a === b) return true;
+  const keys = Object.keys(a);
+  return keys.length === Object.keys(b).length && keys.every((key) => a[key] === b[key]);
 }
 
 export function matches({ metadata }: Server, wanted: Metadata = {}): boolean {
@@ -135,7 +139,7 @@ function checkMetadata(metadata: unknown): Metadata {
   let bytes = 0;
   const entries = Object.entries(metadata).map(([key, value]: [string, unknown]) => {
     const scalar = ['string', 'number', 'boolean'].includes(typeof value);
-    demand(scalar, `metadata ${quote(key)}`, value, 'text');
+    if (!scalar) demand(false, `metadata ${quote(key)}`, value, 'text');
     bytes += Buffer.byteLength(key + String(value));
     return [key, String(value)];
   });

@@ -29,7 +29,7 @@ export function describeEvent(event: LoadBalancerEvent): EventLine {
     case 'part-failed':
       return { level: 'error', text: event.error.message };
     case 'warning':
-      return { level: 'warn', text: event.message };
+      return { level: event.holdingBack === false ? 'log' : 'warn', text: event.message };
     case 'reconfigured':
       return { level: 'log', text: 'its options have changed' };
     case 'registration': {

@@ -1,6 +1,6 @@
 import type { BatchObservableResult, Meter } from '@opentelemetry/api';
 import type { Cancel } from '../../../base/src/door';
-import type { CallCounts, ServerState } from '../../../core/src/door';
+import type { CallCounts, OpenCause, ServerState } from '../../../core/src/door';
 import type { RegistrationSnapshot } from '../../../nest/src/door';
 import type { Account } from './ledger';
 
@@ -14,7 +14,8 @@ const COUNTERS: readonly [count: keyof CallCounts, description: string][] = [
   ['picks', 'Servers picked for first tries, retries and hedges'],
   ['retries', 'Attempts made after a failed one'],
   ['hedges', 'Second copies of slow calls'],
-  ['denied', 'Retries and hedges that the budget refused'],
+  ['denied', 'Retries and hedges that the budget or overload protection refused'],
+  ['held', 'Calls that overload protection made wait'],
 ];
 
 /** Makes the instruments, and has them filled from `read` at each collection. */
@@ -29,6 +30,12 @@ export function observe(meter: Meter, read: () => Reading): Cancel {
     servers: meter.createObservableGauge('ribbon.servers', { description: 'Servers by state' }),
     openBreakers: meter.createObservableGauge('ribbon.breakers.open', {
       description: 'Servers whose circuit breaker is open or half-open',
+    }),
+    passedOver: meter.createObservableGauge('ribbon.servers.passed_over', {
+      description: 'Those servers, by why they are passed over',
+    }),
+    holdingBack: meter.createObservableGauge('ribbon.holding_back', {
+      description: '1 while overload protection limits the calls in flight, else 0',
     }),
     listAge: meter.createObservableGauge('ribbon.list.age', {
       description: 'Time since the server list was last read',
@@ -51,6 +58,10 @@ export function observe(meter: Meter, read: () => Reading): Cancel {
       result.observe(gauges.servers, servers, { ...labels, 'ribbon.state': state });
     }
     result.observe(gauges.openBreakers, states.open + states['half-open'], labels);
+    for (const [cause, servers] of Object.entries(countCauses(services))) {
+      result.observe(gauges.passedOver, servers, { ...labels, 'ribbon.cause': cause });
+    }
+    result.observe(gauges.holdingBack, Number(services.some(({ overload }) => overload)), labels);
 
     const ages = services.flatMap(({ listAgeMs }) => listAgeMs ?? []);
     if (ages.length > 0) result.observe(gauges.listAge, Math.max(...ages) / 1000, labels);
@@ -75,4 +86,10 @@ function countStates(services: Account['services']): Record<ServerState, number>
   const states = { up: 0, starting: 0, down: 0, open: 0, 'half-open': 0, drained: 0 };
   for (const { servers } of services) for (const { state } of servers) states[state]++;
   return states;
+}
+
+function countCauses(services: Account['services']): Record<OpenCause, number> {
+  const causes = { unreachable: 0, erroring: 0, flaky: 0, slow: 0, stalled: 0 };
+  for (const { servers } of services) for (const { cause } of servers) if (cause) causes[cause]++;
+  return causes;
 }

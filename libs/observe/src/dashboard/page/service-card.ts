@@ -4,7 +4,7 @@ import { html, type Markup } from './html';
 import { serverRow } from './server-row';
 
 export function serviceCard(service: ServiceView): Markup {
-  const { name, rule, source, listAgeMs, listError, servers, shown, leftOut } = service;
+  const { name, rule, source, listAgeMs, listError, servers, shown, leftOut, overload } = service;
   const up = servers.filter(({ state }) => state === 'up').length;
   const health = up === 0 ? 'down' : up < servers.length ? 'half-open' : 'up';
   const read = listAgeMs === undefined ? 'never read' : `read ${age(listAgeMs)} ago`;
@@ -18,9 +18,16 @@ export function serviceCard(service: ServiceView): Markup {
       ${totals(service)}
     </header>
     ${listError !== undefined && html`<p class="alert">The list cannot be read: ${listError}</p>`}
+    ${overload && holdingBack(overload)}
     ${shown.length > 0 ? table(service) : html`<p class="note">It has no servers.</p>`}
     ${leftOut > 0 && html`<p class="note">Search to see ${counted(leftOut, 'more server')}.</p>`}
   </section>`;
+}
+
+function holdingBack({ limit, held }: NonNullable<ServiceView['overload']>): Markup {
+  return html`<p class="alert">
+    The whole service is timing out. ${counted(limit, 'call')} may be in flight; held back now: ${count(held)}.
+  </p>`;
 }
 
 function totals({ recentRequests, counts, retryBudget }: ServiceView): Markup {
@@ -30,6 +37,7 @@ function totals({ recentRequests, counts, retryBudget }: ServiceView): Markup {
     Retries: counts.retries,
     Hedges: counts.hedges,
     Denied: counts.denied,
+    'Held back': counts.held,
     'Retry budget': retryBudget,
   });
   const items = figures.map(
