@@ -1,12 +1,12 @@
 import 'reflect-metadata';
 import { availableParallelism, cpus } from 'node:os';
 import { measureCpu } from './cpu/section';
+import { measureFaults } from './faults/section';
 import { measureGrowth } from './growth/section';
 import { withCoresAwake } from './latency/cores-awake';
 import { measureHedging } from './latency/hedging';
-import { measureSlowServers } from './latency/slow-servers';
 import { measureMemory } from './memory/section';
-import { isMet, printTable, type Result } from './support/report';
+import { figureOf, isMet, printTable, type Result } from './support/report';
 import { reportingSteal } from './support/steal';
 import { runProgram } from './support/worker';
 
@@ -16,7 +16,7 @@ async function measureDiscovery(): Promise<Result[]> {
 }
 
 const SECTIONS = new Map<string, () => Promise<Result[]>>([
-  ['slow', () => withCoresAwake(measureSlowServers)],
+  ['faults', measureFaults],
   ['hedging', () => withCoresAwake(measureHedging)],
   ['cpu', measureCpu],
   ['growth', measureGrowth],
@@ -45,7 +45,7 @@ async function main(asked: string[]): Promise<number> {
     ['measure', 'result', 'at most', ''],
     results.map((result) => [
       result.measure,
-      `${Number(result.value.toPrecision(3))}${result.unit}`,
+      figureOf(result),
       `${result.limit}${result.unit}`,
       isMet(result) ? 'met' : 'MISSED',
     ]),

@@ -15,9 +15,9 @@ const FOLDER = 'docs/images';
 const WIDTH = 720;
 const MARGIN = 16;
 const BARS = { left: 210, longest: 430, height: 16, gap: 2, rowGap: 12 };
-const LEGEND_STEP = 150;
-/** Blue and orange stay apart for the colour-blind. */
-const COLOURS = ['#2a6fbb', '#e08a1e'];
+const LEGEND_STEP = 135;
+/** These stay apart for the colour-blind. */
+const COLOURS = ['#2a6fbb', '#e08a1e', '#3d3d3d', '#b3b9c0'];
 
 export async function drawBars(name: string, chart: BarChart): Promise<void> {
   await fs.mkdir(FOLDER, { recursive: true });

@@ -1,7 +1,7 @@
 // The faults that default options must ride out, and what each may cost.
 import type { Result } from '../support/report';
 import type { Outcome } from './outcome';
-import { type Fault, type Scenario, type ServerModel, withoutFaults } from './scenario';
+import { type Fault, type Period, type Scenario, type ServerModel, withoutFaults } from './scenario';
 
 export type Run = (scenario: Scenario) => Promise<Outcome>;
 
@@ -63,6 +63,17 @@ function p99(limit: number): Row['measure'] {
     ];
   };
 }
+
+/** Each caller must meet each slow server once before it can know, and those calls alone are 2.5%. */
+const onceKnown: Row['measure'] = async (run, scenario) => {
+  const [faulty, sound] = [await run(scenario), await run(withoutFaults(scenario))];
+  const ratio = (period: Period): number => faulty.during(period).p99 / sound.during(period).p99;
+  const learning = scenario.seconds / 5;
+  return [
+    result('p99 of a minute, from 15 s on', ratio({ from: learning }), 1.6, 'x'),
+    result('p99 of the first minute', ratio({ until: 4 * learning }), Infinity, 'x'),
+  ];
+};
 
 function lost(limit: number): Row['measure'] {
   return async (run, scenario) => [result('lost', (await run(scenario)).lostPercent, limit, '%')];
@@ -143,8 +154,8 @@ export const ROWS = {
   threeSlow: row('3 of 10 ten times slower', steady(fleet(10, 3, TEN_TIMES_SLOWER)), p99(1.2)),
   quietCallers: row(
     '3 of 10 slow, 50 callers with 2 calls a second',
-    steady(fleet(10, 3, TEN_TIMES_SLOWER), { callers: 50, streams: [{ perSecond: 100 }] }),
-    p99(1.6),
+    steady(fleet(10, 3, TEN_TIMES_SLOWER), { callers: 50, seconds: 75, streams: [{ perSecond: 100 }] }),
+    onceKnown,
   ),
   flaky10: row(
     '1 of 5 answers 500 to 10%',

@@ -1,5 +1,7 @@
 import * as ribbon from 'nestjs-ribbon';
 import { drawBars } from '../charts/bars';
+import { withBackends } from '../support/backends';
+import { balanced, callRepeatedly } from '../support/clients';
 import { median } from '../support/numbers';
 import { printTable, type Result, times } from '../support/report';
 import { serverSpecs } from '../support/server-specs';
@@ -8,6 +10,7 @@ import { type Subject, SUBJECTS } from './subjects';
 const SIZES = [10, 100, 1000, 10_000];
 const ROUNDS = 9;
 const ROUND_MS = 30;
+const CALLS_PER_ROUND = 1000;
 
 /** Does the work `count` times. */
 type Work = (count: number) => void | Promise<void>;
@@ -72,6 +75,19 @@ async function timeBySize(prepare: (size: number) => Promise<Work>): Promise<num
   return runs.map(({ samples }) => median(samples));
 }
 
+/** The CPU time of a whole call on default options. */
+function callMs(): Promise<number> {
+  return withBackends(async (backends) => {
+    const client = await balanced({})(await backends.call('start', [{ meanMs: 0 }, { meanMs: 0 }]));
+    const work: Work = (count) => callRepeatedly(client, count);
+    const samples: number[] = [];
+    await work(ROUNDS * CALLS_PER_ROUND);
+    while (samples.length < ROUNDS) samples.push(await cpuMs(work, CALLS_PER_ROUND));
+    await client.close();
+    return median(samples) / CALLS_PER_ROUND;
+  });
+}
+
 function duration(ms: number): string {
   const [value, unit] = ms < 0.001 ? [ms * 1e6, 'ns'] : ms < 1 ? [ms * 1000, 'µs'] : [ms, 'ms'];
   return `${value.toFixed(value < 10 ? 1 : 0)} ${unit}`;
@@ -100,7 +116,9 @@ export async function measureGrowth(): Promise<Result[]> {
     format: duration,
     logarithmicFrom: 1e-5,
   });
-  return rows.flatMap(({ name, costs, limit }) =>
-    limit ? { measure: `growth of a pick: ${name}`, value: growthOf(costs), limit, unit: 'x' } : [],
-  );
+  const pickShare = (100 * rows[0]!.costs.at(-1)!) / (await callMs());
+  return [
+    { measure: "a default pick among 10,000, of a call's CPU", value: pickShare, limit: 2, unit: '%' },
+    { measure: 'one changed server among 10,000', value: update.costs.at(-1)!, limit: 20, unit: ' ms' },
+  ];
 }

@@ -14,7 +14,7 @@ const CALLS_AT_ONCE = 32;
 
 /** One way to call a service. `get` resolves once the JSON is parsed, and rejects on any failure. */
 export interface Client {
-  get(): Promise<unknown>;
+  get(config?: { timeout?: number }): Promise<unknown>;
   close(): Promise<void>;
 }
 
@@ -36,7 +36,7 @@ export function balanced(
     const clients = { users: { listOfServers, ...options } };
     const app = await startBalancedApp({ clients, transport });
     const http = app.get<HttpService>(LOAD_BALANCED_HTTP);
-    return { get: () => firstValueFrom(http.get(`http://users${PATH}`)), close: () => app.close() };
+    return { get: (config) => firstValueFrom(http.get(`http://users${PATH}`, config)), close: () => app.close() };
   };
 }
 
@@ -45,9 +45,17 @@ export function plain(options?: HttpModuleOptions): StartClient {
   return async ([address]) => {
     const http = await plainHttpService(options);
     const url = `http://${address}${PATH}`;
-    return { get: () => firstValueFrom(http.get(url)), close: async () => {} };
+    return { get: (config) => firstValueFrom(http.get(url, config)), close: async () => {} };
   };
 }
+
+/** Takes the addresses in turn, and neither retries nor remembers. */
+export const roundRobin: StartClient = async (addresses) => {
+  const http = await plainHttpService();
+  let turn = 0;
+  const nextUrl = (): string => `http://${addresses[turn++ % addresses.length]}${PATH}`;
+  return { get: (config) => firstValueFrom(http.get(nextUrl(), config)), close: async () => {} };
+};
 
 async function jsonOf(call: Promise<Response>): Promise<unknown> {
   const response = await call;

@@ -10,6 +10,11 @@ export function isMet({ value, limit }: Result): boolean {
   return value <= limit;
 }
 
+export function figureOf({ value, unit }: Result): string {
+  if (value === Infinity) return 'never';
+  return `${value < 1000 ? Number(value.toPrecision(3)) : Math.round(value)}${unit}`;
+}
+
 /** In Markdown, so that it can be pasted into the docs. */
 export function printTable(head: readonly string[], rows: readonly (readonly string[])[]): void {
   for (const cells of [head, head.map(() => '---'), ...rows]) {

@@ -53,7 +53,7 @@ export const haproxy = through({
   config: (listen, addresses) => `
     global
       nbthread 1
-      maxconn 400
+      maxconn 2000
     listen users
       bind ${listen}
       mode http

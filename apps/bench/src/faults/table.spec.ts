@@ -1,0 +1,44 @@
+import { describe, expect, it } from 'vitest';
+import { isMet } from '../support/report';
+import { type Scenario, stretched, widened } from './scenario';
+import { balancer, plainRoundRobin, simulate } from './simulate';
+import { type Row, ROWS } from './table';
+
+/** The rows with servers that queue are the dear ones, and are decided long before their end. */
+const shortened = (scenario: Scenario) =>
+  scenario.seconds === 40 ? { ...scenario, seconds: 12 } : scenario;
+
+async function misses(row: Row, scenario = shortened(row.scenario), contender = balancer()) {
+  const results = await row.measure((each) => simulate(each, 7, contender), scenario);
+  return results.filter((result) => !isMet(result));
+}
+
+describe('with default options', { timeout: 120_000 }, () => {
+  it.each(Object.values(ROWS).map((row) => [row.fault, row] as const))('%s', async (_, row) => {
+    expect(await misses(row)).toEqual([]);
+  });
+
+  it.each(['oneSlow', 'flaky30', 'frozen'] as const)('%s holds among 2 servers', async (name) => {
+    const { servers, ...rest } = ROWS[name].scenario;
+    const pair = { ...rest, servers: [servers[0], servers.at(-1)] };
+    expect(await misses(ROWS[name], pair)).toEqual([]);
+  });
+
+  it('finds 20 slow servers among 200', async () => {
+    const scenario = { ...widened(ROWS.oneSlow.scenario, 20), seconds: 5 };
+    expect(await misses(ROWS.oneSlow, scenario)).toEqual([]);
+  });
+
+  it.each([0.1, 100])('holds where everything takes %f times as long', async (times) => {
+    for (const row of [ROWS.none, ROWS.oneSlow, ROWS.flaky30, ROWS.frozen, ROWS.all503]) {
+      expect(await misses(row, stretched(shortened(row.scenario), times))).toEqual([]);
+    }
+  });
+});
+
+it.each(['oneSlow', 'flaky10', 'frozen', 'overload'] as const)(
+  'plain round robin misses the row %s',
+  async (name) => {
+    expect(await misses(ROWS[name], undefined, plainRoundRobin)).not.toEqual([]);
+  },
+);
