@@ -73,6 +73,14 @@ describe('callers that give up by their own signal', () => {
     expect(lost).toBeLessThanOrEqual(6);
   });
 
+  it('blame nobody if no server answers in their time', async () => {
+    const { does, inTurn, givingUpAfter, eventsOf } = await start(['a', 'b']);
+    await inTurn(10);
+    does.a = does.b = { ms: 1000 };
+    expect(await inTurn(30, () => givingUpAfter(150))).toEqual({ TimeoutError: 30 });
+    expect(eventsOf('server-state')).toEqual([]);
+  });
+
   it('blame nobody if they are merely impatient', async () => {
     const { inTurn, givingUpAfter, eventsOf } = await start(['a', 'b']);
     await inTurn(10);
@@ -139,7 +147,7 @@ it('a 500 goes to the caller, unless its server is known to fail more than its p
   const { does, inTurn } = await start(['a', 'b']);
   await inTurn(100, GET);
   does.a = { result: status(500) };
-  expect(await inTurn(200, GET)).toEqual({ 500: 3, b: 197 });
+  expect(await inTurn(200, GET)).toEqual({ 500: 5, b: 195 });
 });
 
 describe('a call with a key', () => {

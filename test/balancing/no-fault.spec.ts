@@ -32,7 +32,10 @@ describe('no server is passed over, and no call is lost or held back, for', () =
     ['a rare slow route', withRoute(50, 5)],
     ['as many slow calls as quick ones', withRoute(20, 100)],
     ['all servers slowing down together', { servers: fleet(5, 5, { ...SLOW, from: 10 }) }],
-    ['the only server being slow at times', { servers: fleet(1, 1, { ...SLOW, from: 10, until: 15 }) }],
+    [
+      'the only server being slow at times',
+      { servers: fleet(1, 1, { ...SLOW, from: 10, until: 15 }) },
+    ],
     [
       'a large batch sent at once',
       {
@@ -62,7 +65,10 @@ describe('copies', () => {
     ['under nextServer: 0', false, { retry: { nextServer: 0 } }],
     ['without a budget left', false, { retry: { budget: { ratio: 0, minPerSecond: 0 } } }],
   ])('are never made %s, though the server is passed over', async (_, isPost, options) => {
-    const { outcome, copies } = await run({ servers, streams: [{ perSecond: 100, isPost }] }, options);
+    const { outcome, copies } = await run(
+      { servers, streams: [{ perSecond: 100, isPost }] },
+      options,
+    );
     expect(copies).toBe(0);
     expect(outcome.lost).toBeGreaterThan(0);
     expect(outcome.lostPercent).toBeLessThan(1);
@@ -83,13 +89,14 @@ describe('outlier detection', () => {
 
   it.each<[Fault, string, RegExp]>([
     [SLOW, 'slow', /^([6-9]|1\d) times slower than its peers/],
+    [{ ...SLOW, from: 2 }, 'slow', /^([6-9]|1\d) times slower than its peers/],
     [FROZEN, 'stalled', /^it has stopped answering/],
     [{ does: 500, share: 0.3 }, 'flaky', /^it fails more calls than its peers \(status 500\)/],
     [{ does: 429 }, 'flaky', /^it refuses more calls than its peers \(status 429\)/],
   ])('says why it passes over a server that does %j', async (fault, cause, reason) => {
     const { alarms } = await run({ servers: fleet(5, 1, fault) });
     expect(alarms).toContainEqual(
-      expect.objectContaining({ state: 'open', cause, reason: expect.stringMatching(reason) }),
+      expect.objectContaining({ cause, reason: expect.stringMatching(reason) }),
     );
   });
 

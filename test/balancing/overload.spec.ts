@@ -6,7 +6,11 @@ import { settle } from '../support/fake-clock';
 
 /** Two servers that have left 10 calls unanswered for a second, and have 20 more in hand. */
 async function overloaded(options: BalancerOptions = {}) {
-  const started = await startBalancer(['a', 'b'], { readTimeoutMs: 1000, retry: false, ...options });
+  const started = await startBalancer(['a', 'b'], {
+    readTimeoutMs: 1000,
+    retry: false,
+    ...options,
+  });
   const { balancer, clock } = started;
   const sent: string[] = [];
   const call = (name = '', ms = Infinity, callOptions: ExecuteOptions = {}) => {
@@ -27,7 +31,10 @@ describe('while the whole service is timing out', () => {
     times(3, () => call());
     await settle();
     expect(sent).toEqual([]);
-    expect(balancer.snapshot()).toMatchObject({ overload: { limit: 2, held: 3 }, counts: { held: 3 } });
+    expect(balancer.snapshot()).toMatchObject({
+      overload: { limit: 2, held: 3 },
+      counts: { held: 3 },
+    });
     expect(eventsOf('warning')).toMatchObject([{ holdingBack: true }]);
   });
 

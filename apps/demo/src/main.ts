@@ -13,7 +13,7 @@ async function run({ registry, serve, port }: Arguments, stop: AbortSignal): Pro
     await fleet.start(registry, port, stop);
     await story.begin();
     if (serve) screen.say(`Watch:   http://${fleet.consumer}/dashboard (Ctrl-C to stop)`, 'bold');
-    do await story.killAndRevive();
+    do await story.showFaults();
     while (serve);
   } catch (error) {
     if (!stop.aborted) throw error;

@@ -8,6 +8,7 @@ interface Call {
   kind?: CallKind;
   result?: CallResult;
   error?: string;
+  metBlip?: boolean;
   handlers: number;
   arrivedWrong?: boolean;
 }
@@ -16,6 +17,8 @@ export interface Audit {
   readonly calls: number;
   readonly idempotent: number;
   readonly idempotentFailed: number;
+  /** Those of them that no server could have answered. */
+  readonly lostInBlips: number;
   readonly posts: number;
   readonly postsFailed: number;
   readonly brokenStreams: number;
@@ -26,24 +29,26 @@ export interface Audit {
 }
 
 /** Lays the consumer's ledger beside the providers'. */
-export function audit(entries: readonly Entry[]): Audit {
+export function audit(entries: readonly Entry[], hadBlips = false): Audit {
   const calls = join(entries);
   const posts = calls.filter(({ kind }) => POSTS.includes(kind!));
   const idempotent = calls.filter(({ kind }) => !POSTS.includes(kind!));
   const ended = (result: CallResult, among = calls): Call[] =>
     among.filter((call) => call.result === result);
   const repeated = ({ handlers }: Call): boolean => handlers > 1;
+  const avoidable = ended('failed', idempotent).filter(({ metBlip }) => !(hadBlips && metBlip));
   return {
     calls: calls.length,
     idempotent: idempotent.length,
     idempotentFailed: ended('failed', idempotent).length,
+    lostInBlips: ended('failed', idempotent).length - avoidable.length,
     posts: posts.length,
     postsFailed: ended('failed', posts).length,
     brokenStreams: ended('broken-stream').length,
     cancelled: ended('cancelled').length,
     repeated: calls.filter(repeated).length,
     checks: [
-      none('no idempotent call failed', ended('failed', idempotent)),
+      none(`no idempotent call failed${hadBlips ? ', but in a blip' : ''}`, avoidable),
       none('no POST reached two handlers', posts.filter(repeated)),
       none(
         'no body was cut short or mixed up',
@@ -71,7 +76,7 @@ function join(entries: readonly Entry[]): Call[] {
     if (entry.type === 'sent') call.kind = entry.kind;
     else if (entry.type === 'handled') call.handlers++;
     else if (entry.type === 'wrong-request-body') call.arrivedWrong = true;
-    else Object.assign(call, { result: entry.result, error: entry.error });
+    else Object.assign(call, { result: entry.result, error: entry.error, metBlip: entry.metBlip });
   }
   return [...calls.values()];
 }

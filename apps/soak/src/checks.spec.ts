@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { audit } from './audit';
+import { meetsBlip } from './blips';
 import { checkFlatness } from './chaos/flatness';
 import type { CallKind, CallResult, Entry } from './ledger';
 import { SeededRandom } from './random';
@@ -41,6 +42,29 @@ describe("the soak's audit", () => {
     ['a request that nobody sent', [{ type: 'handled', id: 9 }], /ledgers agree/],
   ])('finds %s', (_, entries, claim) => {
     expect(broken(audit([...SOUND, ...entries]).checks)).toEqual([expect.stringMatching(claim)]);
+  });
+
+  it('excuses a failed GET only if a blip fell within it, in a run that has blips', () => {
+    const failed = (metBlip: boolean): Entry[] => [
+      ...SOUND,
+      { type: 'sent', id: 9, kind: 'get' },
+      { type: 'ended', id: 9, result: 'failed', metBlip },
+    ];
+    expect(broken(audit(failed(true), true).checks)).toEqual([]);
+    expect(broken(audit(failed(false), true).checks)).toHaveLength(1);
+    expect(broken(audit(failed(true)).checks)).toHaveLength(1);
+    const spans = [
+      [12_000, 12_999],
+      [12_000, 13_000],
+      [13_399, 13_500],
+      [13_400, 14_000],
+    ];
+    expect(spans.map(([from, until]) => meetsBlip(from, until))).toEqual([
+      false,
+      true,
+      true,
+      false,
+    ]);
   });
 
   it('does not pass a run without calls', () => {

@@ -12,7 +12,13 @@ export type CallResult = 'ok' | 'failed' | 'wrong-body' | 'broken-stream' | 'can
 
 export type Entry = { readonly id: number } & (
   | { readonly type: 'sent'; readonly kind: CallKind }
-  | { readonly type: 'ended'; readonly result: CallResult; readonly error?: string }
+  | {
+      readonly type: 'ended';
+      readonly result: CallResult;
+      readonly error?: string;
+      /** Of a call that failed: whether a fleet-wide blip fell within it. */
+      readonly metBlip?: boolean;
+    }
   | { readonly type: 'handled' }
   | { readonly type: 'wrong-request-body' }
 );

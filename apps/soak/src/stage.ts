@@ -34,10 +34,17 @@ export class Stage {
   readonly #ledgers = fs.mkdtempSync(path.join(tmpdir(), 'nestjs-ribbon-soak-'));
   readonly #apps = new Set<App>();
 
-  constructor(private readonly registry?: RegistryAddress) {}
+  constructor(
+    private readonly registry?: RegistryAddress,
+    private readonly hasBlips = false,
+  ) {}
 
   async startProvider(port?: number): Promise<App> {
-    return this.#start('provider', { ...this.#shared, port: port ?? (await freePort()) });
+    return this.#start('provider', {
+      ...this.#shared,
+      hasBlips: this.hasBlips,
+      port: port ?? (await freePort()),
+    });
   }
 
   async startConsumer(options: ClientOptions): Promise<App> {
@@ -45,7 +52,7 @@ export class Stage {
   }
 
   audit(): Audit {
-    return audit(readLedgers(this.#ledgers));
+    return audit(readLedgers(this.#ledgers), this.hasBlips);
   }
 
   async close(): Promise<void> {
@@ -54,7 +61,7 @@ export class Stage {
     else fs.rmSync(this.#ledgers, { recursive: true });
   }
 
-  get #shared(): Omit<ProviderSettings, 'port'> {
+  get #shared(): Pick<ProviderSettings, 'ledgers' | 'registry'> {
     return { ledgers: this.#ledgers, registry: this.registry };
   }
 

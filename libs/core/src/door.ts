@@ -45,7 +45,12 @@ export {
   LoadBalancerPartError,
   NoServersAvailableError,
 } from './reporting/errors';
-export type { LoadBalancerEvent, OpenCause, RegistrationState, ServerState } from './reporting/events';
+export type {
+  LoadBalancerEvent,
+  OpenCause,
+  RegistrationState,
+  ServerState,
+} from './reporting/events';
 export { Reporter } from './reporting/reporter';
 export { narrow, perList } from './servers/per-list';
 export { withoutSecrets } from './servers/secrets';

@@ -21,7 +21,9 @@ describe('the circuit breaker', () => {
     const steps = { closed: 0, opened: 0, lengthened: 0, atMaximum: 0, reset: 0 };
     for (const { history, ribbonBlackouts } of cases) {
       const blackouts = await ribbonBlackouts();
-      expect(await ourBlackouts(history), JSON.stringify(history)).toEqual(blackouts);
+      expect(await ourBlackouts(history, { healthLasts: true }), JSON.stringify(history)).toEqual(
+        blackouts,
+      );
       blackouts.forEach((blackout, index) => {
         const last = blackouts[index - 1];
         if (!last) steps[blackout ? 'opened' : 'closed']++;
@@ -51,6 +53,11 @@ describe('the circuit breaker', () => {
     'in Ribbon, such a name also wipes out earlier failures',
     { outcomes: ['ECONNREFUSED', 'ECONNREFUSED', 'ENOTFOUND', 'ECONNREFUSED'] },
     { ours: 20_000, ribbon: 0 },
+  );
+  differs(
+    'in Ribbon, one success resets the blackout',
+    { outcomes: [...times(3, 'ECONNRESET'), '200', ...times(3, 'ECONNRESET')] },
+    { ours: 20_000, ribbon: 10_000 },
   );
   differs(
     'Ribbon never opens for 5xx answers',

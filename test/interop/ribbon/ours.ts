@@ -63,7 +63,10 @@ function ruleOf({ rule: name, zoneAware, avoidance, activeRequestLimit }: Situat
 }
 
 /** How long the server is unreachable after each outcome, or after the last if they end together. */
-export async function ourBlackouts({ breaker, outcomes, together }: History): Promise<number[]> {
+export async function ourBlackouts(
+  { breaker, outcomes, together }: History,
+  { healthLasts = false } = {},
+): Promise<number[]> {
   let now = 0;
   const balancer = await new LoadBalancer({
     name: 'ours',
@@ -81,6 +84,7 @@ export async function ourBlackouts({ breaker, outcomes, together }: History): Pr
     const start = now;
     while (balancer.getReachableServers().length < 2 && now - start < LONGEST_BLACKOUT_MS) now++;
     blackouts.push(now - start);
+    if (healthLasts && Number(round[0])) now += LONGEST_BLACKOUT_MS;
   }
   balancer.close();
   return blackouts;

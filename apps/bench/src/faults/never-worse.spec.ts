@@ -13,7 +13,16 @@ const choices = fc.record({
   load: fc.constantFrom(0.2, 0.5, 0.7, 0.85),
   callers: fc.constantFrom(1, 1, 5),
   isPost: fc.boolean(),
-  does: fc.constantFrom<Fault['does']>(500, 503, 429, 'reset', 'refuse', 'hang', { times: 3 }, { times: 10 }),
+  does: fc.constantFrom<Fault['does']>(
+    500,
+    503,
+    429,
+    'reset',
+    'refuse',
+    'hang',
+    { times: 3 },
+    { times: 10 },
+  ),
   share: fc.constantFrom(1, 1, 0.5, 0.1),
   faultyShare: fc.constantFrom(0.1, 0.3, 0.5, 0.8, 1),
   lasts: fc.constantFrom(0.01, 0.05, 0.2, 1),
@@ -36,13 +45,24 @@ function scenarioOf(it: Choices): Scenario {
   };
 }
 
+it('failing over does not drown the few servers that are left', async () => {
+  const scenario = {
+    servers: fleet(20, 16, { does: 'refuse', from: 2, until: 4 }, { isSerial: true }),
+    streams: [{ perSecond: 1700, isPost: true }],
+    timeoutMs: 1000,
+    seconds: 9,
+  };
+  const plain = await simulate(scenario, 1, plainRoundRobin);
+  expect((await simulate(scenario, 1)).lost).toBeLessThan(plain.lost);
+});
+
 it('no fault loses more calls than plain round robin would', { timeout: 120_000 }, async () => {
   const property = fc.asyncProperty(choices, async (chosen) => {
     const scenario = scenarioOf(chosen);
     const ours = await simulate(scenario, chosen.seed);
     const plain = await simulate(scenario, chosen.seed, plainRoundRobin);
     // The two runs do not meet the same draws, so a count may differ by three standard deviations.
-    const chance = 3 * Math.sqrt(2 * plain.lost);
+    const chance = 3 * Math.sqrt(ours.lost + plain.lost);
     expect(ours.lost).toBeLessThanOrEqual(plain.lost + chance);
   });
   await fc.assert(property, { seed: 12, numRuns: 60, endOnFailure: true });

@@ -44,7 +44,12 @@ async function load(client: Client, scenario: Scenario, seed: number): Promise<C
     const call: CallRecord = { ...arrival, isServed: false, ms: Infinity };
     const end = (isServed: boolean): unknown => Object.assign(call, { isServed, ms: sinceDue() });
     const answer = client.get({ timeout: scenario.timeoutMs });
-    endings.push(answer.then(() => end(true), () => end(false)));
+    endings.push(
+      answer.then(
+        () => end(true),
+        () => end(false),
+      ),
+    );
     calls.push(call);
   }
   await Promise.race([Promise.all(endings), delay(GRACE_MS, undefined, { ref: false })]);

@@ -9,8 +9,12 @@ const SEEDS = [1, 2, 3, 4, 5];
 
 async function medianOf({ measure, scenario }: Row, contender: Contender): Promise<Result[]> {
   const runs: Result[][] = [];
-  for (const seed of SEEDS) runs.push(await measure((it) => simulate(it, seed, contender), scenario));
-  return runs[0]!.map((first, at) => ({ ...first, value: median(runs.map((run) => run[at]!.value)) }));
+  for (const seed of SEEDS)
+    runs.push(await measure((it) => simulate(it, seed, contender), scenario));
+  return runs[0]!.map((first, at) => ({
+    ...first,
+    value: median(runs.map((run) => run[at]!.value)),
+  }));
 }
 
 export async function measureFaults(): Promise<Result[]> {

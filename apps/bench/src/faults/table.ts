@@ -1,7 +1,13 @@
 // The faults that default options must ride out, and what each may cost.
 import type { Result } from '../support/report';
 import type { Outcome } from './outcome';
-import { type Fault, type Period, type Scenario, type ServerModel, withoutFaults } from './scenario';
+import {
+  type Fault,
+  type Period,
+  type Scenario,
+  type ServerModel,
+  withoutFaults,
+} from './scenario';
 
 export type Run = (scenario: Scenario) => Promise<Outcome>;
 
@@ -154,7 +160,11 @@ export const ROWS = {
   threeSlow: row('3 of 10 ten times slower', steady(fleet(10, 3, TEN_TIMES_SLOWER)), p99(1.2)),
   quietCallers: row(
     '3 of 10 slow, 50 callers with 2 calls a second',
-    steady(fleet(10, 3, TEN_TIMES_SLOWER), { callers: 50, seconds: 75, streams: [{ perSecond: 100 }] }),
+    steady(fleet(10, 3, TEN_TIMES_SLOWER), {
+      callers: 50,
+      seconds: 75,
+      streams: [{ perSecond: 100 }],
+    }),
     onceKnown,
   ),
   flaky10: row(

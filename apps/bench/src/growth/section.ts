@@ -118,7 +118,17 @@ export async function measureGrowth(): Promise<Result[]> {
   });
   const pickShare = (100 * rows[0]!.costs.at(-1)!) / (await callMs());
   return [
-    { measure: "a default pick among 10,000, of a call's CPU", value: pickShare, limit: 2, unit: '%' },
-    { measure: 'one changed server among 10,000', value: update.costs.at(-1)!, limit: 20, unit: ' ms' },
+    {
+      measure: "a default pick among 10,000, of a call's CPU",
+      value: pickShare,
+      limit: 2,
+      unit: '%',
+    },
+    {
+      measure: 'one changed server among 10,000',
+      value: update.costs.at(-1)!,
+      limit: 20,
+      unit: ' ms',
+    },
   ];
 }

@@ -36,7 +36,10 @@ export function balanced(
     const clients = { users: { listOfServers, ...options } };
     const app = await startBalancedApp({ clients, transport });
     const http = app.get<HttpService>(LOAD_BALANCED_HTTP);
-    return { get: (config) => firstValueFrom(http.get(`http://users${PATH}`, config)), close: () => app.close() };
+    return {
+      get: (config) => firstValueFrom(http.get(`http://users${PATH}`, config)),
+      close: () => app.close(),
+    };
   };
 }
 

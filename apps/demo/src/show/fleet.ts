@@ -10,6 +10,7 @@ import {
   startProcess,
 } from '../../../../tools/servers/process';
 import { startZooKeeper } from '../../../../tools/servers/zookeeper';
+import type { Mood } from '../provider/misbehaviour';
 import type { RegistryName } from './arguments';
 
 const REGISTRIES = {
@@ -59,6 +60,15 @@ export class Fleet {
   async kill(address: string): Promise<void> {
     const app = await this.#apps.get(address);
     await app?.kill('SIGKILL');
+  }
+
+  async setMood(address: string, mood: Mood): Promise<void> {
+    await fetch(`http://${address}/mood/${mood}`, { method: 'POST' });
+  }
+
+  async setFrozen(address: string, isFrozen: boolean): Promise<void> {
+    const app = await this.#apps.get(address);
+    app?.[isFrozen ? 'freeze' : 'thaw']();
   }
 
   async stop(): Promise<void> {

@@ -1,5 +1,5 @@
 import { styleText } from 'node:util';
-import type { ServerState } from 'nestjs-ribbon';
+import type { ServerSnapshot } from 'nestjs-ribbon';
 
 type Style = Parameters<typeof styleText>[0];
 
@@ -18,7 +18,7 @@ interface ServerCell {
   /** Of the last second's answers, from 0 to 1. */
   readonly share: number;
   /** As the consumer sees it. Unset if it is not in the consumer's list. */
-  readonly state?: ServerState;
+  readonly seen?: ServerSnapshot;
 }
 
 /** Only ever adds lines, of at most 80 columns, so a pipe gets what a terminal does, in plain ASCII. */
@@ -35,7 +35,7 @@ export class Screen {
   }
 
   event(text: string): void {
-    this.say(`      >> ${text}`, 'yellow');
+    this.say(`      >> ${text}`.slice(0, 80), 'yellow');
   }
 
   row({ seconds, servers, calls, failed }: Row): void {
@@ -45,10 +45,10 @@ export class Screen {
     this.say(`${time}  ${cells.join('')}${String(calls).padStart(6)}${failures}`);
   }
 
-  #cell({ share, state }: ServerCell, colour: Style): string {
+  #cell({ share, seen }: ServerCell, colour: Style): string {
     const percent = `${Math.round(share * 100)}%`.padStart(4);
-    if (share === 0 && state !== 'up') {
-      return this.#paint('red', `${percent} ${describe(state)}`.padEnd(COLUMN));
+    if (seen?.cause || (share === 0 && seen?.state !== 'up')) {
+      return this.#paint('red', `${percent} ${describe(seen)}`.padEnd(COLUMN));
     }
     const bar = (this.#isTerminal ? '■' : '#').repeat(Math.round(share * FULL_BAR));
     return this.#paint(colour, `${percent} ${bar}`.padEnd(COLUMN));
@@ -59,6 +59,6 @@ export class Screen {
   }
 }
 
-function describe(state: ServerState | undefined): string {
-  return state === 'open' ? 'breaker open' : (state ?? 'not listed');
+function describe(seen: ServerSnapshot | undefined): string {
+  return seen?.cause ?? seen?.state ?? 'not listed';
 }

@@ -1,16 +1,18 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { LoadBalancerSnapshot, ServiceSnapshot } from 'nestjs-ribbon';
+import { type Fault, FAULTS } from './faults';
 import type { Fleet } from './fleet';
 import type { Screen } from './screen';
 import { CALLS_PER_SECOND, Traffic } from './traffic';
 
 const PATIENCE_SECONDS = 60;
+const FAULT_SECONDS = 3;
 
 /** What happens in the demo, told in one row a second. */
 export class Story {
   readonly #traffic = new Traffic();
   #startedAt: number | undefined;
-  #kills = 0;
+  #faults = 0;
 
   constructor(
     private readonly fleet: Fleet,
@@ -36,25 +38,12 @@ export class Story {
     this.#traffic.start(fleet.consumer);
   }
 
-  /** Each time it is another provider's turn. */
-  async killAndRevive(): Promise<void> {
-    const { fleet, screen } = this;
-    const victim = fleet.providers[++this.#kills % fleet.providers.length]!;
-    screen.say();
-    screen.heading(fleet.providers);
+  /** Each fault strikes another provider. */
+  async showFaults(): Promise<void> {
+    this.screen.say();
+    this.screen.heading(this.fleet.providers);
     await this.#watch(3);
-
-    screen.event(`killing ${victim} with SIGKILL`);
-    await fleet.kill(victim);
-    await this.#watch(4);
-
-    screen.event(`starting ${victim} again`);
-    const hasServed = async (): Promise<boolean> => (await this.#showSecond()).includes(victim);
-    await Promise.all([
-      fleet.startProvider(victim),
-      this.#until(`${victim} got no calls after its restart`, hasServed),
-    ]);
-    await this.#watch(3);
+    for (const fault of FAULTS) await this.#show(fault);
   }
 
   async end(): Promise<void> {
@@ -64,6 +53,24 @@ export class Story {
     this.screen.say();
     this.screen.say(`${succeeded + failed} calls, ${failed} failed.`, failed ? 'red' : 'green');
     if (firstFailure) this.screen.say(`The first failure: ${firstFailure}`);
+  }
+
+  async #show(fault: Fault): Promise<void> {
+    const { fleet, screen } = this;
+    const victim = fleet.providers[++this.#faults % fleet.providers.length]!;
+    screen.event(fault.harm.replace('%s', victim));
+    await fault.begin(fleet, victim);
+    await this.#watch(FAULT_SECONDS);
+    const seen = (await this.#users()).servers.find(({ id }) => id === victim);
+    if (seen?.cause) screen.event(`passed over: ${seen.reason.split(';')[0]}`);
+
+    screen.event(fault.cure.replace('%s', victim));
+    const hasServed = async (): Promise<boolean> => (await this.#showSecond()).includes(victim);
+    await Promise.all([
+      fault.end(fleet, victim),
+      this.#until(`${victim} got no calls after its recovery`, hasServed),
+    ]);
+    await this.#watch(1);
   }
 
   async #until(complaint: string, passSecond: () => Promise<boolean>): Promise<void> {
@@ -85,7 +92,7 @@ export class Story {
     const listed = (await this.#users()).servers;
     const servers = this.fleet.providers.map((address) => ({
       share: answers.filter((server) => server === address).length / (answers.length || 1),
-      state: listed.find(({ id }) => id === address)?.state,
+      seen: listed.find(({ id }) => id === address),
     }));
     this.screen.row({ seconds, servers, calls: succeeded + failed, failed });
     return answers;

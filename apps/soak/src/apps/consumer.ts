@@ -11,6 +11,7 @@ import {
   type ServiceSnapshot,
 } from 'nestjs-ribbon';
 import { callSteadily } from '../../../../tools/steady-calls';
+import { meetsBlip } from '../blips';
 import { type CallKind, openLedger } from '../ledger';
 import { SeededRandom } from '../random';
 import { connectTo, type RegistryAddress } from '../registries';
@@ -73,11 +74,13 @@ class ConsumerController {
   }
 
   async #call(id: number, kind: CallKind): Promise<void> {
+    const sentAt = Date.now();
     record({ type: 'sent', id, kind });
     try {
       record({ type: 'ended', id, result: await this.caller.call(id, kind) });
     } catch (error) {
-      record({ type: 'ended', id, result: 'failed', error: String(error) });
+      const metBlip = meetsBlip(sentAt, Date.now());
+      record({ type: 'ended', id, result: 'failed', error: String(error), metBlip });
     }
   }
 }

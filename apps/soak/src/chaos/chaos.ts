@@ -12,15 +12,8 @@ import { registryFaults, Victim } from './faults';
 import { checkFlatness } from './flatness';
 import { Lane } from './lane';
 
-const OPTIONS: ClientOptions = {
-  // Long enough for the sound provider, also on a busy machine.
-  connectTimeoutMs: 5000,
-  readTimeoutMs: 5000,
-  // With two of three servers bad and dead ones still listed, the defaults give up, as they should.
-  retry: { nextServer: 8, budget: false },
-  // Brings victims back in time for their next fault.
-  circuitBreaker: { baseMs: 500, maxMs: 2000 },
-};
+/** The defaults, and a timeout that is long enough for a sound provider on a busy machine. */
+const OPTIONS: ClientOptions = { readTimeoutMs: 5000 };
 
 const TRAFFIC: Omit<TrafficPlan, 'seed'> = {
   perSecond: 100,
@@ -51,7 +44,7 @@ export async function runChaos(name: RegistryName, seconds: number, seed: string
     `\nChaos on ${name} for ${seconds} s, ${TRAFFIC.perSecond} calls a second, seed ${seed}`,
   );
   const cluster = await REGISTRIES[name].start();
-  const stage = new Stage({ name, hosts: cluster.hosts });
+  const stage = new Stage({ name, hosts: cluster.hosts }, true);
   try {
     await soak(stage, cluster, seconds * 1000, seed);
   } finally {
@@ -91,12 +84,9 @@ async function soak(stage: Stage, cluster: Cluster, totalMs: number, seed: strin
   const audit = stage.audit();
   const { servers, counts } = await consumer.ask<ServiceSnapshot>('snapshot');
   describe(lanes, audit, counts.retries);
-  const lapses = servers.find(({ id }) => id === sound!.address)!.failures;
-  // Above 0, the machine was too busy to keep it sound, and calls may have failed for that reason.
-  console.log(`  attempts that failed on the sound provider: ${lapses}`);
   report([
     ...audit.checks,
-    { claim: 'the faults were felt', holds: counts.retries > 0 },
+    { claim: 'the faults were felt', holds: counts.retries > 0 && audit.lostInBlips > 0 },
     none(
       'nothing is still counted as in flight',
       servers.filter(({ inFlight }) => inFlight !== 0),
@@ -150,7 +140,7 @@ function describe(lanes: readonly Lane[], audit: Audit, retries: number): void {
     `  calls: ${audit.calls}, with ${retries} retries; ${audit.repeated} reached several handlers`,
   );
   console.log(
-    `  idempotent: ${audit.idempotent}, of which ${audit.cancelled} were cancelled and ${audit.brokenStreams} streams broke with an error`,
+    `  idempotent: ${audit.idempotent}, of which ${audit.cancelled} were cancelled, ${audit.lostInBlips} failed in a blip and ${audit.brokenStreams} streams broke with an error`,
   );
   console.log(
     `  POST: ${audit.posts}, of which ${audit.postsFailed} failed and were not sent again`,

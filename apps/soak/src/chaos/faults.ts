@@ -24,6 +24,7 @@ export class Victim {
       this.app.thaw();
     },
     slowed: (last) => this.#inMood('slow', last),
+    flaky: (last) => this.#inMood('flaky', last),
     'answered 503': (last) => this.#inMood('unavailable', last),
     restarted: async () => {
       void this.app.kill('SIGTERM');

@@ -8,7 +8,7 @@ import { recordEndOfStream, recordOutcome } from './recording';
 /** A streamed body that nobody reads never ends, and must not count as load for ever. */
 const MAX_STREAM_MS = 10 * 60_000;
 
-export const OUTRUN = rejection('caller', new Error('Another copy of the call was answered first'));
+const OUTRUN = rejection('caller', new Error('Another copy of the call was answered first'));
 
 export interface AttemptOwner extends WatchedCall {
   readonly exchange: Exchange;
@@ -55,6 +55,15 @@ export class Attempt {
     this.#isOver = true;
     this.#controller?.abort(outcome.result);
     queueMicrotask(() => this.#record(outcome));
+  }
+
+  /** Another copy has won. */
+  lose(): void {
+    const { lingerMs } = this.hearing;
+    if (!lingerMs || this.#isOver) return this.interrupt(OUTRUN);
+    this.#unlisten?.();
+    this.#cancelTimer?.();
+    this.#cancelTimer = this.host.clock.schedule(lingerMs, () => this.interrupt(OUTRUN));
   }
 
   #watchLimits(exchange: Exchange): AbortSignal {

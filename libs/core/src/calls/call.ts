@@ -89,6 +89,8 @@ export class Call implements AttemptOwner {
         const retry = this.#planRetry(finishes.at(-1)!);
         server = retry?.delayMs ? await this.#pauseBefore(retry) : retry?.server;
       }
+      if (host.gate.isCrowding && isGood(this.#best!))
+        host.gate.foresee(ticket, this.#patience?.ms);
     } catch (error) {
       this.#keep(rejection('caller', error));
     } finally {
@@ -146,8 +148,7 @@ export class Call implements AttemptOwner {
     const policy = this.#policy;
     if (!policy || this.#expired) return undefined;
     if (outcome.kind === 'answered' && !policy.statusCodes.includes(outcome.status!)) {
-      // Any other bad answer is taken for the service's, unless its peers are known to do better.
-      if (isGood(outcome) || attempt.hearing.member.breaker.cause !== 'flaky') return undefined;
+      if (isGood(outcome) || !attempt.hearing.isOnOutlier) return undefined;
     }
     const timeLeftMs = this.#startedAt + (this.#deadlineMs ?? Infinity) - host.clock.now();
     this.#plan ??= new RetryPlan(host, exchange, options, policy, this.#tried);

@@ -17,6 +17,8 @@ export class Ticket implements Link<Ticket> {
   older: Ticket | undefined;
   newer: Ticket | undefined;
   enteredAt = 0;
+  /** How many calls were in flight with it then. */
+  company = 1;
   /** Set while it is held. `false` turns it away. */
   wake: ((isLetIn: boolean) => void) | undefined;
 }
@@ -63,11 +65,18 @@ export class OverloadGate {
     return this.#limit !== undefined;
   }
 
+  /** Whether calls queue on the servers that remain, because we send them the share of the others. */
+  get isCrowding(): boolean {
+    const { queue, roster } = this.host;
+    return !this.isEngaged && queue.isStrained && roster.healthy.length < roster.all.length;
+  }
+
   /** Returns false if the call must `wait`. */
   enter(ticket: Ticket, now: number): boolean {
     if (this.#limit !== undefined && !this.#hasRoom(now)) return false;
     ticket.enteredAt = now;
     this.#inFlight.add(ticket);
+    ticket.company = this.#inFlight.size;
     return true;
   }
 
@@ -105,13 +114,23 @@ export class OverloadGate {
     this.#limit = Math.max(this.#leastLimit, this.#limit + step);
   }
 
+  /** The first timeout would come too late: by then the queue could be many timeouts long. */
+  foresee({ enteredAt, company }: Ticket, patienceMs = Infinity): void {
+    const now = this.host.clock.now();
+    const perSecond = (1000 * company) / (now - enteredAt);
+    const expectedMs = (1000 * this.#inFlight.size) / perSecond;
+    if (now - enteredAt > patienceMs / 4 && expectedMs > patienceMs)
+      this.#engage(patienceMs, perSecond, now);
+  }
+
   timedOut(startedAt: number, now: number): void {
     const waitedMs = now - startedAt;
     // Others are answered promptly, so it is one route or one server that hangs.
     if (this.#lastAnswer.at > startedAt && this.#lastAnswer.afterMs < waitedMs / 2) {
       this.#timeouts = 0;
     } else if (this.#limit === undefined) {
-      if (++this.#timeouts >= TIMEOUTS_IN_A_ROW) this.#engage(waitedMs, now);
+      if (++this.#timeouts >= TIMEOUTS_IN_A_ROW)
+        this.#engage(waitedMs, this.#throughput.perSecond(now), now);
     } else if (startedAt > this.#cutAt) {
       this.#limit = Math.max(this.#leastLimit, this.#limit / 2);
       this.#cutAt = this.#neededAt = now;
@@ -133,11 +152,11 @@ export class OverloadGate {
     return Math.max(2, this.host.roster.all.length);
   }
 
-  #engage(patienceMs: number, now: number): void {
+  #engage(patienceMs: number, perSecond: number, now: number): void {
     const usualMs = Math.min(patienceMs, 2 * (this.host.queue.calmMs ?? 0));
     const targetMs = usualMs + (patienceMs - usualMs) / 3;
     // Little's law: this many calls, at the rate that the service has shown, take the target time.
-    const limit = Math.max(this.#leastLimit, (this.#throughput.perSecond(now) * targetMs) / 1000);
+    const limit = Math.max(this.#leastLimit, (perSecond * targetMs) / 1000);
     if (this.#inFlight.size <= limit) return;
     this.#limit = limit;
     this.#patienceMs = patienceMs;

@@ -1,5 +1,5 @@
 import type { Hearing } from '../judging/hearing';
-import { type Attempt, OUTRUN } from './attempt';
+import type { Attempt } from './attempt';
 import type { Outcome } from './exchange';
 import { isGood } from './recording';
 
@@ -48,7 +48,7 @@ export class Race {
   }
 
   #finish(): void {
-    for (const loser of this.#running.splice(0)) loser.interrupt(OUTRUN);
+    for (const loser of this.#running.splice(0)) loser.lose();
     this.decide(this.#finishes);
   }
 }

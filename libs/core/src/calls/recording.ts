@@ -94,7 +94,6 @@ function recordAbandoned(
   // Not answering must never make a server look good, as one that was never measured does.
   if (isOverdue && stats.peakLatencyMs === undefined) stats.unanswered(waitedMs, now);
   else stats.abandoned(waitedMs, now);
-  if (isOverdue && timedOut)
-    judge.failed(hearing, { kind: 'doubtful', detail: 'their callers gave up', timedOut });
+  if (isOverdue && timedOut) judge.givenUp(hearing, now);
   else judge.dismissed(hearing);
 }

@@ -119,7 +119,7 @@ export class RetryPlan {
     const again = outcome.kind === 'dropped' ? same : undefined;
     const hadItsChance = this.tried.filter(({ id }) => id === failed.id).length > 1;
     const server =
-      picker.healthy(this.call, this.tried) ??
+      picker.trusted(this.call, this.tried) ??
       (hadItsChance ? undefined : again) ??
       (answered ? picker.reviving(this.call, this.tried) : picker.sick(this.call, this.tried)) ??
       again;

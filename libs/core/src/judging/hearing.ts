@@ -26,6 +26,8 @@ export class Hearing implements Link<Hearing> {
   stopTiming: Cancel | undefined;
   cancelCopy: Cancel | undefined;
   isLate = false;
+  /** How long it runs on after it has lost to a copy, to tell a slow server from a frozen one. */
+  lingerMs = 0;
   /** Why it was copied, if it was: as a `test` of a doubtful server, or as a `rescue`. */
   copied: 'test' | 'rescue' | undefined;
 
@@ -35,6 +37,12 @@ export class Hearing implements Link<Hearing> {
     readonly pass: Pass,
     readonly startedAt: number,
   ) {}
+
+  /** Whether its server is known to do worse than its peers, so that a bad answer is not the service's. */
+  get isOnOutlier(): boolean {
+    const { cause } = this.member.breaker;
+    return cause === 'flaky' || (this.pass === 'trial' && this.pace !== undefined);
+  }
 
   /** Whether its server has answered nothing since it began. */
   get isMetBySilence(): boolean {

@@ -80,7 +80,7 @@ export class Judge {
   unanswered(hearing: Hearing, wasOutrun: boolean, now: number): boolean {
     const waitedMs = now - hearing.startedAt;
     if (hearing.pace) this.#lateness.end(hearing, wasOutrun ? 'outrun' : 'otherwise', waitedMs);
-    return hearing.isLate || waitedMs > this.#lateness.paces.overall.longestMs(now) + NOISE_MS;
+    return hearing.isLate || this.#outlastsAll(hearing, now);
   }
 
   succeeded({ member, pass, isLate }: Hearing): void {
@@ -114,6 +114,15 @@ export class Judge {
       this.#relieve([]);
   }
 
+  /** Its caller's own time ran out, later than the service's answers take. */
+  givenUp(hearing: Hearing, now: number): void {
+    const isAlone =
+      this.#lateness.havePeersGoneOn(hearing.member) && this.#outlastsAll(hearing, now);
+    const kind = isAlone ? 'unreachable' : 'doubtful';
+    if (isAlone) hearing.member.stats.failed();
+    this.failed(hearing, { kind, detail: 'their callers gave up', timedOut: true });
+  }
+
   /** It ended for the caller's own reasons. */
   dismissed({ member, pass }: Hearing): void {
     if (pass !== 'trial') return;
@@ -137,6 +146,10 @@ export class Judge {
   /** A server without peers cannot be an outlier. */
   get #detects(): boolean {
     return this.host.roster.all.length > 1 && detectsOutliers(this.host.config());
+  }
+
+  #outlastsAll({ startedAt }: Hearing, now: number): boolean {
+    return now - startedAt > this.#lateness.paces.overall.longestMs(now) + NOISE_MS;
   }
 
   #byRun(member: Member, { kind, detail }: Fault, isShared: boolean): Opening | undefined {
@@ -174,10 +187,13 @@ export class Judge {
     // Its lateness has already decided it.
     if (!breaker.trialRunning) return;
     const { kind, detail } = fault;
+    const { circuitBreaker } = this.host.config();
+    // A flaky server stays that, unless it has died meanwhile.
     const isRun =
-      (kind === 'unreachable' || kind === 'erroring') &&
-      breaker.cause !== 'flaky' &&
-      this.host.config().circuitBreaker;
+      circuitBreaker &&
+      (breaker.cause === 'flaky'
+        ? kind === 'unreachable' && breaker.failed(kind, circuitBreaker)
+        : kind === 'unreachable' || kind === 'erroring');
     if (isRun) this.#eject(member, run(member, kind, detail));
     else if (this.#detects) this.#eject(member, outlier(fault));
     else if (kind === 'refused') this.host.roster.ejections.close(member);

@@ -16,6 +16,8 @@ export interface WatchHost {
   onWait(member: Member, waitedMs: number): void;
 }
 
+const MOST_LINGER_MS = 5000;
+
 /** Copies that only test a doubt. One that proves it right is free; the rest come from this allowance. */
 const TEST_COPIES = { most: 5, earnedPerCall: 0.001 };
 
@@ -49,17 +51,20 @@ export class LatenessWatch {
       conduct.timeNextAt = startedAt + pace.spacingMs;
       hearing.stopTiming = this.#after(pace.lateMs, () => this.#late(hearing));
     }
-    // One late call is chance, unless it was very late.
-    const isDoubtful = conduct.silences > 1 || (conduct.silences === 1 && conduct.slowness > 7);
-    const hasBetterPeers = isDoubtful && this.#test.peerRate(conduct.lateness) < 0.5;
-    if (pass === 'trial' || hasBetterPeers) this.#copyIfSlow(hearing, pace.copyMs);
+    if (pass === 'trial' && isForLateness(member)) {
+      // It runs on to its verdict, so its caller need not wait as long for the copy.
+      hearing.lingerMs = Math.min(pace.stallMs(startedAt), MOST_LINGER_MS);
+      this.#copyIfSlow(hearing, pace.copyMs / 2);
+    } else if (pass === 'trial' || this.#doubts(hearing, pace)) {
+      this.#copyIfSlow(hearing, pace.copyMs);
+    }
   }
 
   /** The server has answered, with any status. */
   heard({ member, pace }: Hearing, latencyMs: number, isGood: boolean, now: number): void {
     member.conduct.heardAsNumber = ++this.#answers;
     if (!this.#cancelSweep && this.#waiting.size > 1) this.#sweepLater();
-    if (!isGood || member.breaker.cause === 'slow' || member.breaker.cause === 'stalled') return;
+    if (!isGood || isForLateness(member)) return;
     pace?.add(latencyMs, now);
     if (pace !== this.paces.overall) this.paces.overall.add(latencyMs, now);
   }
@@ -77,6 +82,8 @@ export class LatenessWatch {
       if (copied === 'test') this.#testCopies++;
       if (stopTiming || hearing.pass === 'trial') this.#late(hearing, true);
       if (this.#isStuck(hearing)) this.#convictOfStall(member);
+    } else if (how === 'answered' && hearing.isLate && hearing.lingerMs && isForLateness(member)) {
+      this.host.eject(member, { cause: 'slow', reason: slower(member, pace!, latencyMs) });
     } else if (how === 'answered' && copied === 'test' && hearing.isLate) {
       // The copy was no quicker, so it was the call that is slow, not the server.
       conduct.silences = conduct.lateness.score = 0;
@@ -84,6 +91,12 @@ export class LatenessWatch {
       conduct.silences = 0;
       this.#test.weigh(conduct.lateness, false);
     }
+  }
+
+  /** Whether others have answered since this was last asked of the server. */
+  havePeersGoneOn({ conduct }: Member): boolean {
+    const before = Math.max(conduct.heardAsNumber, conduct.givenUpAsNumber);
+    return (conduct.givenUpAsNumber = this.#answers) > before;
   }
 
   close(): void {
@@ -94,6 +107,13 @@ export class LatenessWatch {
   #paceOf({ pace }: Hearing): Pace | undefined {
     if (pace?.isKnown) return pace;
     return pace && this.paces.overall.isKnown ? this.paces.overall : undefined;
+  }
+
+  /** One late call is chance, unless it was very late and calls are too rare to wait for a second. */
+  #doubts({ member: { conduct }, startedAt }: Hearing, pace: Pace): boolean {
+    if (conduct.silences === 0 || this.#test.peerRate(conduct.lateness) >= 0.5) return false;
+    const isRare = startedAt - conduct.heardAt > 4 * pace.lateMs;
+    return conduct.silences > 1 || (isRare && conduct.slowness > 7);
   }
 
   #late(hearing: Hearing, wasOutrun = false): void {
@@ -108,9 +128,7 @@ export class LatenessWatch {
     let isProved: boolean;
     if (pass === 'trial') {
       // A server that was dead may need a moment to warm up.
-      isProved =
-        breaker.trialRunning &&
-        (wasOutrun || breaker.cause === 'slow' || breaker.cause === 'stalled');
+      isProved = breaker.trialRunning && (wasOutrun || isForLateness(member));
     } else {
       isProved =
         !breaker.opening && this.#test.weigh(conduct.lateness, true, weightOf(hearing, pace));
@@ -211,6 +229,10 @@ function weightOf({ isMetBySilence, member, startedAt }: Hearing, { spacingMs }:
   if (isMetBySilence) return 1;
   const least = member.conduct.outOfOrderAt > startedAt ? 0.3 : 0.1;
   return Math.min(1, Math.max(least, spacingMs / 1000));
+}
+
+function isForLateness({ breaker: { cause } }: Member): boolean {
+  return cause === 'slow' || cause === 'stalled';
 }
 
 function slower({ conduct, stats }: Member, pace: Pace, waitedMs: number): string {

@@ -1,5 +1,11 @@
 import { isRecord } from '../../../base/src/door';
-import { createServer, isSameMetadata, type Metadata, type Server, type ServerSpec } from '../servers/server';
+import {
+  createServer,
+  isSameMetadata,
+  type Metadata,
+  type Server,
+  type ServerSpec,
+} from '../servers/server';
 
 /**
  * Goes through a list that was read again, and hands back the last reading's server for each record

@@ -71,7 +71,7 @@ export class Picker {
     );
   }
 
-  /** For a copy, which is of little use on another server that is in doubt or on trial. */
+  /** For a copy or a retry, which is of little use on another server that is in doubt or on trial. */
   trusted(call: CallOptions, tried: readonly Server[]): Server | undefined {
     for (let draw = 1; ; draw++) {
       const server = this.healthy(call, tried);

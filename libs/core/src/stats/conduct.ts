@@ -8,6 +8,8 @@ export class Conduct {
   heardAt = -Infinity;
   heardAfterMs = 0;
   heardAsNumber = 0;
+  /** That count when a caller last gave up on it. */
+  givenUpAsNumber = 0;
   /** When it last answered a call after one that had begun clearly later, which no queue does. */
   outOfOrderAt = -Infinity;
   /** When the next call to it may be timed. */

@@ -26,7 +26,8 @@ export function serviceCard(service: ServiceView): Markup {
 
 function holdingBack({ limit, held }: NonNullable<ServiceView['overload']>): Markup {
   return html`<p class="alert">
-    The whole service is timing out. ${counted(limit, 'call')} may be in flight; held back now: ${count(held)}.
+    The whole service is timing out. ${counted(limit, 'call')} may be in flight; held back now:
+    ${count(held)}.
   </p>`;
 }
 
