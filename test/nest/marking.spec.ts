@@ -209,7 +209,7 @@ describe('a marked client', () => {
 
   it('points to a configured service that is spelt alike', async () => {
     const { http } = await startApp({ clients: { orders: {}, user: { listOfServers: 'a' } } });
-    await expect(get(http)).rejects.toThrow('The options of "user" may have been meant');
+    await expect(get(http)).rejects.toThrow('Did you mean "user"?');
   });
 
   it('names the cure for a host that nobody configured', async () => {

@@ -146,6 +146,27 @@ describe.each(CONSUMERS.map((consumer) => [consumer.name, consumer] as const))(
         );
       });
 
+      it('balances an app that exists by one more import, and changes nothing else', async () => {
+        const { before, after } = JSON.parse(await node('dist/existing.js'));
+        expect(before).toEqual({
+          generated: ['not balanced', 'not balanced'],
+          registered: ['not balanced', 'not balanced'],
+          kept: ['not balanced', 'not balanced'],
+          atStartUp: 'not balanced',
+          atShutdown: 'not balanced',
+          global: 'not balanced',
+          outside: ['outside global,intercepted,', 'outside ,,orders'],
+        });
+        expect(after).toEqual({
+          ...before,
+          generated: ['a global,intercepted,', 'b global,intercepted,'],
+          registered: ['a ,,orders', 'b ,,orders'],
+          kept: ['a global,intercepted,', 'b global,intercepted,'],
+          atStartUp: expect.stringMatching(/^[ab] global,/),
+          atShutdown: expect.stringMatching(/^[ab] global,intercepted,$/),
+        });
+      });
+
       if ('jest' in packages) {
         it('passes its Jest tests', async () => {
           await node('node_modules/jest/bin/jest.js', '--json', '--outputFile=jest.json');

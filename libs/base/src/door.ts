@@ -1,4 +1,5 @@
 // What the other libs may use of this one. They import nothing else from it.
+export * from './async-context';
 export * from './messages';
 export * from './time/backoff';
 export * from './time/clock';

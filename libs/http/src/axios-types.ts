@@ -27,6 +27,7 @@ export interface AxiosStatic {
   readonly defaults: Pick<AxiosRequest, 'adapter'>;
   getAdapter(adapter: AxiosRequest['adapter'], request?: AxiosRequest): AxiosAdapter;
   create(): AxiosInstance;
+  mergeConfig(below: object, above: object): object;
   readonly VERSION: string;
   readonly Axios: new (defaults: object) => Pick<AxiosInstance, 'getUri'>;
   readonly AxiosHeaders: new () => AxiosResponse['headers'];

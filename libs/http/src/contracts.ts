@@ -54,6 +54,8 @@ export interface Destination {
 }
 
 export interface Destinations {
+  /** Whether the app's settings name this service, which is given in lower case. */
+  knows(service: string): boolean;
   /** Gives a promise only while the service's client is being built. */
   destinationOf(service: string): Destination | Promise<Destination>;
 }

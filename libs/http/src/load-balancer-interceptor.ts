@@ -13,15 +13,20 @@ import type { Destinations } from './contracts';
 import { type BalancedFetch, balancedFetch } from './fetch/balanced-fetch';
 import { Agents } from './hops/agents';
 import { isPipeable, Upload } from './hops/upload';
-import { passthroughTest } from './passthrough';
-import { fullUrlOf, parseServiceUrl, type ServiceUrl } from './service-url';
+import { ALL_OTHER_HOSTS, type PassthroughTest, passthroughTest } from './passthrough';
+import { fullUrlOf, parseServiceUrl } from './service-url';
 
 const BALANCED = Symbol('balanced');
 const NO_OPTIONS: CallOptions = Object.freeze({});
 
+const GLOBAL_AXIOS_WARNING =
+  'attach() was given the global axios, which every library shares and the bare HttpModule hands ' +
+  'out. On it only services named in the options are balanced. "markAll: true" leaves it alone';
+
 /** @internal */
 export interface InterceptorOptions extends Omit<Wiring, 'agents'> {
   readonly passthrough: readonly string[];
+  readonly warn: (message: string) => void;
 }
 
 /**
@@ -35,27 +40,45 @@ export interface InterceptorOptions extends Omit<Wiring, 'agents'> {
 export class LoadBalancerInterceptor {
   readonly #destinations: Destinations;
   readonly #wiring: Wiring;
-  readonly #isPassthrough: (url: ServiceUrl) => boolean;
+  readonly #isPassthrough: PassthroughTest;
+  /** As `#isPassthrough`, for an instance that others use too. */
+  readonly #isOthers: PassthroughTest;
+  readonly #warn: (message: string) => void;
+  readonly #attachedGlobals = new Map<AxiosInstance, number>();
 
   /** @internal */
-  constructor(destinations: Destinations, { passthrough, ...wiring }: InterceptorOptions) {
+  constructor(destinations: Destinations, { passthrough, warn, ...wiring }: InterceptorOptions) {
     this.#destinations = destinations;
     this.#wiring = { ...wiring, agents: new Agents(wiring.clock) };
-    this.#isPassthrough = passthroughTest(passthrough);
+    const isKnown = (service: string): boolean => destinations.knows(service);
+    this.#isPassthrough = passthroughTest(passthrough, isKnown);
+    this.#isOthers = passthroughTest([...passthrough, ALL_OTHER_HOSTS], isKnown);
+    this.#warn = warn;
   }
 
-  /** Makes `instance` a balanced client. Never pass the global axios, which every library shares. */
+  /** Makes `instance` a balanced client. In place of passing the global axios, set `markAll`. */
   attach<T extends AxiosInstance>(instance: T): T {
+    // Of any copy of axios, only the default export has the class.
+    if (!('Axios' in instance)) {
+      this.balance(instance);
+    } else if (!this.#attachedGlobals.has(instance)) {
+      this.#warn(GLOBAL_AXIOS_WARNING);
+      this.#attachedGlobals.set(instance, this.balance(instance, this.#isOthers));
+    }
+    return instance;
+  }
+
+  /** @internal Returns the id of the interceptor that it adds. */
+  balance(instance: AxiosInstance, isDirect = this.#isPassthrough): number {
     const wrapAdapter = (request: AxiosRequest): AxiosRequest => {
       const { adapter } = request;
       // A request that is replayed from an error's `config` is wrapped already.
       if (typeof adapter === 'function' && BALANCED in adapter) return request;
-      const balanced: AxiosAdapter = (final) => this.#send(final, adapter, instance);
+      const balanced: AxiosAdapter = (final) => this.#send(final, adapter, instance, isDirect);
       request.adapter = Object.assign(balanced, { [BALANCED]: true });
       return request;
     };
-    instance.interceptors.request.use(wrapAdapter, undefined, { synchronous: true });
-    return instance;
+    return instance.interceptors.request.use(wrapAdapter, undefined, { synchronous: true });
   }
 
   /** @internal */
@@ -67,6 +90,8 @@ export class LoadBalancerInterceptor {
 
   /** @internal */
   async close(): Promise<void> {
+    for (const [instance, id] of this.#attachedGlobals) instance.interceptors.request.eject(id);
+    this.#attachedGlobals.clear();
     this.#wiring.agents.close();
     await this.#wiring.transport?.close();
   }
@@ -75,11 +100,12 @@ export class LoadBalancerInterceptor {
     request: AxiosRequest,
     ownAdapter: AxiosRequest['adapter'],
     instance: AxiosInstance,
+    isDirect: PassthroughTest,
   ): Promise<AxiosResponse> {
     const { axios } = this.#wiring;
     const adapter = axios.getAdapter(ownAdapter ?? axios.defaults.adapter, request);
     const url = request.socketPath ? undefined : parseServiceUrl(fullUrlOf(request, axios));
-    if (!url || this.#isPassthrough(url)) return adapter(request);
+    if (!url || isDirect(url)) return adapter(request);
 
     const options = request.loadBalancer ? checkCallOptions(request.loadBalancer) : NO_OPTIONS;
     // Made before any wait, because nobody else listens for the stream's errors yet.

@@ -1,18 +1,28 @@
 import type { ServiceUrl } from './service-url';
 
-/** `host`, `host:port` or `*.domain`. */
-export const PASSTHROUGH_PATTERN = /^(\*\.)?([\w.-]+|\[[\da-f:.]+\])(:\d+)?$/i;
+/** `host`, `host:port`, `*.domain` or `*`. */
+export const PASSTHROUGH_PATTERN = /^(\*|(\*\.)?([\w.-]+|\[[\da-f:.]+\])(:\d+)?)$/i;
 
-/** Returns a test for the URLs that a marked client calls directly. */
-export function passthroughTest(patterns: readonly string[]): (url: ServiceUrl) => boolean {
-  const lowered = patterns.map((pattern) => pattern.toLowerCase());
+/** Stands for every host that is not a known service. */
+export const ALL_OTHER_HOSTS = '*';
+
+export type PassthroughTest = (url: ServiceUrl) => boolean;
+
+/** Returns a test for the URLs that a marked client calls directly. `isKnown` takes lower case. */
+export function passthroughTest(
+  patterns: readonly string[],
+  isKnown: (service: string) => boolean,
+): PassthroughTest {
+  const onlyKnown = patterns.includes(ALL_OTHER_HOSTS);
+  const listed = patterns.filter((it) => it !== ALL_OTHER_HOSTS).map((it) => it.toLowerCase());
   const fits = (name: string): boolean =>
-    lowered.some((pattern) =>
+    listed.some((pattern) =>
       pattern.startsWith('*') ? name.endsWith(pattern.slice(1)) : name === pattern,
     );
   return ({ scheme, host, port }) => {
-    if (lowered.length === 0 || scheme === 'lb') return false;
+    if (patterns.length === 0 || scheme === 'lb') return false;
     const name = host.toLowerCase();
+    if (onlyKnown && !isKnown(name)) return true;
     return fits(name) || fits(`${name}:${port || (scheme === 'https' ? 443 : 80)}`);
   };
 }

@@ -1,4 +1,4 @@
-import { systemClock } from '../../../base/src/door';
+import { captureContext, systemClock } from '../../../base/src/door';
 import { Call } from '../calls/call';
 import type { CallHost } from '../calls/call-host';
 import type { Exchange } from '../calls/exchange';
@@ -47,6 +47,8 @@ export class LoadBalancer {
   readonly #host: CallHost;
   readonly #source: ServerSource;
   readonly #opening: OpeningPick;
+  /** Lists and pings outlive the call that starts them, and must not carry its trace or its user. */
+  readonly #inBackground = captureContext();
   #config!: BalancerConfig;
   #picker!: Picker;
 
@@ -66,7 +68,8 @@ export class LoadBalancer {
 
   /** Begins to read the server list and to ping. */
   start(): this {
-    if (!this.#source.started && !this.#source.closed) this.#source.follow(this.#config);
+    const source = this.#source;
+    if (!source.started && !source.closed) this.#inBackground(() => source.follow(this.#config));
     return this;
   }
 
@@ -86,6 +89,11 @@ export class LoadBalancer {
     return this.apply(resolveBalancerConfig(options, this.#host));
   }
 
+  /** @internal Ends the error of a call that finds the list empty. */
+  adviseWith(advice: () => string): void {
+    this.#source.advice = advice;
+  }
+
   /** @internal The swap itself, which cannot fail. */
   apply(config: BalancerConfig): Promise<void> {
     const { roster, reporter, hedgeDelay } = this.#host;
@@ -95,7 +103,7 @@ export class LoadBalancer {
     hedgeDelay.configure(config.hedge);
     if (!source.started || source.closed) return Promise.resolve();
     if (!config.circuitBreaker) roster.closeBreakers();
-    source.follow(config);
+    this.#inBackground(() => source.follow(config));
     reporter.emit({ type: 'reconfigured' });
     return roster.changes.until(() => source.hasList || source.closed, config.firstListTimeoutMs);
   }
@@ -129,7 +137,7 @@ export class LoadBalancer {
 
   /** Adds servers beside those of the server list. They stay until the balancer closes. */
   addServers(servers: string | readonly ServerSpec[]): void {
-    this.#source.add(createServers(servers));
+    this.#inBackground(() => this.#source.add(createServers(servers)));
   }
 
   /** Takes a server out until the next ping round finds it alive. */

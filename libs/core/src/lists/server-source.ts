@@ -21,6 +21,8 @@ export interface SourceConfig
 /** Keeps a roster filled and vetted: the list's servers, and those that were added by hand. */
 export class ServerSource {
   closed = false;
+  /** Sentences for the end of `emptyError`. */
+  advice: (() => string) | undefined;
   /** When a list was last accepted. */
   listedAt: number | undefined;
   #config: SourceConfig | undefined;
@@ -92,7 +94,7 @@ export class ServerSource {
   /** The error for a call that finds no server at all. */
   emptyError(): NoServersAvailableError {
     const error = (reason: string): NoServersAvailableError =>
-      new NoServersAvailableError(this.host.name, reason, {
+      new NoServersAvailableError(this.host.name, reason + (this.advice?.() ?? ''), {
         cause: this.#follower?.failure?.error,
       });
     if (this.closed) return error('its load balancer is closed');

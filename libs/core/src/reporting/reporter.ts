@@ -1,4 +1,4 @@
-import { messageOf } from '../../../base/src/door';
+import { captureContext, messageOf } from '../../../base/src/door';
 import { LoadBalancerPartError } from './errors';
 import type { EventDetail, LoadBalancerEvent } from './events';
 
@@ -8,6 +8,8 @@ const REMEMBERED_COMPLAINTS = 1000;
 /** Tells one service's events to a listener. */
 export class Reporter {
   readonly #said = new Set<string>();
+  /** An event is about the service, and not about the call that happened to cause it. */
+  readonly #inOwnContext = captureContext();
 
   constructor(
     private readonly service: string,
@@ -17,7 +19,7 @@ export class Reporter {
   emit(detail: EventDetail): void {
     // The change that is being announced must complete, whatever its listener does.
     contain(
-      () => this.listener({ service: this.service, ...detail }),
+      () => this.#inOwnContext(() => this.listener({ service: this.service, ...detail })),
       (error) =>
         process.emitWarning(new LoadBalancerPartError(this.service, 'event listener', error)),
     );

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Abstract, Injectable, type Type } from '@nestjs/common';
-import { TaskQueue, withTimeout } from '../../../base/src/door';
+import { captureContext, TaskQueue, withTimeout } from '../../../base/src/door';
 import type { ClientChanges, ClientConfig } from '../../../config/src/door';
 import {
   canonicalServiceName,
@@ -14,10 +14,8 @@ import { OptionSources } from '../options/option-sources';
 import { AppProviders } from './app-providers';
 import { applyAtOnce, type Edit } from './apply-at-once';
 import { type ClientHost, ServiceClient } from './service-client';
+import { UnconfiguredNames } from './unconfigured-names';
 import { UsedRegistries } from './used-registries';
-
-/** Names come from URLs, so there may be any number of them. */
-const MAX_UNCONFIGURED_CLIENTS = 1000;
 
 const CLOSE_TIMEOUT_MS = 5000;
 
@@ -30,8 +28,9 @@ interface Entry {
 @Injectable()
 export class ClientFactory {
   readonly #entries = new Map<string, Entry>();
-  /** Least recently used first. */
-  readonly #unconfigured = new Set<string>();
+  readonly #unconfigured: UnconfiguredNames;
+  /** Parts outlive the call that has them built, and must not carry its trace or its user. */
+  readonly #atStartUp = captureContext();
   /** Those that may concern any service take turns. */
   readonly #changes = new TaskQueue();
   readonly #host: ClientHost;
@@ -44,7 +43,25 @@ export class ClientFactory {
     appProviders: AppProviders,
     registries: UsedRegistries,
   ) {
-    this.#host = { module, appProviders, registries, onEvent: (event) => this.#onEvent(event) };
+    this.#host = {
+      module,
+      appProviders,
+      registries,
+      onEvent: (event) => this.#onEvent(event),
+      serviceNames: () => [
+        ...module.sources.names(),
+        ...this.#built.flatMap(({ name, hasHadServers }) => (hasHadServers ? name : [])),
+      ],
+    };
+    this.#unconfigured = new UnconfiguredNames({
+      clock: module.clock,
+      isConfigured: (name) => this.knows(name),
+      isWanted: (name) => {
+        const { hasHadServers, isHeld } = this.#entries.get(name)!.client;
+        return hasHadServers || isHeld;
+      },
+      remove: (name) => void this.#remove(name),
+    });
   }
 
   /** What the service's child injector has for `token`: `Rule`, `ClientConfig`, a provider, ... */
@@ -66,6 +83,11 @@ export class ClientFactory {
   }
 
   /** @internal */
+  knows(service: string): boolean {
+    return this.module.sources.knows(service);
+  }
+
+  /** @internal */
   destinationOf(service: string): ServiceClient | Promise<ServiceClient> {
     const entry = this.#entryOf(service);
     if (entry.client.build) return entry.client;
@@ -80,7 +102,7 @@ export class ClientFactory {
     const { name, turns } = this.#entryOf(service).client;
     const edit: Edit = (sources) => sources.withOverride(name, changes);
     // Looked up anew, as parts given to a client that was closed meanwhile would never be stopped.
-    await turns.run(() => applyAtOnce(this.module, edit, () => [this.#entryOf(name).client]));
+    await turns.run(() => this.#apply(edit, () => [this.#entryOf(name).client]));
   }
 
   /** @internal Changes the sources, and with them every client whose config then differs. */
@@ -89,12 +111,13 @@ export class ClientFactory {
       this.#built.filter(
         ({ name, config }) => !isDeepStrictEqual(config, candidate.configOf(name)),
       );
-    return this.#changes.run(() => applyAtOnce(this.module, edit, differing));
+    return this.#changes.run(() => this.#apply(edit, differing));
   }
 
   /** @internal */
   async close(): Promise<void> {
     this.#closed = true;
+    this.#unconfigured.clear();
     const removals = [...this.#entries.keys()].map((name) => this.#remove(name));
     const closing = Promise.all([...removals, this.#changes.run(() => {})]);
     const { clock } = this.module;
@@ -112,35 +135,31 @@ export class ClientFactory {
 
   async #build(client: ServiceClient): Promise<ServiceClient> {
     const unbuilt = (): ServiceClient[] => (client.build ? [] : [client]);
-    await client.turns.run(() => applyAtOnce(this.module, (sources) => sources, unbuilt));
+    await client.turns.run(() => this.#apply((sources) => sources, unbuilt));
     return client;
+  }
+
+  #apply(edit: Edit, concerned: (candidate: OptionSources) => ServiceClient[]): Promise<void> {
+    return this.#atStartUp(() => applyAtOnce(this.module, edit, concerned));
   }
 
   #entryOf(service: string): Entry {
     const name = this.#entries.has(service) ? service : canonicalServiceName(service);
-    if (this.#unconfigured.delete(name)) this.#unconfigured.add(name);
-    return this.#entries.get(name) ?? this.#create(name);
+    this.#unconfigured.touch(name);
+    return this.#entries.get(name) ?? this.#atStartUp(() => this.#create(name));
   }
 
   #create(name: string): Entry {
     if (this.#closed) throw new NoServersAvailableError(name, 'the app has shut down');
-    const { sources } = this.module;
     const entry = { client: new ServiceClient(name, this.#host) };
     this.#entries.set(name, entry);
-    if (!sources.knows(name)) this.#unconfigured.add(name);
-    for (const oldest of this.#unconfigured) {
-      if (this.#unconfigured.size <= MAX_UNCONFIGURED_CLIENTS) break;
-      // It may have been given options since.
-      if (sources.knows(oldest)) this.#unconfigured.delete(oldest);
-      else void this.#remove(oldest);
-    }
+    if (!this.knows(name)) this.#unconfigured.add(name);
     return entry;
   }
 
   #remove(name: string): Promise<void> {
     const { client } = this.#entries.get(name)!;
     this.#entries.delete(name);
-    this.#unconfigured.delete(name);
     for (const server of client.balancer.getAllServers())
       this.module.options.transport?.retire(name, server);
     return client.close();
@@ -148,6 +167,8 @@ export class ClientFactory {
 
   #onEvent(event: LoadBalancerEvent): void {
     if (event.type === 'servers-changed') {
+      const entry = this.#entries.get(event.service);
+      if (entry) entry.client.hasHadServers = true;
       for (const server of event.removed)
         this.module.options.transport?.retire(event.service, server);
     }

@@ -15,12 +15,16 @@ export interface Dependency {
 }
 
 export function constructorDependencies(type: Type): Dependency[] {
+  const dependencies = declaredDependencies(type);
+  if (dependencies.length >= type.length) return dependencies;
+  throw new TypeError(`${type.name} takes constructor parameters, so it needs @Injectable()`);
+}
+
+/** Those of the constructor's parameters that decorators have recorded. */
+export function declaredDependencies(type: Type): Dependency[] {
   const tokens = [...read<unknown>(type, 'PARAMTYPES_METADATA')];
   const declared = read<{ index: number; param: unknown }>(type, 'SELF_DECLARED_DEPS_METADATA');
   for (const { index, param } of declared) tokens[index] = param;
-  if (tokens.length < type.length) {
-    throw new TypeError(`${type.name} takes constructor parameters, so it needs @Injectable()`);
-  }
   const optional = read<number>(type, 'OPTIONAL_DEPS_METADATA');
   return Array.from(tokens, (token, index) => dependency(token, optional.includes(index)));
 }

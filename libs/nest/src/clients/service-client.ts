@@ -20,11 +20,16 @@ import { ChildInjector } from './child-injector';
 import { type ClientContext, FilterChain, partProviders } from './part-providers';
 import type { UsedRegistries } from './used-registries';
 
+const NO_SOURCE =
+  'its options: set "listOfServers" or a "registry", or list the host under "passthrough"';
+
 export interface ClientHost {
   readonly module: ModuleConfig;
   readonly appProviders: AppProviders;
   readonly registries: UsedRegistries;
   readonly onEvent: (event: LoadBalancerEvent) => void;
+  /** Those that are configured, or have been found. */
+  serviceNames(): string[];
 }
 
 /** The parts that were made for one config. */
@@ -40,6 +45,9 @@ export class ServiceClient implements Destination {
   readonly balancer: LoadBalancer;
   /** Its first build, its own changes and its closing take turns. */
   readonly turns = new TaskQueue();
+  hasHadServers = false;
+  /** Whether the app has been given its balancer, and may keep it. */
+  isHeld = false;
   build: Build | undefined;
   readonly #reporter: Reporter;
 
@@ -49,6 +57,7 @@ export class ServiceClient implements Destination {
   ) {
     const { clock, random } = host.module;
     this.balancer = new LoadBalancer({ name, clock, random, onEvent: host.onEvent });
+    this.balancer.adviseWith(() => this.#advice());
     this.#reporter = new Reporter(name, host.onEvent);
   }
 
@@ -97,6 +106,16 @@ export class ServiceClient implements Destination {
     return this.turns.run(() => this.build?.close());
   }
 
+  /** A name that has never had a server may be a typo, or no service at all. */
+  #advice(): string {
+    if (this.hasHadServers) return '';
+    const others = this.host.serviceNames().filter((other) => other !== this.name);
+    const alike = nearMiss(this.name, others);
+    const mayBeHost = this.build?.config.registry && !this.host.module.sources.knows(this.name);
+    const cure = mayBeHost ? '. If it is no service, list the host under "passthrough"' : '';
+    return alike ? `${cure}. Did you mean "${alike}"?` : cure;
+  }
+
   #createInjector(config: ClientConfig): ChildInjector {
     const { module, registries, appProviders } = this.host;
     const context: ClientContext = {
@@ -104,7 +123,7 @@ export class ServiceClient implements Destination {
       clock: module.clock,
       random: module.random,
       warn: (message) => this.#reporter.warn(message),
-      describeNoSource: () => describeNoSource(this.name, module.sources.names()),
+      describeNoSource: () => NO_SOURCE,
       useRegistry: () => registries.use(config.registry as Registry),
     };
     const providers = [
@@ -115,13 +134,6 @@ export class ServiceClient implements Destination {
     ];
     return new ChildInjector(providers, appProviders);
   }
-}
-
-function describeNoSource(name: string, configured: readonly string[]): string {
-  const others = configured.filter((other) => other !== name);
-  const alike = nearMiss(name, others);
-  const cure = 'set "listOfServers" or a "registry", or list the host under "passthrough"';
-  return `its options: ${cure}${alike ? `. The options of "${alike}" may have been meant` : ''}`;
 }
 
 function checkFit(part: unknown, role: Role): void {

@@ -1,5 +1,6 @@
 import { Injectable, Logger } from '@nestjs/common';
 import { type Observable, Subject } from 'rxjs';
+import { captureContext } from '../../../base/src/door';
 import { type LoadBalancerEvent, withoutSecrets } from '../../../core/src/door';
 import { describeEvent } from './describe-event';
 
@@ -11,13 +12,15 @@ export const ALL_SERVICES = '*';
 export class EventStream {
   readonly #subject = new Subject<LoadBalancerEvent>();
   readonly #logger = new Logger('LoadBalancer');
+  readonly #atStartUp = captureContext();
   readonly events$: Observable<LoadBalancerEvent> = this.#subject.asObservable();
 
-  readonly emit = (event: LoadBalancerEvent): void => {
-    const { level, text } = describeEvent(event);
-    this.#logger[level](event.service === ALL_SERVICES ? text : `${event.service}: ${text}`);
-    this.#subject.next(redact(event));
-  };
+  readonly emit = (event: LoadBalancerEvent): void =>
+    this.#atStartUp(() => {
+      const { level, text } = describeEvent(event);
+      this.#logger[level](event.service === ALL_SERVICES ? text : `${event.service}: ${text}`);
+      this.#subject.next(redact(event));
+    });
 
   warn(service: string, message: string): void {
     this.emit({ type: 'warning', service, message });

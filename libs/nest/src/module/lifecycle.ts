@@ -1,21 +1,17 @@
-import {
-  Injectable,
-  type OnApplicationBootstrap,
-  type OnApplicationShutdown,
-  type OnModuleInit,
-} from '@nestjs/common';
+import { Injectable, type OnApplicationBootstrap, type OnModuleInit } from '@nestjs/common';
 import { type Cancel, messageOf } from '../../../base/src/door';
 import { type PropertyLayer, watchProperties } from '../../../config/src/door';
 import { LoadBalancerInterceptor } from '../../../http/src/door';
 import { ClientFactory } from '../clients/client-factory';
 import { UsedRegistries } from '../clients/used-registries';
 import { ALL_SERVICES, EventStream } from '../events/event-stream';
+import { Initializer } from '../marking/initializer';
 import { ModuleConfig } from '../options/module-config';
 import { ServiceRegistration } from '../registration/service-registration';
 
 /** Starts and stops the module's providers, in the order that they need. */
 @Injectable()
-export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
+export class Lifecycle implements OnModuleInit, OnApplicationBootstrap {
   #stopWatching: Cancel | undefined;
 
   constructor(
@@ -25,6 +21,7 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
     private readonly registration: ServiceRegistration,
     private readonly registries: UsedRegistries,
     private readonly events: EventStream,
+    private readonly initializer: Initializer,
   ) {}
 
   async onModuleInit(): Promise<void> {
@@ -45,9 +42,10 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
     this.registration.start();
   }
 
-  /** The last hook, so that the app's own providers can still make calls in the earlier ones. */
-  async onApplicationShutdown(): Promise<void> {
+  /** Comes after every hook of the app's own providers, which may still make calls. */
+  async close(): Promise<void> {
     this.#stopWatching?.();
+    this.initializer.release();
     await this.factory.close();
     for (const result of await Promise.allSettled([
       this.interceptor.close(),

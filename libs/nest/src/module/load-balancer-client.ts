@@ -73,7 +73,9 @@ export class LoadBalancerClient {
 
   /** Resolves once the service's first list is in. */
   async getLoadBalancer(service: string): Promise<LoadBalancer> {
-    return (await this.factory.destinationOf(service)).balancer.ready();
+    const client = await this.factory.destinationOf(service);
+    client.isHeld = true;
+    return client.balancer.ready();
   }
 
   /**

@@ -6,20 +6,21 @@ import {
   type Provider,
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { LoadBalancerInterceptor } from '../../../http/src/door';
+import { ALL_OTHER_HOSTS, LoadBalancerInterceptor } from '../../../http/src/door';
 import { AppProviders } from '../clients/app-providers';
 import { ClientFactory } from '../clients/client-factory';
 import { UsedRegistries } from '../clients/used-registries';
-import { EventStream } from '../events/event-stream';
+import { ALL_SERVICES, EventStream } from '../events/event-stream';
+import { axios } from '../marking/axios';
+import { EARLY_MARKING, earlyMarkingProviders } from '../marking/early-marking';
 import { Initializer } from '../marking/initializer';
 import { ModuleConfig } from '../options/module-config';
 import type { ClientsOptions, LoadBalancerOptions } from '../options/module-options';
-import { DRAIN_FIRST_MODULES } from '../registration/drain-first';
 import { ServiceRegistration } from '../registration/service-registration';
-import { axios } from './axios';
 import { featureModule, findFeatures } from './feature-module';
 import { Lifecycle } from './lifecycle';
 import { LoadBalancerClient } from './load-balancer-client';
+import { SHUTDOWN_ORDER_MODULES } from './shutdown-order';
 
 /** The options of `forRootAsync`: `useFactory` with `inject`, `useClass` or `useExisting`. */
 export type LoadBalancerAsyncOptions = ConfigurableModuleAsyncOptions<
@@ -41,10 +42,12 @@ const moduleConfig: Provider = {
 
 const interceptor: Provider = {
   provide: LoadBalancerInterceptor,
-  inject: [ClientFactory, ModuleConfig],
-  useFactory: (factory: ClientFactory, { options, clock }: ModuleConfig) => {
-    const { passthrough = [], transformers = [], transport } = options;
-    const config = { axios, clock, passthrough, transformers, transport };
+  inject: [ClientFactory, ModuleConfig, EventStream],
+  useFactory: (factory: ClientFactory, { options, clock }: ModuleConfig, events: EventStream) => {
+    const { markAll, transformers = [], transport } = options;
+    const passthrough = [...(options.passthrough ?? []), ...(markAll ? [ALL_OTHER_HOSTS] : [])];
+    const warn = (message: string): void => events.warn(ALL_SERVICES, message);
+    const config = { axios, clock, passthrough, transformers, transport, warn };
     return new LoadBalancerInterceptor(factory, config);
   },
 };
@@ -64,14 +67,21 @@ export class LoadBalancerModule {
   /** Like `forRoot`, for options that come from other providers. */
   static forRootAsync(options: LoadBalancerAsyncOptions): DynamicModule {
     const { imports = [], providers = [] } = ConfigurableModuleClass.registerAsync(options);
-    const exported = [ClientFactory, Initializer, LoadBalancerClient, ServiceRegistration];
-    const internal = [AppProviders, EventStream, Lifecycle, UsedRegistries];
+    const exported = [
+      ClientFactory,
+      Initializer,
+      Lifecycle,
+      LoadBalancerClient,
+      ServiceRegistration,
+    ];
+    const internal = [AppProviders, EventStream, UsedRegistries];
+    const marking = earlyMarkingProviders(MODULE_OPTIONS_TOKEN);
     return {
       module: LoadBalancerModule,
       global: true,
-      imports: [...imports, ...DRAIN_FIRST_MODULES],
-      providers: [...providers, moduleConfig, interceptor, ...internal, ...exported],
-      exports: [ModuleConfig, LoadBalancerInterceptor, ...exported],
+      imports: [...imports, ...SHUTDOWN_ORDER_MODULES],
+      providers: [...providers, moduleConfig, interceptor, ...marking, ...internal, ...exported],
+      exports: [ModuleConfig, LoadBalancerInterceptor, EARLY_MARKING, ...exported],
     };
   }
 

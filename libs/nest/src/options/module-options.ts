@@ -55,8 +55,16 @@ const MODULE_OPTIONS = {
   registry,
   /** Announces this app in `registry`. Default off. */
   register: kind.group(REGISTER_OPTIONS) as Schema<RegisterOptions>,
-  /** Hosts that a marked client calls directly: `host`, `host:port` or `*.domain`. Default: none. */
-  passthrough: kind.listOf(kind.matching(PASSTHROUGH_PATTERN, 'host, host:port or *.domain')),
+  /** Hosts that a marked client calls directly: `host`, `host:port`, `*.domain`, or `*` for all but known services. Default: none. */
+  passthrough: kind.listOf(
+    kind.matching(PASSTHROUGH_PATTERN, 'host, host:port or *.domain, or * alone'),
+  ),
+  /**
+   * Makes every `HttpService` of the app act as marked, and implies `passthrough: ['*']`. Default false.
+   * @example
+   * forRoot({ markAll: true, clients: { users: { listOfServers: '127.0.0.1:8081, 127.0.0.1:8082' } } })
+   */
+  markAll: kind.boolean,
   /** Each is applied once to each marked client. Default: none. */
   customizers: kind.listOf(kind.withMethod<HttpServiceCustomizer>('customize')),
   /** They edit each attempt once its server is known. Default: none. */

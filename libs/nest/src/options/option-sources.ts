@@ -76,9 +76,11 @@ export class OptionSources {
     return [...inCode, ...others];
   }
 
-  /** Whether anybody has set options for this very service. */
+  /** Whether anybody has set options for this very service, or has it loaded eagerly. */
   knows(name: string): boolean {
-    return this.#ownLayers(name).some(Boolean);
+    if (this.#ownLayers(name).some(Boolean)) return true;
+    const eagerLoad = this.layers.properties.eagerLoad ?? this.module.eagerLoad;
+    return Array.isArray(eagerLoad) && eagerLoad.some((eager) => eager.toLowerCase() === name);
   }
 
   configOf(name: string): ClientConfig {

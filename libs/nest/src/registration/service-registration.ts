@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import type { Server as Listener } from 'node:net';
 import { Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { LoadBalancerConfigError, messageOf, sleep } from '../../../base/src/door';
+import { captureContext, LoadBalancerConfigError, messageOf, sleep } from '../../../base/src/door';
 import { createServer, type RegistrationState, type Server } from '../../../core/src/door';
 import {
   type Instance,
@@ -47,6 +47,8 @@ export class ServiceRegistration {
   #firstTry: Promise<void> = Promise.resolve();
   #leaving: Promise<unknown> = Promise.resolve();
   #draining: Promise<void> | undefined;
+  /** A request may call `register`, and the heartbeats must not carry its context. */
+  readonly #atStartUp = captureContext();
 
   /** @internal */
   constructor(
@@ -160,7 +162,7 @@ export class ServiceRegistration {
       this.#enter(listed ? 'registered' : 'registering', reason);
     });
     this.#loop = loop;
-    this.#firstTry = loop.start();
+    this.#firstTry = this.#atStartUp(() => loop.start());
   }
 
   async #leave(): Promise<void> {
