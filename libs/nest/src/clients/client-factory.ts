@@ -146,7 +146,9 @@ export class ClientFactory {
   #entryOf(service: string): Entry {
     const name = this.#entries.has(service) ? service : canonicalServiceName(service);
     this.#unconfigured.touch(name);
-    return this.#entries.get(name) ?? this.#atStartUp(() => this.#create(name));
+    const entry = this.#entries.get(name) ?? this.#atStartUp(() => this.#create(name));
+    if (service !== name) entry.client.calledAs = service;
+    return entry;
   }
 
   #create(name: string): Entry {

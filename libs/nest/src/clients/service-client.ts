@@ -49,6 +49,8 @@ export class ServiceClient implements Destination {
   /** Whether the app has been given its balancer, and may keep it. */
   isHeld = false;
   build: Build | undefined;
+  /** Its name as a call last spelt it with capitals, which is how a registry may hold it. */
+  calledAs: string | undefined;
   readonly #reporter: Reporter;
 
   constructor(
@@ -124,6 +126,7 @@ export class ServiceClient implements Destination {
       random: module.random,
       warn: (message) => this.#reporter.warn(message),
       describeNoSource: () => NO_SOURCE,
+      calledAs: () => this.calledAs ?? module.sources.spellingOf(this.name),
       useRegistry: () => registries.use(config.registry as Registry),
     };
     const providers = [
