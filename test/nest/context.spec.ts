@@ -3,6 +3,7 @@ import { LoadBalancer, MemoryRegistry, type Registry, ServiceRegistration } from
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { inOrder, startApp } from '../support/app';
 import { deadAddress, startBackend } from '../support/backend';
+import { FakeClock } from '../support/fake-clock';
 
 const storage = new AsyncLocalStorage<string>();
 
@@ -114,4 +115,36 @@ describe('background work', () => {
     await vi.waitUntil(() => counts.ping! >= 3);
     expect(contexts()).toEqual({ ping: ['start-up'], event: ['start-up'], call: ['a user'] });
   });
+});
+
+it('a copy of a stuck call is sent in the context of that call, whoever set the timer', async () => {
+  const clock = new FakeClock();
+  const balancer = await new LoadBalancer({
+    name: 'users',
+    listOfServers: 'a, b, c',
+    clock,
+  }).ready();
+  onTestFinished(() => balancer.close());
+  let isFrozen = false;
+  const strays: unknown[] = [];
+  const call = (user: string) =>
+    storage.run(user, () =>
+      balancer.execute(
+        ({ host }) => {
+          if (storage.getStore() !== user) strays.push(user);
+          return new Promise((resolve) => {
+            if (!isFrozen || host !== 'a') clock.schedule(2, () => resolve(host));
+          });
+        },
+        { idempotent: true },
+      ),
+    );
+
+  for (let count = 0; count < 600; count++) {
+    isFrozen = count > 300;
+    void call(`user ${count}`);
+    await clock.advance(10);
+  }
+  expect(balancer.snapshot().counts.hedges).toBeGreaterThan(0);
+  expect(strays).toEqual([]);
 });

@@ -53,7 +53,8 @@ describe.each([
   const start = async (more?: LoadBalancerOptions) => {
     const root = LoadBalancerModule.forRoot(marking(more));
     const app = await boot({ imports: [httpModule()], providers: [Consumer] }, root);
-    return { app, ...app.get(Consumer) } as Consumer & { app: typeof app };
+    const { http, kept } = app.get(Consumer);
+    return { app, http, kept };
   };
 
   it('balances every way of calling, and not the global axios', async () => {

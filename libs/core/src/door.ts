@@ -3,7 +3,10 @@ export * as coreParts from './balancer/built-in-parts';
 export { DEFAULT_PARTS, type Parts } from './balancer/balancer-options';
 export { LoadBalancer } from './balancer/load-balancer';
 export type { ServerSnapshot, ServiceSnapshot } from './balancer/snapshot';
+export type { AttemptRecord } from './calls/attempt-record';
+export { codeOf, keepRecords, recordsOn } from './calls/attempts-of';
 export type { CallCounts } from './calls/call-host';
+export type { CallTrace, CallTracer } from './calls/call-tracer';
 export {
   cancellation,
   type Exchange,
@@ -19,6 +22,7 @@ export { POLLING_OPTIONS, PollingServerListUpdater } from './lists/polling-serve
 export { type RegistryList, WITHDRAWN } from './lists/registry-list';
 export { BALANCING_OPTIONS, type BalancingConfig } from './options/balancing-options';
 export { type CallOptions, checkCallOptions, type ExecuteOptions } from './options/call-options';
+export { scoped, scopeWith } from './options/call-scope';
 export {
   type PickContext,
   ServerList,

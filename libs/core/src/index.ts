@@ -1,6 +1,8 @@
 export * from './balancer/built-in-parts';
 export type { BalancerOptions } from './balancer/balancer-options';
-export type { ExecuteOptions } from './options/call-options';
+export type { AttemptOutcome, AttemptReport } from './calls/attempt-record';
+export { attemptsOf } from './calls/attempts-of';
+export type { Classify, ExecuteOptions, Verdict } from './options/call-options';
 export type { ServerCall } from './calls/function-exchange';
 export * from './parts/contracts';
 export * from './reporting/errors';

@@ -1,5 +1,6 @@
 import type { Cancel, Clock } from '../../base/src/door';
 import {
+  type AttemptRecord,
   type Exchange,
   type Outcome,
   type Patience,
@@ -39,6 +40,7 @@ export interface AxiosCall {
   /** Set by a caller that follows redirects itself, and so must know which server gave an answer. */
   readonly onAnswer?: (answer: unknown, server: Server) => void;
   readonly firstServer?: Server;
+  readonly records?: AttemptRecord[];
 }
 
 export function isIdempotent(method = 'get'): boolean {
@@ -61,6 +63,10 @@ export class AxiosExchange implements Exchange {
     this.firstServer = call.firstServer;
   }
 
+  get records(): AttemptRecord[] | undefined {
+    return this.call.records;
+  }
+
   get patience(): Patience | undefined {
     const { request } = this.call;
     const ms = Math.trunc(Number(this.#timeout));
@@ -77,7 +83,7 @@ export class AxiosExchange implements Exchange {
     return (!hasOwnTimeout && this.destination.config.readTimeoutMs) || request.timeout;
   }
 
-  async send(server: Server, signal?: AbortSignal): Promise<Outcome> {
+  async send(server: Server, signal: AbortSignal | undefined, attempt: number): Promise<Outcome> {
     const { axios, transformers, transport } = this.wiring;
     const { adapter, onAnswer } = this.call;
     const service = this.destination.balancer.name;
@@ -85,7 +91,8 @@ export class AxiosExchange implements Exchange {
     try {
       request = this.#addressTo(server, signal);
       for (const transformer of transformers) {
-        request = (await transformer.transformRequest(request, server, service)) ?? request;
+        request =
+          (await transformer.transformRequest(request, server, service, attempt)) ?? request;
       }
       // axios checks this above its adapter, which would reject and yet send the request.
       if (isCancelled(request)) throw new axios.CanceledError(undefined, request);

@@ -12,11 +12,15 @@ import type { Hop } from './hops/hop';
  * };
  */
 export interface RequestTransformer {
-  /** Changes `request` in place, or returns another. What it throws ends the call, and blames nobody. */
+  /**
+   * Changes `request` in place, or returns another. What it throws ends the call, and blames nobody.
+   * `attempt` is 1 for a call's first, and counts its retries and hedges.
+   */
   transformRequest(
     request: AxiosRequest,
     server: Server,
     service: string,
+    attempt: number,
   ): AxiosRequest | void | Promise<AxiosRequest | void>;
 }
 

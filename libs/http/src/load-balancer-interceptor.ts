@@ -1,4 +1,11 @@
-import { type CallOptions, checkCallOptions, DeadlineExceededError } from '../../core/src/door';
+import {
+  type CallOptions,
+  checkCallOptions,
+  DeadlineExceededError,
+  keepRecords,
+  recordsOn,
+  scoped,
+} from '../../core/src/door';
 import { timeoutCode } from './axios-errors';
 import { AxiosExchange, type Wiring } from './axios-exchange';
 import type {
@@ -107,7 +114,9 @@ export class LoadBalancerInterceptor {
     const url = request.socketPath ? undefined : parseServiceUrl(fullUrlOf(request, axios));
     if (!url || isDirect(url)) return adapter(request);
 
-    const options = request.loadBalancer ? checkCallOptions(request.loadBalancer) : NO_OPTIONS;
+    const options = scoped(
+      request.loadBalancer ? checkCallOptions(request.loadBalancer) : NO_OPTIONS,
+    );
     // Made before any wait, because nobody else listens for the stream's errors yet.
     const upload = isPipeable(request.data) ? new Upload(request.data) : undefined;
     const found = this.#destinations.destinationOf(url.host);
@@ -118,8 +127,10 @@ export class LoadBalancerInterceptor {
       const exchange = new AxiosExchange(this.#wiring, destination, call);
       const response = (await destination.balancer.run(exchange, options)) as AxiosResponse;
       response.config = request;
+      keepRecords(request, recordsOn(response));
       return response;
     } catch (error) {
+      keepRecords(request, recordsOn(error));
       throw this.#asCallerSeesIt(error, request);
     }
   }

@@ -96,9 +96,11 @@ export type DefaultedOptions = ConfigOf<ClientEntries>;
  */
 export interface ClientOptions extends OptionsOf<ClientEntries> {}
 
-export interface ClientChanges extends Omit<ClientOptions, 'match'> {
+export interface ClientChanges extends Omit<ClientOptions, 'match' | 'prefer'> {
   /** Only servers with this metadata. `undefined` takes a key back. */
   readonly match?: Partial<Metadata>;
+  /** As `match`. Default: no change. */
+  readonly prefer?: Partial<Metadata>;
 }
 
 /** The options of a service in an app that has given `ownNames` to its own parts. */

@@ -1,6 +1,7 @@
 import { captureContext, systemClock } from '../../../base/src/door';
 import { Call } from '../calls/call';
 import type { CallHost } from '../calls/call-host';
+import type { CallTracer } from '../calls/call-tracer';
 import type { Exchange } from '../calls/exchange';
 import { functionExchange, type ServerCall } from '../calls/function-exchange';
 import { HedgeDelay } from '../calls/hedge-delay';
@@ -14,6 +15,7 @@ import {
   checkExecuteOptions,
   type ExecuteOptions,
 } from '../options/call-options';
+import { scoped } from '../options/call-scope';
 import type { ServerStats } from '../parts/contracts';
 import type { Injected } from '../parts/descriptor';
 import { OpeningPick } from '../picking/opening-pick';
@@ -108,6 +110,11 @@ export class LoadBalancer {
     this.#source.advice = advice;
   }
 
+  /** @internal */
+  trace(tracer: CallTracer | undefined): void {
+    this.#host.tracer = tracer;
+  }
+
   /** @internal The swap itself, which cannot fail. */
   apply(config: BalancerConfig): Promise<void> {
     const { roster, reporter, hedgeDelay, judge, gate } = this.#host;
@@ -132,18 +139,23 @@ export class LoadBalancer {
 
   /** Picks from the present list, without waiting. Throws `NoServersAvailableError` if it has none. */
   chooseServer(key?: string): Server {
-    return this.#opening.atOnce(key === undefined ? {} : { key: String(key) });
+    return this.#opening.atOnce(keyed(key));
   }
 
   /** Like `chooseServer`, but waits as a call would. */
   choose(key?: string): Promise<Server> {
-    return this.start().#opening.eventually(key === undefined ? {} : { key: String(key) });
+    return this.start().#opening.eventually(keyed(key));
   }
 
   /** Runs `call` on a server, with the service's retries, breaker and limits. */
   async execute<T>(call: ServerCall<T>, options: ExecuteOptions = {}): Promise<T> {
-    const checked = checkExecuteOptions(options);
-    const exchange = functionExchange(call, checked, this.#config.readTimeoutMs);
+    const checked = scoped(checkExecuteOptions(options));
+    const exchange = functionExchange(
+      call,
+      checked,
+      this.#config.readTimeoutMs,
+      this.#host.reporter,
+    );
     return (await this.start().run(exchange, checked)) as T;
   }
 
@@ -187,4 +199,8 @@ export class LoadBalancer {
   snapshot(): ServiceSnapshot {
     return takeSnapshot(this.#host, this.#source);
   }
+}
+
+function keyed(key: string | undefined): CallOptions {
+  return scoped(key === undefined ? {} : { key: String(key) });
 }

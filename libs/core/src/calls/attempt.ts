@@ -1,6 +1,8 @@
 import { type Cancel, TimeoutError } from '../../../base/src/door';
 import type { Hearing, WatchedCall } from '../judging/hearing';
 import type { Server } from '../servers/server';
+import type { AttemptRecord } from './attempt-record';
+import { codeOf } from './attempts-of';
 import type { CallHost } from './call-host';
 import { cancellation, type Exchange, type OpenBody, type Outcome, rejection } from './exchange';
 import { recordEndOfStream, recordOutcome } from './recording';
@@ -18,6 +20,7 @@ export interface AttemptOwner extends WatchedCall {
 
 /** One try on one server. Its outcome is recorded exactly once, however it ends. */
 export class Attempt {
+  readonly server: Server;
   readonly hearing: Hearing;
   #isOver = false;
   #controller: AbortController | undefined;
@@ -26,10 +29,10 @@ export class Attempt {
 
   constructor(
     private readonly host: CallHost,
-    readonly server: Server,
+    private readonly record: AttemptRecord,
     private readonly owner: AttemptOwner,
   ) {
-    const member = host.roster.memberOf(server);
+    const member = host.roster.memberOf((this.server = record.server));
     member.calledAt = host.clock.now();
     this.hearing = host.judge.begin(member, owner, member.calledAt);
     member.stats.started();
@@ -42,9 +45,9 @@ export class Attempt {
     const needsSignal = expectsInterruption || exchange.needsSignal || this.hearing.cancelCopy;
     const signal = needsSignal ? this.#watchLimits(exchange) : undefined;
     if (this.#isOver) return;
-    void exchange.send(this.server, signal).then((outcome) => {
+    void exchange.send(this.server, signal, this.record.number).then((outcome) => {
       if (this.#isOver) return outcome.openBody?.discard();
-      this.#isOver = true;
+      this.#end(outcome);
       this.#record(outcome);
     });
   }
@@ -52,9 +55,16 @@ export class Attempt {
   /** Ends the attempt with `outcome`, whether or not the transport has a signal and heeds it. */
   interrupt(outcome: Outcome): void {
     if (this.#isOver) return;
-    this.#isOver = true;
+    this.#end(outcome);
     this.#controller?.abort(outcome.result);
     queueMicrotask(() => this.#record(outcome));
+  }
+
+  #end(outcome: Outcome): void {
+    this.#isOver = true;
+    const { kind, status } = outcome;
+    const name = kind !== 'caller' ? kind : outcome === OUTRUN ? 'outrun' : 'abandoned';
+    this.record.end(name, status, codeOf(outcome), this.host.clock.now() - this.hearing.startedAt);
   }
 
   #watchLimits(exchange: Exchange): AbortSignal {

@@ -1,6 +1,7 @@
 import type { Judge } from '../judging/judge';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { Picker, PickerHost } from '../picking/picker';
+import type { CallTracer } from './call-tracer';
 import type { HedgeDelay } from './hedge-delay';
 import type { OverloadGate } from './overload-gate';
 import type { RetryBudget } from './retry-budget';
@@ -28,6 +29,7 @@ export interface CallHost extends PickerHost {
   readonly hedgeDelay: HedgeDelay;
   readonly judge: Judge;
   readonly gate: OverloadGate;
+  tracer?: CallTracer;
   /** Asked at each use, as `reconfigure` may come between two attempts. */
   config(): BalancingConfig;
   picker(): Picker;

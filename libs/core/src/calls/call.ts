@@ -1,4 +1,4 @@
-import { sleep } from '../../../base/src/door';
+import { captureContext, type InContext, sleep } from '../../../base/src/door';
 import type { Hearing } from '../judging/hearing';
 import type { CallOptions } from '../options/call-options';
 import type { RetryConfig } from '../options/retry-options';
@@ -6,7 +6,10 @@ import type { OpeningPick } from '../picking/opening-pick';
 import { DeadlineExceededError } from '../reporting/errors';
 import type { Server } from '../servers/server';
 import { Attempt, type AttemptOwner } from './attempt';
+import { AttemptRecord } from './attempt-record';
+import { keepRecords } from './attempts-of';
 import type { CallHost } from './call-host';
+import type { CallTrace } from './call-tracer';
 import {
   type Exchange,
   type Outcome,
@@ -34,6 +37,10 @@ export class Call implements AttemptOwner {
   readonly #deadlineMs: number | undefined;
   readonly #startedAt: number;
   readonly #tried: Server[] = [];
+  readonly #records: AttemptRecord[];
+  /** The timer that asks for a copy may have been set by another user's call. */
+  readonly #asCaller: InContext = captureContext();
+  #trace: CallTrace | undefined;
   #race: Race | undefined;
   #plan: RetryPlan | undefined;
   /** What the caller gets if nothing better comes. */
@@ -49,6 +56,7 @@ export class Call implements AttemptOwner {
     this.#policy = retryPolicyOf(host, options);
     this.#deadlineMs = options.deadlineMs ?? host.config().deadlineMs;
     this.#startedAt = host.clock.now();
+    this.#records = exchange.records ?? [];
   }
 
   get route(): string | undefined {
@@ -72,6 +80,7 @@ export class Call implements AttemptOwner {
       ? host.clock.schedule(deadlineMs, () => this.#expire(), true)
       : undefined;
     const ticket = new Ticket();
+    this.#trace = host.tracer?.(host.name, exchange.route);
     host.counts.calls++;
     host.budget.deposit(this.#startedAt);
     try {
@@ -96,6 +105,8 @@ export class Call implements AttemptOwner {
       host.gate.leave(ticket);
     }
     const { rejected, result } = this.#best!;
+    this.#trace?.end(this.#best!);
+    keepRecords(result, this.#records);
     if (rejected) throw result;
     return result;
   }
@@ -127,10 +138,14 @@ export class Call implements AttemptOwner {
 
   #start(server: Server, isRacing: boolean): void {
     if (this.#expired) throw this.#expired;
-    const attempt = new Attempt(this.host, server, this);
+    const record = new AttemptRecord(server, this.#records.length + 1, !this.#race!.isOver);
+    const attempt = new Attempt(this.host, record, this);
+    this.#records.push(record);
     this.#race!.join(attempt);
     this.#tried.push(server);
-    attempt.send(isRacing || this.#deadlineMs !== undefined);
+    const mayBeInterrupted = isRacing || this.#deadlineMs !== undefined;
+    if (this.#trace) this.#trace.attempt(record, () => attempt.send(mayBeInterrupted));
+    else attempt.send(mayBeInterrupted);
   }
 
   /** The latest outcome wins, unless it is a failure that got less far than an earlier one. */
@@ -185,7 +200,7 @@ export class Call implements AttemptOwner {
     try {
       const server = this.host.picker().trusted(this.options, this.#tried);
       if (!server || !payForExtra(this.host, this.#policy, 'hedges')) return false;
-      this.#start(server, true);
+      this.#asCaller(() => this.#start(server, true));
       return true;
     } catch {
       // A broken rule has been reported, and the first copy may yet succeed.

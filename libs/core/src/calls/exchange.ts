@@ -1,5 +1,6 @@
 import type { Cancel } from '../../../base/src/door';
 import type { Server } from '../servers/server';
+import type { AttemptRecord } from './attempt-record';
 
 /**
  * - `answered`: the server replied in full, with any status.
@@ -16,6 +17,8 @@ export interface Outcome {
   readonly rejected: boolean;
   readonly result: unknown;
   readonly status?: number;
+  /** The protocol's name for the error, where the error's own `code` is none. */
+  readonly code?: string;
   readonly retryAfter?: unknown;
   readonly openBody?: OpenBody;
   /** Says nothing of the server's health: a kept-alive connection was reset as it was reused. */
@@ -55,11 +58,13 @@ export interface Exchange {
   readonly route?: string;
   /** The server that has redirected the call to itself, and so gets the first attempt. */
   readonly firstServer?: Server;
+  /** Where its attempts are added, if it is one of several that its caller sees as one. */
+  readonly records?: AttemptRecord[];
   /**
    * Never rejects, and may run twice at once if the exchange is replayable. `signal` is given only
-   * if needed, and then stands for the caller's too.
+   * if needed, and then stands for the caller's too. `attempt` counts from 1.
    */
-  send(server: Server, signal?: AbortSignal): Promise<Outcome>;
+  send(server: Server, signal: AbortSignal | undefined, attempt: number): Promise<Outcome>;
   /** Calls `listener` when the caller cancels, or at once if it has. */
   onCancel(listener: (reason: unknown) => void): Cancel;
 }

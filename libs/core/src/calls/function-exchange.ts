@@ -1,7 +1,9 @@
-import { onAbort, TimeoutError } from '../../../base/src/door';
-import type { ExecuteOptions } from '../options/call-options';
+import { onAbort, quote, TimeoutError } from '../../../base/src/door';
+import type { Classify, ExecuteOptions, Verdict } from '../options/call-options';
+import type { Reporter } from '../reporting/reporter';
 import type { Server } from '../servers/server';
-import { cancellation, type Exchange, type Outcome, rejection } from './exchange';
+import { cancellation, type Exchange, type Outcome, type OutcomeKind, rejection } from './exchange';
+import { classifyGrpcError } from './grpc-statuses';
 import { classifySocketError, isTimeout, namesAnother } from './socket-errors';
 
 /** What `execute` runs on the chosen server. The signal aborts when the attempt is given up. */
@@ -15,11 +17,20 @@ interface ResponseLike {
   readonly response?: ResponseLike;
 }
 
+const KINDS = new Map<Verdict, OutcomeKind>([
+  ['answered', 'answered'],
+  ['unsent', 'unsent'],
+  ['dropped', 'dropped'],
+  ['failed', 'failed'],
+  ['abandoned', 'caller'],
+]);
+
 /** Runs a user's function as an exchange. What it does is unknown, so it is not idempotent. */
 export function functionExchange<T>(
   call: ServerCall<T>,
-  { signal }: ExecuteOptions,
+  { signal, classify }: ExecuteOptions,
   timeoutMs: number | undefined,
+  reporter: Reporter,
 ): Exchange {
   return {
     idempotent: false,
@@ -29,19 +40,47 @@ export function functionExchange<T>(
     patience: timeoutMs ? { ms: timeoutMs, error: () => new TimeoutError(timeoutMs) } : undefined,
     onCancel: (listener) => onAbort(signal, listener),
     async send(server, attemptSignal) {
+      let outcome: Outcome;
       try {
         const result = await call(server, attemptSignal!);
-        return answer(result, false, result as ResponseLike | undefined);
+        outcome = answer(result, false, result as ResponseLike | undefined);
       } catch (error) {
-        const kind = classifySocketError(error);
-        // The function has then been to the server and was sent on, or may have been.
-        if (kind === 'unsent' && namesAnother(error, server)) return rejection('failed', error);
-        if (kind) return { ...rejection(kind, error), timedOut: isTimeout(error) };
-        const outcome = answer(error, true, (error as ResponseLike | undefined)?.response);
-        return outcome.status === undefined ? cancellation(error) : outcome;
+        outcome = failure(error, server);
+      }
+      // What comes of an attempt that was given up is not looked at.
+      if (!classify || attemptSignal!.aborted) return outcome;
+      try {
+        return reclassified(outcome, classify);
+      } catch (error) {
+        reporter.partFailed('"classify" function', error);
+        return outcome;
       }
     },
   };
+}
+
+function failure(error: unknown, server: Server): Outcome {
+  const grpc = classifyGrpcError(error, server);
+  if (grpc) return { ...rejection(grpc.kind, error), ...grpc };
+  const kind = classifySocketError(error);
+  // The function has then been to the server and was sent on, or may have been.
+  if (kind === 'unsent' && namesAnother(error, server)) return rejection('failed', error);
+  if (kind) return { ...rejection(kind, error), timedOut: isTimeout(error) };
+  const outcome = answer(error, true, (error as ResponseLike | undefined)?.response);
+  return outcome.status === undefined ? cancellation(error) : outcome;
+}
+
+function reclassified(outcome: Outcome, classify: Classify): Outcome {
+  const verdict = classify(outcome.result, outcome.rejected);
+  if (verdict === undefined) return outcome;
+  if (typeof verdict === 'number' && verdict >= 100 && verdict < 600)
+    return { ...outcome, kind: 'answered', status: verdict, timedOut: false };
+  const kind = KINDS.get(verdict);
+  if (kind)
+    return { ...outcome, kind, status: undefined, timedOut: kind === 'failed' && outcome.timedOut };
+  throw new TypeError(
+    `expected an HTTP status or one of ${[...KINDS.keys()].join(', ')}, got ${quote(verdict)}`,
+  );
 }
 
 function answer(result: unknown, rejected: boolean, response: ResponseLike | undefined): Outcome {

@@ -67,7 +67,8 @@ function hasCode(error: unknown, pattern: RegExp): boolean {
   return causesOf(error).some(({ code }) => typeof code === 'string' && pattern.test(code));
 }
 
-function causesOf(error: unknown): SocketError[] {
+/** The error itself, and then its causes. */
+export function causesOf(error: unknown): SocketError[] {
   const chain: SocketError[] = [];
   for (let link = error; link && typeof link === 'object'; link = (link as SocketError).cause) {
     if (chain.push(link) === MAX_CAUSE_DEPTH) break;

@@ -77,6 +77,8 @@ export const BALANCING_OPTIONS = {
   overloadProtection: kind.boolean,
   /** Only servers with this metadata. Default: all servers. */
   match: kind.metadata,
+  /** Like `match`, but falls back to the other servers when none that fits can take the call. Default: none. */
+  prefer: kind.metadata,
   /** The time over which a new server's share of calls ramps up. Default off. */
   slowStartMs: kind.milliseconds,
   /** Sends a second copy of a slow idempotent call. Default off. */

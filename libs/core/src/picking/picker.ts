@@ -5,7 +5,7 @@ import type { CallOptions } from '../options/call-options';
 import type { PickContext, Rule, ServerListFilter } from '../parts/contracts';
 import type { Reporter } from '../reporting/reporter';
 import { Sublists } from '../servers/per-list';
-import { matches, type Server } from '../servers/server';
+import { matches, type Metadata, type Server } from '../servers/server';
 import { CheckedFilter, CheckedRule } from './checked-parts';
 import { SlowStart } from './slow-start';
 
@@ -19,7 +19,7 @@ const failsQuickly: Tolerance = ({ breaker, conduct }) =>
 
 export interface PickerConfig extends Pick<
   BalancingConfig,
-  'match' | 'slowStartMs' | 'circuitBreaker'
+  'match' | 'prefer' | 'slowStartMs' | 'circuitBreaker'
 > {
   readonly rule: Rule;
   readonly filter: ServerListFilter | readonly ServerListFilter[];
@@ -33,13 +33,14 @@ export interface PickerHost {
   readonly reporter: Reporter;
 }
 
-/** Narrows a list to one server: metadata match, not yet tried, each filter, and the rule. */
+/** Narrows a list to one server: metadata match, not yet tried, preferred, each filter, and the rule. */
 export class Picker {
   readonly #rule: Rule;
   readonly #slowStart: SlowStart | undefined;
   readonly #filters: readonly CheckedFilter[];
   readonly #keyless: PickContext;
   readonly #matching = new Sublists();
+  readonly #preferred = new Sublists();
   readonly #untried = new Sublists();
   readonly #undrained = new Sublists();
   /** What went into the filters in the last first attempt, then what came out of each. */
@@ -114,6 +115,9 @@ export class Picker {
     const trail = this.#trail.map((servers) => new Set(servers));
     return (server) => {
       if (!matches(server, this.config.match)) return 'its metadata does not fit "match"';
+      const { prefer } = this.config;
+      if (!matches(server, prefer) && !trail[0]?.has(server))
+        return 'its metadata does not fit "prefer"';
       const filter = this.#filters[trail.findIndex((kept) => !kept.has(server)) - 1];
       if (filter) return `the ${filter.name} left it out of the last pick`;
       const warmth = this.#slowStart?.warmthOf(server) ?? 1;
@@ -127,10 +131,17 @@ export class Picker {
   }
 
   #pick(pool: readonly Server[], call: CallOptions, tried: readonly Server[]): Server | undefined {
-    const { key } = call;
+    const open = this.#untried.without(this.#match(pool, call), tried);
+    const isFirst = tried.length === 0;
+    const preferred = narrowBy(this.#preferred, open, this.config.prefer, call.prefer);
+    const server = this.#choose(preferred, call, isFirst);
+    return server ?? (preferred === open ? undefined : this.#choose(open, call, isFirst));
+  }
+
+  #choose(among: readonly Server[], { key }: CallOptions, isFirst: boolean): Server | undefined {
     const context = key === undefined ? this.#keyless : { ...this.#keyless, key };
-    const trail = tried.length === 0 ? this.#trail : [];
-    let servers = (trail[0] = this.#untried.without(this.#match(pool, call), tried));
+    const trail = isFirst ? this.#trail : [];
+    let servers = (trail[0] = among);
     for (let index = 0; index < this.#filters.length; index++) {
       if (servers.length > 0) servers = this.#filters[index]!.filter(servers, context);
       trail[index + 1] = servers;
@@ -139,10 +150,20 @@ export class Picker {
   }
 
   #match(servers: readonly Server[], call: CallOptions): readonly Server[] {
-    const own = this.config.match;
-    if (!call.match && !own) return servers;
-    const wanted = call.match ? { ...own, ...call.match } : own!;
-    const key = call.match && JSON.stringify(call.match);
-    return this.#matching.get(servers, key, (server) => matches(server, wanted));
+    return narrowBy(this.#matching, servers, this.config.match, call.match);
   }
+}
+
+/** Those with the metadata that the service asks for, and over that the call. */
+function narrowBy(
+  sublists: Sublists,
+  servers: readonly Server[],
+  ofService: Metadata | undefined,
+  ofCall: Metadata | undefined,
+): readonly Server[] {
+  if (!ofCall && !ofService) return servers;
+  const wanted = ofCall ? { ...ofService, ...ofCall } : ofService;
+  return sublists.get(servers, ofCall && JSON.stringify(ofCall), (server) =>
+    matches(server, wanted),
+  );
 }

@@ -1,4 +1,4 @@
-import { checkCallOptions, type CallOptions } from '../../../core/src/door';
+import { checkCallOptions, type CallOptions, keepRecords, scoped } from '../../../core/src/door';
 import { parseServiceUrl, type ServiceUrl } from '../service-url';
 import { FetchCall, type FetchWiring } from './fetch-call';
 
@@ -32,13 +32,17 @@ export function balancedFetch(
     const url = parseServiceUrl(request?.url ?? String(input));
     if (!url || isPassthrough(url)) return platformFetch(input, init);
 
-    const options = init?.loadBalancer ? checkCallOptions(init.loadBalancer) : NO_OPTIONS;
+    const options = scoped(init?.loadBalancer ? checkCallOptions(init.loadBalancer) : NO_OPTIONS);
     const call = new FetchCall(wiring, url.host, options, request, init);
     try {
       const target = url.scheme === 'lb' ? overHttp(input) : input;
-      return await platformFetch(target, withDispatcher(call, request, init));
+      const response = await platformFetch(target, withDispatcher(call, request, init));
+      keepRecords(response, call.records);
+      return response;
     } catch (error) {
-      throw call.failedWith(error);
+      const thrown = call.failedWith(error);
+      keepRecords(thrown, call.records);
+      throw thrown;
     }
   };
 }

@@ -1,6 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import type { Cancel } from '../../../base/src/door';
-import { type CallOptions, DeadlineExceededError, type Server } from '../../../core/src/door';
+import {
+  type AttemptRecord,
+  type CallOptions,
+  DeadlineExceededError,
+  type Server,
+} from '../../../core/src/door';
 import { AxiosExchange, isIdempotent, type Wiring } from '../axios-exchange';
 import type { AxiosAdapter, AxiosError, AxiosRequest, AxiosResponse } from '../axios-types';
 import { unlessCancelled } from '../cancellation';
@@ -24,6 +29,8 @@ export interface FetchWiring extends Wiring {
  * that stay with the service go through the attempt loop, starting at the server that gave them.
  */
 export class FetchCall {
+  /** The attempts of all its hops. */
+  readonly records: AttemptRecord[] = [];
   #destination: Destination | undefined;
   #startedAt = 0;
   #receiver: Receiver | undefined;
@@ -119,6 +126,7 @@ export class FetchCall {
       hasOwnTimeout: false,
       upload,
       firstServer: this.#server,
+      records: this.records,
       onAnswer: (answer, server) => answers.push([answer, server]),
     });
     // What comes after a request that may not run twice belongs to the server that ran it.

@@ -3,6 +3,7 @@ import { type Abstract, Injectable, type Type } from '@nestjs/common';
 import { captureContext, TaskQueue, withTimeout } from '../../../base/src/door';
 import type { ClientChanges, ClientConfig } from '../../../config/src/door';
 import {
+  type CallTracer,
   canonicalServiceName,
   type LoadBalancer,
   type LoadBalancerEvent,
@@ -34,6 +35,7 @@ export class ClientFactory {
   /** Those that may concern any service take turns. */
   readonly #changes = new TaskQueue();
   readonly #host: ClientHost;
+  #tracer: CallTracer | undefined;
   #closed = false;
 
   /** @internal */
@@ -80,6 +82,12 @@ export class ClientFactory {
   /** @internal */
   get balancers(): LoadBalancer[] {
     return this.#built.map(({ balancer }) => balancer);
+  }
+
+  /** @internal */
+  trace(tracer: CallTracer): void {
+    this.#tracer = tracer;
+    for (const { client } of this.#entries.values()) client.balancer.trace(tracer);
   }
 
   /** @internal */
@@ -154,6 +162,7 @@ export class ClientFactory {
   #create(name: string): Entry {
     if (this.#closed) throw new NoServersAvailableError(name, 'the app has shut down');
     const entry = { client: new ServiceClient(name, this.#host) };
+    entry.client.balancer.trace(this.#tracer);
     this.#entries.set(name, entry);
     if (!this.knows(name)) this.#unconfigured.add(name);
     return entry;

@@ -1,14 +1,16 @@
 import { Injectable } from '@nestjs/common';
-import type { Observable } from 'rxjs';
+import { isObservable, Observable } from 'rxjs';
 import { abortable } from '../../../base/src/door';
 import type { ClientChanges } from '../../../config/src/door';
-import type {
-  ExecuteOptions,
-  LoadBalancer,
-  LoadBalancerEvent,
-  Server,
-  ServerCall,
-  ServiceSnapshot,
+import {
+  type CallOptions,
+  type ExecuteOptions,
+  type LoadBalancer,
+  type LoadBalancerEvent,
+  scopeWith,
+  type Server,
+  type ServerCall,
+  type ServiceSnapshot,
 } from '../../../core/src/door';
 import {
   type BalancedFetch,
@@ -64,6 +66,20 @@ export class LoadBalancerClient {
     const signal = options?.signal instanceof AbortSignal ? options.signal : undefined;
     const { balancer } = found instanceof Promise ? await abortable(found, signal) : found;
     return balancer.execute(call, options);
+  }
+
+  /**
+   * Gives `options` to every balanced call that `work` starts, however deep. A request's own win.
+   * If `work` returns an Observable, they also hold for what subscribing to that starts.
+   * @example
+   * client.withOptions({ prefer: { track: 'canary' } }, next);
+   */
+  withOptions<T>(options: CallOptions, work: () => T): T {
+    const inScope = scopeWith(options);
+    const result = inScope(work);
+    // A Subject is running already, and must stay what it is.
+    if (!isObservable(result) || 'next' in result) return result;
+    return new Observable((subscriber) => inScope(() => result.subscribe(subscriber))) as T;
   }
 
   /** Points `url` at `server`. Only scheme, host and port change. */
