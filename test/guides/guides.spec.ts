@@ -1,0 +1,78 @@
+import { readFileSync } from 'node:fs';
+import { Logger } from '@nestjs/common';
+import { metrics } from '@opentelemetry/api';
+import { PrometheusExporter, PrometheusSerializer } from '@opentelemetry/exporter-prometheus';
+import { MeterProvider } from '@opentelemetry/sdk-metrics';
+import { ClientFactory, LoadBalancerClient, MemoryRegistry } from 'nestjs-ribbon';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { inOrder, startUsers } from '../support/app';
+import { answer, deadAddress, startBackend, startBackends } from '../support/backend';
+import { examplesOn, listen, runExample } from './examples';
+
+it('the tests in this folder run every example of the guides', () => {
+  const tests = ['guides', 'recipes', 'mocks']
+    .map((name) => readFileSync(`test/guides/${name}.spec.ts`, 'utf8'))
+    .join()
+    .replace(/\s+/g, '');
+  const calls = ['existing-app', 'production', 'recipes'].flatMap((page) =>
+    examplesOn(page).map((name) => `runExample('${page}','${name}'`),
+  );
+  expect(calls.length).toBeGreaterThan(10);
+  expect(calls.filter((call) => !tests.includes(call))).toEqual([]);
+});
+
+describe('adding it to an existing app', () => {
+  it('balances the named service alone', async () => {
+    const [a, b, outside] = await startBackends(3);
+    const { AppModule, OrdersService } = await runExample('existing-app', 'OrdersService', {
+      '127.0.0.1:8081': a.address,
+      '127.0.0.1:8082': b.address,
+    });
+    const orders = (await listen({ imports: [AppModule] })).get(OrdersService);
+
+    expect(new Set([await orders.owner('1'), await orders.owner('2')])).toEqual(
+      new Set([a.address, b.address]),
+    );
+    expect((await orders.http.axiosRef.get(`http://${outside.address}`)).data).toBe(
+      outside.address,
+    );
+  });
+
+  it('describes the attempts', async () => {
+    const { describeAttempts } = await runExample('existing-app', 'describeAttempts');
+    const [dead, busy] = [await deadAddress(), await startBackend(answer(503))];
+    const { axios } = await startUsers([dead, busy], { rule: inOrder });
+    expect(await axios.post('http://users/').catch(describeAttempts)).toBe(
+      `${dead} ECONNREFUSED, ${busy.address} 503`,
+    );
+  });
+});
+
+it('going to production: it loads, limits and drains, and has the metrics of the alerts', async () => {
+  const reader = new PrometheusExporter({ preventServerStart: true });
+  metrics.setGlobalMeterProvider(new MeterProvider({ readers: [reader] }));
+  Logger.overrideLogger(false);
+  const registry = new MemoryRegistry({ users: (await startBackend()).address });
+  const { bootstrap } = await runExample('production', 'bootstrap');
+  const app = await bootstrap(registry, 0);
+  onTestFinished(() => app.close());
+  const client = app.get(LoadBalancerClient);
+
+  expect(client.snapshot().services.map(({ name }) => name)).toEqual(['users', 'reports']);
+  expect(await app.get(ClientFactory).getClientConfig('reports')).toMatchObject({
+    connectTimeoutMs: 500,
+    deadlineMs: 30_000,
+  });
+  expect((await client.fetch('http://users/')).status).toBe(200);
+  await vi.waitUntil(async () => (await registry.getServers('orders')).length === 1);
+
+  const scraped = new PrometheusSerializer().serialize((await reader.collect()).resourceMetrics);
+  const alerted = readFileSync('docs/production.md', 'utf8').match(/ribbon_\w+(="\w+")?/g)!;
+  expect(alerted.filter((name) => !scraped.includes(name))).toEqual([]);
+
+  const url = await app.getUrl();
+  const closing = app.close();
+  await vi.waitUntil(async () => (await registry.getServers('orders')).length === 0);
+  expect((await fetch(url)).status).toBe(404);
+  await closing;
+});
