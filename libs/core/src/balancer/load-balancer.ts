@@ -1,6 +1,7 @@
-import { systemClock } from '../../../base/src/door';
+import { captureContext, systemClock } from '../../../base/src/door';
 import { Call } from '../calls/call';
 import type { CallHost } from '../calls/call-host';
+import type { CallTracer } from '../calls/call-tracer';
 import type { Exchange } from '../calls/exchange';
 import { functionExchange, type ServerCall } from '../calls/function-exchange';
 import { HedgeDelay } from '../calls/hedge-delay';
@@ -14,6 +15,7 @@ import {
   checkExecuteOptions,
   type ExecuteOptions,
 } from '../options/call-options';
+import { scoped } from '../options/call-scope';
 import type { ServerStats } from '../parts/contracts';
 import type { Injected } from '../parts/descriptor';
 import { OpeningPick } from '../picking/opening-pick';
@@ -49,6 +51,8 @@ export class LoadBalancer {
   readonly #host: CallHost;
   readonly #source: ServerSource;
   readonly #opening: OpeningPick;
+  /** Lists and pings outlive the call that starts them, and must not carry its trace or its user. */
+  readonly #inBackground = captureContext();
   #config!: BalancerConfig;
   #picker!: Picker;
 
@@ -80,7 +84,8 @@ export class LoadBalancer {
 
   /** Begins to read the server list and to ping. */
   start(): this {
-    if (!this.#source.started && !this.#source.closed) this.#source.follow(this.#config);
+    const source = this.#source;
+    if (!source.started && !source.closed) this.#inBackground(() => source.follow(this.#config));
     return this;
   }
 
@@ -100,6 +105,16 @@ export class LoadBalancer {
     return this.apply(resolveBalancerConfig(options, this.#host));
   }
 
+  /** @internal Ends the error of a call that finds the list empty. */
+  adviseWith(advice: () => string): void {
+    this.#source.advice = advice;
+  }
+
+  /** @internal */
+  trace(tracer: CallTracer | undefined): void {
+    this.#host.tracer = tracer;
+  }
+
   /** @internal The swap itself, which cannot fail. */
   apply(config: BalancerConfig): Promise<void> {
     const { roster, reporter, hedgeDelay, judge, gate } = this.#host;
@@ -110,7 +125,7 @@ export class LoadBalancer {
     if (!source.started || source.closed) return Promise.resolve();
     judge.reconfigured();
     if (config.overloadProtection === false) gate.disengage();
-    source.follow(config);
+    this.#inBackground(() => source.follow(config));
     reporter.emit({ type: 'reconfigured' });
     return roster.changes.until(() => source.hasList || source.closed, config.firstListTimeoutMs);
   }
@@ -124,18 +139,23 @@ export class LoadBalancer {
 
   /** Picks from the present list, without waiting. Throws `NoServersAvailableError` if it has none. */
   chooseServer(key?: string): Server {
-    return this.#opening.atOnce(key === undefined ? {} : { key: String(key) });
+    return this.#opening.atOnce(keyed(key));
   }
 
   /** Like `chooseServer`, but waits as a call would. */
   choose(key?: string): Promise<Server> {
-    return this.start().#opening.eventually(key === undefined ? {} : { key: String(key) });
+    return this.start().#opening.eventually(keyed(key));
   }
 
   /** Runs `call` on a server, with the service's retries, breaker and limits. */
   async execute<T>(call: ServerCall<T>, options: ExecuteOptions = {}): Promise<T> {
-    const checked = checkExecuteOptions(options);
-    const exchange = functionExchange(call, checked, this.#config.readTimeoutMs);
+    const checked = scoped(checkExecuteOptions(options));
+    const exchange = functionExchange(
+      call,
+      checked,
+      this.#config.readTimeoutMs,
+      this.#host.reporter,
+    );
     return (await this.start().run(exchange, checked)) as T;
   }
 
@@ -146,7 +166,7 @@ export class LoadBalancer {
 
   /** Adds servers beside those of the server list. They stay until the balancer closes. */
   addServers(servers: string | readonly ServerSpec[]): void {
-    this.#source.add(createServers(servers));
+    this.#inBackground(() => this.#source.add(createServers(servers)));
   }
 
   /** Takes a server out until the next ping round finds it alive. */
@@ -179,4 +199,8 @@ export class LoadBalancer {
   snapshot(): ServiceSnapshot {
     return takeSnapshot(this.#host, this.#source);
   }
+}
+
+function keyed(key: string | undefined): CallOptions {
+  return scoped(key === undefined ? {} : { key: String(key) });
 }
