@@ -14,7 +14,7 @@ import {
   startBackends,
 } from '../support/backend';
 import { FakeClock } from '../support/fake-clock';
-import { serversOf, TRANSPORTS } from '../support/transports';
+import { serversOf, TRANSPORTS, UNDER_NOCK } from '../support/transports';
 
 const redirect =
   (location: string, then = answer(200, 'end'), status = 307): Handler =>
@@ -205,7 +205,7 @@ describe.each(TRANSPORTS)('fetch with %s', (_, module) => {
   });
 
   // nock keeps a copy of each response.
-  it.skipIf(process.env.STACK === 'nock')(
+  it.skipIf(UNDER_NOCK)(
     'closes that of an unread body once it is collected',
     async () => {
       v8.setFlagsFromString('--expose-gc');

@@ -12,3 +12,9 @@ export const TRANSPORTS: [string, () => LoadBalancerOptions][] = [
 export const axiosSince = (minor: number) => Number(axios.VERSION.split('.')[1]) >= minor;
 
 export const serversOf = (client) => client.snapshot().services[0].servers;
+
+/**
+ * Whether `npm run test:peers` has loaded nock. Its sockets stand between Node's client and the real
+ * ones, with or without us: none is kept alive, and they hide how a connection is made and ends.
+ */
+export const UNDER_NOCK = process.env.STACK === 'nock';

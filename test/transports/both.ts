@@ -6,7 +6,7 @@ import { UndiciTransport } from 'nestjs-ribbon/undici';
 import { expect } from 'vitest';
 import { startUsers } from '../support/app';
 import type { Backend } from '../support/backend';
-import { axiosSince } from '../support/transports';
+import { axiosSince, UNDER_NOCK } from '../support/transports';
 
 export type Call = AxiosRequestConfig | ((axios: AxiosInstance) => Promise<AxiosResponse>);
 
@@ -67,14 +67,21 @@ async function observe(scene: Scene, call: Call, transport?: UndiciTransport) {
   };
 }
 
-const withText = ({ body, ...rest }) => ({ ...rest, body: body.toString('latin1') });
+const withText = ({ body, headers, ...rest }) => ({
+  ...rest,
+  headers: comparable(headers),
+  body: body.toString('latin1'),
+});
+
+function comparable({ date: _, ...headers }) {
+  return UNDER_NOCK ? { ...headers, connection: undefined, 'keep-alive': undefined } : headers;
+}
 
 async function describeResponse({ status, statusText, headers, data, config, request }: any) {
-  const { date: _, ...lasting } = headers;
   return {
     status,
     statusText,
-    headers: lasting,
+    headers: comparable(headers),
     headersClass: headers.constructor,
     data: data instanceof Readable ? await drain(data) : Buffer.isBuffer(data) ? hex(data) : data,
     url: config.url,
