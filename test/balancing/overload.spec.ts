@@ -25,6 +25,20 @@ async function overloaded(options: BalancerOptions = {}) {
   return { ...started, call, sent, timeout: await timeout };
 }
 
+it.each([
+  ['a few callers', 4],
+  ['all callers', 1],
+])('nothing is held back if %s give up before an idle server answers', async (_, every) => {
+  const { balancer, clock, eventsOf } = await startBalancer(['a', 'b']);
+  const work = () => sleep(clock, 100);
+  for (let call = 0; call < 400; call++) {
+    const isImpatient = call >= 100 && call % every === 0;
+    void balancer.execute(work, isImpatient ? { deadlineMs: 60 } : {}).catch(() => {});
+    await clock.advance(5);
+  }
+  expect([eventsOf('warning'), balancer.snapshot().counts.held]).toEqual([[], 0]);
+});
+
 describe('while the whole service is timing out', () => {
   it('calls are held back, and the snapshot and an event say so', async () => {
     const { balancer, call, sent, eventsOf } = await overloaded();

@@ -65,7 +65,9 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
     await clock.advance(1);
     const post = (timeout: number) => axios.post('http://users/x', '', { timeout }).catch((e) => e);
     times(20, () => post(0));
-    const [timedOut] = await Promise.all(times(10, () => post(50)));
+    const timingOut = Promise.all(times(10, () => post(50)));
+    await clock.advance(50);
+    const [timedOut] = await timingOut;
     const held = post(50);
     await vi.waitFor(() => expect(service().counts.held).toBe(1));
     await clock.advance(50);

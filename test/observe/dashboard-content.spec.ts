@@ -98,6 +98,21 @@ describe('the page', () => {
     expect(text).toMatch(/15 s ago.*could not be read.*45 s ago.*added 127.0.0.1:1/);
   });
 
+  it('says why a server is passed over, and when calls are held back', async () => {
+    const { clock, client, page } = await start(undefined, { defaults: { readTimeoutMs: 1000 } });
+    const run = async (count: number, msOf: (port: number) => number, gapMs: number) => {
+      while (count-- > 0) {
+        void client.execute('users', ({ port }) => sleep(clock, msOf(port))).catch(() => {});
+        await clock.advance(gapMs);
+      }
+    };
+    await run(100, () => 10, 20);
+    await run(10, (port) => (port === 2 ? 60 : 10), 70);
+    expect(await page()).toContain('<p class="reason">6 times slower than its peers');
+    await run(150, () => 5000, 10);
+    expect(await page()).toMatch(/The whole service is timing out\. \d+ calls may be in flight/);
+  });
+
   it('escapes metadata and the search, and hides credentials', async () => {
     const metadata = { '<k>': `"'&`, 'user.password': 'hunter2', db: 'pg://app:hunter2@db' };
     const { page } = await start([serverAt(1, { metadata })]);

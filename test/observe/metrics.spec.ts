@@ -49,6 +49,31 @@ const callsByLabel = (series: Record<string, number>) =>
     ),
   );
 
+it('says why servers are passed over, and when calls are held back', async () => {
+  const clock = new FakeClock();
+  const users = {
+    listOfServers: [serverAt(1), serverAt(2)],
+    readTimeoutMs: 1000,
+    retry: false as const,
+  };
+  const { client, scrape } = await start({ clock, clients: { users } });
+  const hang = (count: number) => {
+    while (count-- > 0) void client.execute('users', () => new Promise(() => {})).catch(() => {});
+  };
+  hang(10);
+  await clock.advance(900);
+  hang(20);
+  await clock.advance(100);
+  hang(3);
+  await clock.advance(0);
+  expect(await scrape()).toMatchObject({
+    'ribbon_holding_back users': 1,
+    'ribbon_held_total users': 3,
+    'ribbon_servers_passed_over users unreachable': 2,
+    'ribbon_servers_passed_over users slow': 0,
+  });
+});
+
 it('counts calls, picks and retries, and the breaker that opens and closes', async () => {
   const clock = new FakeClock();
   const [good, bad] = [await startBackend(), await startBackend(answer(503))];

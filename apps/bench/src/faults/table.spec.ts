@@ -29,6 +29,19 @@ describe('with default options', { timeout: 120_000 }, () => {
     expect(await misses(ROWS.oneSlow, scenario)).toEqual([]);
   });
 
+  it('relieves a zone that 20 callers share, once they have met its queue', async () => {
+    const outcome = await simulate({ ...ROWS.smallZone.scenario, callers: 20 }, 7);
+    expect(outcome.during({ from: 20 }).p99).toBeLessThan(100);
+    expect(outcome.requests[0]).toBeGreaterThan(outcome.calls.length / 5);
+  });
+
+  it('keeps calls in a zone that has slow routes but no queue', async () => {
+    const { servers, ...rest } = ROWS.smallZone.scenario;
+    const faults = [{ does: { times: 20 }, share: 0.3 }];
+    const mixed = servers.map((server) => ({ ...server, isSerial: false, faults }));
+    expect(await misses(ROWS.calmZone, { ...rest, servers: mixed })).toEqual([]);
+  });
+
   it.each([0.1, 100])('holds where everything takes %f times as long', async (times) => {
     for (const row of [ROWS.none, ROWS.oneSlow, ROWS.flaky30, ROWS.frozen, ROWS.all503]) {
       expect(await misses(row, stretched(shortened(row.scenario), times))).toEqual([]);

@@ -46,7 +46,7 @@ function blip(load: number, seconds: number, does: Fault['does'], burst = 0): Sc
   const period = { from: 5, until: 5 + seconds };
   const route = burst ? '/broken' : undefined;
   return {
-    servers: fleet(10, 10, { ...period, does, route }, SERIAL),
+    servers: fleet(10, 10, burst ? { does, route } : { ...period, does }, SERIAL),
     streams: [
       { perSecond: load * 1000 },
       ...(burst ? [{ ...period, perSecond: burst, route }] : []),
@@ -97,7 +97,7 @@ function evenTurns(limit: number): Row['measure'] {
 }
 
 const afterwards: Row['measure'] = async (run, scenario) => {
-  const after = { from: scenario.servers[0]!.faults![0]!.until };
+  const after = { from: (scenario.streams[1] ?? scenario.servers[0]!.faults![0]!).until };
   const faulty = (await run(scenario)).during(after);
   const calm = { ...withoutFaults(scenario), streams: scenario.streams.slice(0, 1) };
   const sound = (await run(calm)).during(after);

@@ -69,7 +69,7 @@ class ConsumerController {
   }
 
   @Post('footprint')
-  footprint(): Footprint {
+  footprint(): Promise<Footprint> {
     return measureFootprint();
   }
 

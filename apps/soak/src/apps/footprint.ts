@@ -1,5 +1,8 @@
 import { Socket } from 'node:net';
+import { setTimeout as delay } from 'node:timers/promises';
 import v8 from 'node:v8';
+
+const FINALIZERS_MS = 200;
 
 export interface Footprint {
   readonly heapBytes: number;
@@ -18,10 +21,14 @@ export function crashOnLeakWarning(): void {
  * What this process holds after a full collection. It counts objects and not handles, so it also
  * sees timers that are unref'd and sockets that are closed but still referred to.
  */
-export function measureFootprint(): Footprint {
+export async function measureFootprint(): Promise<Footprint> {
   const timer = setTimeout(() => {});
   clearTimeout(timer);
   const count = (type: Function): number => v8.queryObjects(type, { format: 'count' });
+  // Node holds the spent timer of each `AbortSignal.timeout` until a finalizer has run, which is only
+  // some time after the signal was collected.
+  count(Socket);
+  await delay(FINALIZERS_MS);
   const sockets = count(Socket);
   const timers = count(timer.constructor);
   const { heapUsed, arrayBuffers } = process.memoryUsage();

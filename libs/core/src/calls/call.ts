@@ -72,6 +72,13 @@ export class Call implements AttemptOwner {
     return !!policy && policy.nextServer > 0 && mayRunTwice(this.exchange, this.options, policy);
   }
 
+  /** A call that has only a deadline waits for that. */
+  get patience(): Patience | undefined {
+    const ms = this.#deadlineMs;
+    const error = (): unknown => new DeadlineExceededError(this.host.name, ms!);
+    return this.exchange.patience ?? (ms ? { ms, error } : undefined);
+  }
+
   async run(opening: OpeningPick): Promise<unknown> {
     const { host, options, exchange } = this;
     const deadlineMs = this.#deadlineMs;
@@ -86,7 +93,7 @@ export class Call implements AttemptOwner {
     try {
       if (!host.gate.enter(ticket, this.#startedAt)) {
         host.counts.held++;
-        await this.#wait((signal) => host.gate.wait(ticket, this.#patience, signal));
+        await this.#wait((signal) => host.gate.wait(ticket, this.patience, signal));
       }
       let server: Server | undefined =
         exchange.firstServer ??
@@ -98,8 +105,7 @@ export class Call implements AttemptOwner {
         const retry = this.#planRetry(finishes.at(-1)!);
         server = retry?.delayMs ? await this.#pauseBefore(retry) : retry?.server;
       }
-      if (host.gate.isCrowding && isGood(this.#best!))
-        host.gate.foresee(ticket, this.#patience?.ms);
+      if (host.gate.isCrowding && isGood(this.#best!)) host.gate.foresee(ticket, this.patience?.ms);
     } catch (error) {
       this.#keep(rejection('caller', error));
     } finally {
@@ -122,13 +128,6 @@ export class Call implements AttemptOwner {
     if (!this.mayBeCopied || !race.isLast(of)) return false;
     if (isStuck) return race.giveUp() || this.#sendCopy();
     return this.#tried.length <= (this.#policy as RetryConfig).nextServer && this.#sendCopy();
-  }
-
-  /** A call that has only a deadline waits for that. */
-  get #patience(): Patience | undefined {
-    const ms = this.#deadlineMs;
-    const error = (): unknown => new DeadlineExceededError(this.host.name, ms!);
-    return this.exchange.patience ?? (ms ? { ms, error } : undefined);
   }
 
   #send(server: Server, isHedged: boolean): Promise<Finish[]> {

@@ -1,5 +1,6 @@
 import { abortable, type Cancel, Chain, type Clock, type Link } from '../../../base/src/door';
 import type { Roster } from '../health/roster';
+import type { WatchedCall } from '../judging/hearing';
 import type { Reporter } from '../reporting/reporter';
 import { PeakRate } from '../stats/peak-rate';
 import type { QueueGauge } from '../stats/queue-gauge';
@@ -30,8 +31,8 @@ export interface Overload {
   readonly held: number;
 }
 
-/** This many timeouts with no prompt answer between them mean that the whole service is behind. */
-const TIMEOUTS_IN_A_ROW = 10;
+/** This many more timeouts than answers mean that the service is behind, or still is under a limit. */
+const EXCESS_TIMEOUTS = { toEngage: 10, toCut: 3 };
 const MAX_HELD = 10_000;
 
 /**
@@ -45,10 +46,10 @@ export class OverloadGate {
   readonly #held = new Chain<Ticket>();
   readonly #throughput = new PeakRate();
   #lastAnswer = { at: -Infinity, afterMs: 0 };
+  /** Each answer takes one off, so that a few impatient callers cannot hold back the rest. */
   #timeouts = 0;
-  /** How long the callers wait, and the latency at which the limit is right. */
+  /** How long the callers waited whose timeouts brought the limit. */
   #patienceMs = 0;
-  #targetMs = 0;
   #cutAt = 0;
   #neededAt = 0;
   #cancelReview: Cancel | undefined;
@@ -104,13 +105,17 @@ export class OverloadGate {
     if (this.#held.size > 0) this.#letIn();
   }
 
-  answered(latencyMs: number, now: number): void {
+  answered(latencyMs: number, call: Pick<WatchedCall, 'patience'>, now: number): void {
     this.#throughput.add(now);
     this.#lastAnswer.at = now;
     this.#lastAnswer.afterMs = latencyMs;
+    if (this.#timeouts > 0) this.#timeouts--;
     if (this.#limit === undefined || this.#inFlight.size < this.#limit / 2) return;
     // At most doubles in a round trip, and comes to rest where answers take the target time.
-    const step = Math.max(-0.5, 1 - latencyMs / this.#targetMs);
+    const step = Math.max(
+      -0.5,
+      1 - latencyMs / this.#targetMs(call.patience?.ms ?? this.#patienceMs),
+    );
     this.#limit = Math.max(this.#leastLimit, this.#limit + step);
   }
 
@@ -125,13 +130,16 @@ export class OverloadGate {
 
   timedOut(startedAt: number, now: number): void {
     const waitedMs = now - startedAt;
+    if (this.#limit !== undefined && startedAt > this.#cutAt)
+      this.#limit = Math.max(this.#leastLimit, this.#limit - 1);
     // Others are answered promptly, so it is one route or one server that hangs.
     if (this.#lastAnswer.at > startedAt && this.#lastAnswer.afterMs < waitedMs / 2) {
       this.#timeouts = 0;
     } else if (this.#limit === undefined) {
-      if (++this.#timeouts >= TIMEOUTS_IN_A_ROW)
+      if (++this.#timeouts >= EXCESS_TIMEOUTS.toEngage)
         this.#engage(waitedMs, this.#throughput.perSecond(now), now);
-    } else if (startedAt > this.#cutAt) {
+    } else if (startedAt > this.#cutAt && ++this.#timeouts >= EXCESS_TIMEOUTS.toCut) {
+      this.#timeouts = 0;
       this.#limit = Math.max(this.#leastLimit, this.#limit / 2);
       this.#cutAt = this.#neededAt = now;
     }
@@ -152,15 +160,21 @@ export class OverloadGate {
     return Math.max(2, this.host.roster.all.length);
   }
 
-  #engage(patienceMs: number, perSecond: number, now: number): void {
+  /** The latency at which the limit is right. */
+  #targetMs(patienceMs: number): number {
     const usualMs = Math.min(patienceMs, 2 * (this.host.queue.calmMs ?? 0));
-    const targetMs = usualMs + (patienceMs - usualMs) / 3;
+    return usualMs + (patienceMs - usualMs) / 3;
+  }
+
+  #engage(patienceMs: number, perSecond: number, now: number): void {
+    // Callers that wait no longer than an idle server takes are no sign of a queue.
+    if (patienceMs < 2 * (this.host.queue.calmMs ?? 0)) return;
     // Little's law: this many calls, at the rate that the service has shown, take the target time.
-    const limit = Math.max(this.#leastLimit, (perSecond * targetMs) / 1000);
+    const limit = Math.max(this.#leastLimit, (perSecond * this.#targetMs(patienceMs)) / 1000);
     if (this.#inFlight.size <= limit) return;
     this.#limit = limit;
     this.#patienceMs = patienceMs;
-    this.#targetMs = targetMs;
+    this.#timeouts = 0;
     this.#cutAt = this.#neededAt = now;
     this.#review();
     const message = `the whole service is timing out, so calls beyond ${Math.floor(limit)} at a time are held back`;

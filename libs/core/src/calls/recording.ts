@@ -47,7 +47,7 @@ function recordAnswer(
   const { status, openBody, retryAfter } = outcome;
   const latencyMs = now - hearing.startedAt;
   judge.answered(hearing, isGood(outcome), now);
-  gate.answered(latencyMs, now);
+  gate.answered(latencyMs, hearing.call, now);
   if (isGood(outcome)) {
     stats.answered(latencyMs, now);
     // A stream is judged at its end, but an open breaker cannot wait that long for its verdict.
@@ -75,9 +75,11 @@ function recordFailure(
     stats.unanswered(waitedMs, now);
     stats.failed();
   }
+  // All are behind, and one that is taken out would only add to the queues of the rest.
+  if (timedOut && gate.isEngaged && hearing.pass !== 'trial') return;
   // A server that has answered other calls promptly meanwhile is there: it is this route that hangs.
   const isThere = timedOut && !hearing.isMetBySilence && conduct.heardAfterMs < waitedMs / 2;
-  const kind = blameless || isThere || (timedOut && gate.isEngaged) ? 'doubtful' : 'unreachable';
+  const kind = blameless || isThere ? 'doubtful' : 'unreachable';
   judge.failed(hearing, { kind, detail: messageOf(outcome.result), timedOut });
 }
 

@@ -55,9 +55,8 @@ export class ZonePreferenceServerListFilter implements ServerListFilter {
     // A call with a key does not leave its server for slowness.
     if (!home.isFull || context.key !== undefined) return local;
     const { remote, oneOfEach } = this.#abroad(servers);
-    return oneOfEach.some((server) => context.statsOf(server).zone.load < home.load)
-      ? remote
-      : local;
+    const isBetter = ({ isFull, load }: ZoneStats): boolean => !isFull || load < home.load;
+    return oneOfEach.some((server) => isBetter(context.statsOf(server).zone)) ? remote : local;
   }
 
   #isStrained({ servers, healthy, load }: ZoneStats): boolean {

@@ -6,6 +6,8 @@ import type { Pace } from './pace';
 /** The call that an attempt belongs to, as those who judge its server see it. */
 export interface WatchedCall {
   readonly route: string | undefined;
+  /** How long its caller waits for one attempt. */
+  readonly patience: { readonly ms: number } | undefined;
   /** A call with a key does not leave its server for slowness alone. */
   readonly hasKey: boolean;
   /** Whether it may run twice at all. */

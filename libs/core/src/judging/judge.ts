@@ -10,6 +10,8 @@ import {
 import type { OpenCause } from '../reporting/events';
 import { PeerTest } from '../stats/peer-test';
 import { NOISE_MS, QueueGauge } from '../stats/queue-gauge';
+import { LatestAnswers, ZoneRoom } from '../stats/zone-room';
+import type { ZoneTally } from '../stats/zone-tally';
 import { Hearing, type WatchedCall } from './hearing';
 import { LatenessWatch } from './lateness-watch';
 
@@ -42,6 +44,7 @@ const MAX_ASKED_MS = 60_000;
 export class Judge {
   readonly queue = new QueueGauge();
   readonly #failing = new PeerTest(0.1);
+  readonly #latest = new LatestAnswers();
   readonly #lateness: LatenessWatch;
   #lastRefusal: { readonly member: Member; readonly at: number } | undefined;
 
@@ -50,7 +53,7 @@ export class Judge {
       clock: host.clock,
       roster: host.roster,
       eject: (member, opening) => this.#detects && this.#eject(member, opening),
-      onWait: ({ stats }, waitedMs) => stats.zone.observe(waitedMs, this.queue),
+      onWait: ({ stats }, waitedMs) => this.#roomOf(stats.zone).waited(waitedMs, stats.zone.load),
     });
   }
 
@@ -72,7 +75,7 @@ export class Judge {
     }
     if (!isGood || breaker.opening) return;
     this.queue.observe(latencyMs, now);
-    if (hearing.pace) stats.zone.observe(latencyMs, this.queue);
+    if (hearing.pace) this.#measureZone(stats.zone, latencyMs);
     if (this.queue.isStrained) this.#relieve(['flaky']);
   }
 
@@ -136,7 +139,7 @@ export class Judge {
     if (!this.host.config().circuitBreaker) roster.pardon(['unreachable', 'erroring']);
     if (this.#detects) return;
     roster.pardon(['flaky', 'slow', 'stalled']);
-    for (const { stats } of roster.members) stats.zone.forgetRoom();
+    for (const { stats } of roster.members) stats.zone.room = undefined;
   }
 
   close(): void {
@@ -146,6 +149,16 @@ export class Judge {
   /** A server without peers cannot be an outlier. */
   get #detects(): boolean {
     return this.host.roster.all.length > 1 && detectsOutliers(this.host.config());
+  }
+
+  #roomOf(zone: ZoneTally): ZoneRoom {
+    return (zone.room ??= new ZoneRoom(this.host.clock, this.queue));
+  }
+
+  #measureZone(zone: ZoneTally, latencyMs: number): void {
+    const room = this.#roomOf(zone);
+    room.waited(latencyMs, zone.load);
+    room.answered(latencyMs, this.#latest.add(room, latencyMs), zone.healthy);
   }
 
   #outlastsAll({ startedAt }: Hearing, now: number): boolean {

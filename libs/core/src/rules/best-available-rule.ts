@@ -21,7 +21,7 @@ export class BestAvailableRule implements Rule {
     for (let step = 0; step < servers.length && fewest > 0; step++) {
       const index = (turn.next + step) % servers.length;
       const { inFlight, consecutiveFailures } = context.statsOf(servers[index]!);
-      // A server that fails at once is never busy, so it may keep its turn but not take another's.
+      // A server that fails at once would always look idle. It may win only when it is first in turn.
       if (inFlight < fewest && (step === 0 || consecutiveFailures === 0)) {
         best = index;
         fewest = inFlight;

@@ -22,7 +22,7 @@ export class LeastRequestRule implements Rule {
     const { draws, random } = this.#config;
     return cheapestOfDraws(servers, draws, random, (server, isFirstDraw) => {
       const { inFlight, consecutiveFailures } = context.statsOf(server);
-      // A server that fails at once looks idle. It wins only if drawn first, so it gains no calls.
+      // A server that fails at once would always look idle. It may win only as the first draw.
       return consecutiveFailures > 0 && !isFirstDraw ? Infinity : inFlight / weightOf(server);
     });
   }
