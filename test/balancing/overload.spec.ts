@@ -19,7 +19,7 @@ async function overloaded(options: BalancerOptions = {}) {
   };
   const [timeout] = times(10, () => call());
   await clock.advance(900);
-  times(20, () => call());
+  void times(20, () => call());
   await clock.advance(100);
   sent.length = 0;
   return { ...started, call, sent, timeout: await timeout };
@@ -42,7 +42,7 @@ it.each([
 describe('while the whole service is timing out', () => {
   it('calls are held back, and the snapshot and an event say so', async () => {
     const { balancer, call, sent, eventsOf } = await overloaded();
-    times(3, () => call());
+    void times(3, () => call());
     await settle();
     expect(sent).toEqual([]);
     expect(balancer.snapshot()).toMatchObject({
@@ -57,7 +57,7 @@ describe('while the whole service is timing out', () => {
     let error: unknown;
     void call('old').then((it) => (error = it));
     await clock.advance(500);
-    times(2, () => call('new'));
+    void times(2, () => call('new'));
     await clock.advance(499);
     expect([sent, error]).toEqual([['new', 'new'], undefined]);
     await clock.advance(1);
@@ -93,6 +93,17 @@ describe('while the whole service is timing out', () => {
     expect(await answers).toEqual(times(50, () => 'ok'));
     expect(balancer.snapshot().overload).toBeUndefined();
     expect(eventsOf('warning').map(({ holdingBack }) => holdingBack)).toEqual([true, false]);
+  });
+
+  it('short waits do not keep the limit in force', async () => {
+    const { balancer, call, clock } = await overloaded();
+    await clock.advance(1000);
+    for (let burst = 1; burst <= 7; burst++) {
+      void times(3 * 2 ** burst, () => call('', 10));
+      await clock.advance(500);
+    }
+    expect(balancer.snapshot().counts.held).toBeGreaterThan(0);
+    expect(balancer.snapshot().overload).toBeUndefined();
   });
 
   it('overloadProtection: false holds nothing back, and lets go of what is held', async () => {

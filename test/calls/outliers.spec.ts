@@ -26,7 +26,7 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
     const [frozen] = backends;
     const before = frozen.requests.length;
     frozen.handler = neverAnswer;
-    times(3, () => axios.post('http://users/orders', 'one').catch(() => {}));
+    void times(3, () => axios.post('http://users/orders', 'one').catch(() => {}));
     const gets = times(30, () => axios.get('http://users/quick'));
     await vi.waitFor(() => expect(frozen.requests).toHaveLength(before + 11), 10_000);
     await vi.waitFor(
@@ -64,7 +64,7 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
     for (const backend of backends) backend.handler = neverAnswer;
     await clock.advance(1);
     const post = (timeout: number) => axios.post('http://users/x', '', { timeout }).catch((e) => e);
-    times(20, () => post(0));
+    void times(20, () => post(0));
     const timingOut = Promise.all(times(10, () => post(50)));
     await clock.advance(50);
     const [timedOut] = await timingOut;

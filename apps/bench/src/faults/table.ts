@@ -14,7 +14,7 @@ export type Run = (scenario: Scenario) => Promise<Outcome>;
 export interface Row {
   readonly fault: string;
   readonly scenario: Scenario;
-  measure(run: Run, scenario: Scenario): Promise<Result[]>;
+  readonly measure: (run: Run, scenario: Scenario) => Promise<Result[]>;
 }
 
 const MEAN_MS = 10;

@@ -76,7 +76,7 @@ export function unconfiguredClients(name: RegistryName): Promise<void> {
         inBatches(names.slice(0, 1000), call),
       );
       assert.equal(kept().length, 1 + 1000);
-      const atEdge = measureFootprint();
+      const atEdge = await measureFootprint();
 
       await call('name-0');
       await step('1,001: the least recently used is closed', () => call(names[1000]!));
@@ -87,7 +87,7 @@ export function unconfiguredClients(name: RegistryName): Promise<void> {
 
       await step('5,000: still 1,000 are kept', () => inBatches(names.slice(1001), call));
       assert.equal(kept().length, 1 + 1000);
-      const past = measureFootprint();
+      const past = await measureFootprint();
       console.log(
         `heap: ${mebibytes(atEdge.heapBytes)} after 1,000, ${mebibytes(past.heapBytes)} after 5,000`,
       );

@@ -66,6 +66,11 @@ export class OverloadGate {
     return this.#limit !== undefined;
   }
 
+  /** Whether an extra request would take the place of a call that waits. */
+  get isHolding(): boolean {
+    return this.#held.size > 0;
+  }
+
   /** Whether calls queue on the servers that remain, because we send them the share of the others. */
   get isCrowding(): boolean {
     const { queue, roster } = this.host;
@@ -84,7 +89,7 @@ export class OverloadGate {
   /** Resolves when the call may go. One without a time limit is never refused, only delayed. */
   async wait(ticket: Ticket, patience: Patience | undefined, signal: AbortSignal): Promise<void> {
     const { clock } = this.host;
-    this.#neededAt = clock.now();
+    ticket.enteredAt = clock.now();
     const turn = new Promise<boolean>((resolve) => (ticket.wake = resolve));
     const cancel = clock.schedule(
       patience?.ms ?? this.#patienceMs,
@@ -101,7 +106,8 @@ export class OverloadGate {
   }
 
   leave(ticket: Ticket): void {
-    (ticket.wake ? this.#held : this.#inFlight).remove(ticket);
+    if (ticket.wake) this.#release(ticket);
+    else this.#inFlight.remove(ticket);
     if (this.#held.size > 0) this.#letIn();
   }
 
@@ -124,24 +130,23 @@ export class OverloadGate {
     const now = this.host.clock.now();
     const perSecond = (1000 * company) / (now - enteredAt);
     const expectedMs = (1000 * this.#inFlight.size) / perSecond;
-    if (now - enteredAt > patienceMs / 4 && expectedMs > patienceMs)
+    // The quickest answers too, or it is only this call that was slow.
+    if (this.host.queue.quickestMs > patienceMs / 8 && expectedMs > patienceMs)
       this.#engage(patienceMs, perSecond, now);
   }
 
   timedOut(startedAt: number, now: number): void {
     const waitedMs = now - startedAt;
-    if (this.#limit !== undefined && startedAt > this.#cutAt)
-      this.#limit = Math.max(this.#leastLimit, this.#limit - 1);
     // Others are answered promptly, so it is one route or one server that hangs.
-    if (this.#lastAnswer.at > startedAt && this.#lastAnswer.afterMs < waitedMs / 2) {
-      this.#timeouts = 0;
-    } else if (this.#limit === undefined) {
-      if (++this.#timeouts >= EXCESS_TIMEOUTS.toEngage)
+    const isAlone = this.#lastAnswer.at > startedAt && this.#lastAnswer.afterMs < waitedMs / 2;
+    if (isAlone) this.#timeouts = 0;
+    if (this.#limit === undefined) {
+      if (!isAlone && ++this.#timeouts >= EXCESS_TIMEOUTS.toEngage)
         this.#engage(waitedMs, this.#throughput.perSecond(now), now);
-    } else if (startedAt > this.#cutAt && ++this.#timeouts >= EXCESS_TIMEOUTS.toCut) {
-      this.#timeouts = 0;
-      this.#limit = Math.max(this.#leastLimit, this.#limit / 2);
-      this.#cutAt = this.#neededAt = now;
+    } else if (startedAt > this.#cutAt && waitedMs >= this.#patienceMs / 2) {
+      const isBehind = !isAlone && ++this.#timeouts >= EXCESS_TIMEOUTS.toCut;
+      this.#limit = Math.max(this.#leastLimit, isBehind ? this.#limit / 2 : this.#limit - 1);
+      if (isBehind) this.#beginLimit(now);
     }
   }
 
@@ -174,11 +179,16 @@ export class OverloadGate {
     if (this.#inFlight.size <= limit) return;
     this.#limit = limit;
     this.#patienceMs = patienceMs;
-    this.#timeouts = 0;
-    this.#cutAt = this.#neededAt = now;
+    this.#beginLimit(now);
     this.#review();
     const message = `the whole service is timing out, so calls beyond ${Math.floor(limit)} at a time are held back`;
     this.host.reporter.emit({ type: 'warning', message, holdingBack: true });
+  }
+
+  /** Calls that began before it say nothing of a limit. */
+  #beginLimit(now: number): void {
+    this.#timeouts = 0;
+    this.#cutAt = this.#neededAt = now;
   }
 
   #review(): void {
@@ -205,10 +215,17 @@ export class OverloadGate {
   #wake(ticket: Ticket, isLetIn: boolean): void {
     const { wake } = ticket;
     if (!wake) return;
-    this.#held.remove(ticket);
-    ticket.wake = undefined;
-    ticket.enteredAt = this.host.clock.now();
+    this.#release(ticket);
     if (isLetIn) this.#inFlight.add(ticket);
     wake(isLetIn);
+  }
+
+  /** A short wait shows only that calls come in bursts. A long one shows that there are too many. */
+  #release(ticket: Ticket): void {
+    const now = this.host.clock.now();
+    if (now - ticket.enteredAt >= this.#patienceMs / 2) this.#neededAt = now;
+    this.#held.remove(ticket);
+    ticket.wake = undefined;
+    ticket.enteredAt = now;
   }
 }

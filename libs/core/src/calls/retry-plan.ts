@@ -37,7 +37,7 @@ export function payForExtra(
   kind: 'retries' | 'hedges',
 ): boolean {
   const isPaid =
-    !gate.isEngaged && budget.withdraw(clock.now(), policy ? policy.budget : undefined);
+    !gate.isHolding && budget.withdraw(clock.now(), policy ? policy.budget : undefined);
   counts[isPaid ? kind : 'denied']++;
   return isPaid;
 }

@@ -31,6 +31,8 @@ export class QueueGauge {
   isStrained = false;
   /** What the quickest answers take when nothing queues. Unset before the first batch. */
   calmMs: number | undefined;
+  /** What they took in the last batch. */
+  quickestMs = 0;
   readonly #batch = new QuickestOfBatch();
   #batches = 0;
   #updatedAt = 0;
@@ -39,6 +41,7 @@ export class QueueGauge {
     const quickestMs = this.#batch.add(Math.max(latencyMs, 0.01));
     if (quickestMs === undefined) return;
     const calmMs = this.calmMs ?? quickestMs;
+    this.quickestMs = quickestMs;
     this.isStrained = this.showsQueue(quickestMs);
     // An average at first, but one that a queue growing from the very start cannot carry along.
     const early = 1 / (++this.#batches) ** (quickestMs > calmMs ? 2 : 1);
