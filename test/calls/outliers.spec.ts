@@ -41,6 +41,26 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
     expect(service().servers[0]).toMatchObject({ cause: 'stalled' });
   });
 
+  it('a caller that makes one call at a time is freed from a frozen server, but not from a long poll', async () => {
+    const { axios, clock, backends, inTurn, service } = await start();
+    const polls: ServerResponse[] = [];
+    for (const backend of backends) backend.handler = (_, response) => polls.push(response);
+    const controller = new AbortController();
+    const poll = axios.get('http://users/poll', { signal: controller.signal }).catch(() => {});
+    await vi.waitFor(() => expect(polls).toHaveLength(1));
+    await clock.advance(60_000);
+    expect(service().counts.hedges).toBe(0);
+    controller.abort();
+    await poll;
+
+    for (const backend of backends.slice(1)) backend.handler = answer(200);
+    const calls = inTurn(3);
+    await vi.waitFor(() => expect(polls).toHaveLength(2), 10_000);
+    await clock.advance(3000);
+    await calls;
+    expect(service().servers[0]).toMatchObject({ cause: 'stalled' });
+  });
+
   it('a stream that lasts a minute is neither copied nor held against its server', async () => {
     const { axios, clock, backends, inTurn, service, events } = await start();
     let stream!: ServerResponse;

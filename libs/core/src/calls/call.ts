@@ -105,7 +105,7 @@ export class Call implements AttemptOwner {
         const retry = this.#planRetry(finishes.at(-1)!);
         server = retry?.delayMs ? await this.#pauseBefore(retry) : retry?.server;
       }
-      if (host.gate.isCrowding && isGood(this.#best!)) host.gate.foresee(ticket, this.patience?.ms);
+      if (isGood(this.#best!)) host.gate.served(ticket, this);
     } catch (error) {
       this.#keep(rejection('caller', error));
     } finally {

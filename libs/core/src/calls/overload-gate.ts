@@ -1,16 +1,11 @@
 import { abortable, type Cancel, Chain, type Clock, type Link } from '../../../base/src/door';
-import type { Roster } from '../health/roster';
-import type { WatchedCall } from '../judging/hearing';
 import type { Reporter } from '../reporting/reporter';
-import { PeakRate } from '../stats/peak-rate';
-import type { QueueGauge } from '../stats/queue-gauge';
 import type { Patience } from './exchange';
+import { type LimitHost, OverloadLimit } from './overload-limit';
 
-export interface GateHost {
+export interface GateHost extends LimitHost {
   readonly clock: Clock;
-  readonly roster: Roster;
   readonly reporter: Reporter;
-  readonly queue: QueueGauge;
 }
 
 /** One call that is in flight or held back. */
@@ -31,8 +26,6 @@ export interface Overload {
   readonly held: number;
 }
 
-/** This many more timeouts than answers mean that the service is behind, or still is under a limit. */
-const EXCESS_TIMEOUTS = { toEngage: 10, toCut: 3 };
 const MAX_HELD = 10_000;
 
 /**
@@ -40,30 +33,18 @@ const MAX_HELD = 10_000;
  * service times out, this lets in only as many calls as can be answered in time, newest first.
  */
 export class OverloadGate {
-  /** Unset while all is well, and then the gate only counts. */
-  #limit: number | undefined;
+  readonly limit: OverloadLimit;
   readonly #inFlight = new Chain<Ticket>();
   readonly #held = new Chain<Ticket>();
-  readonly #throughput = new PeakRate();
-  #lastAnswer = { at: -Infinity, afterMs: 0 };
-  /** Each answer takes one off, so that a few impatient callers cannot hold back the rest. */
-  #timeouts = 0;
-  /** How long the callers waited whose timeouts brought the limit. */
-  #patienceMs = 0;
-  #cutAt = 0;
-  #neededAt = 0;
+  #lastLongWaitAt = -Infinity;
   #cancelReview: Cancel | undefined;
 
-  constructor(private readonly host: GateHost) {}
-
-  get overload(): Overload | undefined {
-    return this.#limit === undefined
-      ? undefined
-      : { limit: Math.floor(this.#limit), held: this.#held.size };
+  constructor(private readonly host: GateHost) {
+    this.limit = new OverloadLimit(host, this.#inFlight, () => this.#engage());
   }
 
-  get isEngaged(): boolean {
-    return this.#limit !== undefined;
+  get overload(): Overload | undefined {
+    return this.limit.isEngaged ? { limit: this.limit.calls, held: this.#held.size } : undefined;
   }
 
   /** Whether an extra request would take the place of a call that waits. */
@@ -71,15 +52,9 @@ export class OverloadGate {
     return this.#held.size > 0;
   }
 
-  /** Whether calls queue on the servers that remain, because we send them the share of the others. */
-  get isCrowding(): boolean {
-    const { queue, roster } = this.host;
-    return !this.isEngaged && queue.isStrained && roster.healthy.length < roster.all.length;
-  }
-
   /** Returns false if the call must `wait`. */
   enter(ticket: Ticket, now: number): boolean {
-    if (this.#limit !== undefined && !this.#hasRoom(now)) return false;
+    if (this.limit.isEngaged && !this.#hasRoom(now)) return false;
     ticket.enteredAt = now;
     this.#inFlight.add(ticket);
     ticket.company = this.#inFlight.size;
@@ -92,7 +67,7 @@ export class OverloadGate {
     ticket.enteredAt = clock.now();
     const turn = new Promise<boolean>((resolve) => (ticket.wake = resolve));
     const cancel = clock.schedule(
-      patience?.ms ?? this.#patienceMs,
+      patience?.ms ?? this.limit.patienceMs,
       () => this.#wake(ticket, false),
       true,
     );
@@ -111,99 +86,44 @@ export class OverloadGate {
     if (this.#held.size > 0) this.#letIn();
   }
 
-  answered(latencyMs: number, call: Pick<WatchedCall, 'patience'>, now: number): void {
-    this.#throughput.add(now);
-    this.#lastAnswer.at = now;
-    this.#lastAnswer.afterMs = latencyMs;
-    if (this.#timeouts > 0) this.#timeouts--;
-    if (this.#limit === undefined || this.#inFlight.size < this.#limit / 2) return;
-    // At most doubles in a round trip, and comes to rest where answers take the target time.
-    const step = Math.max(
-      -0.5,
-      1 - latencyMs / this.#targetMs(call.patience?.ms ?? this.#patienceMs),
-    );
-    this.#limit = Math.max(this.#leastLimit, this.#limit + step);
-  }
-
-  /** The first timeout would come too late: by then the queue could be many timeouts long. */
-  foresee({ enteredAt, company }: Ticket, patienceMs = Infinity): void {
+  /** The call was answered well. */
+  served({ enteredAt, company }: Ticket, call: { readonly patience?: Patience }): void {
+    if (!this.limit.isCrowding) return;
     const now = this.host.clock.now();
-    const perSecond = (1000 * company) / (now - enteredAt);
-    const expectedMs = (1000 * this.#inFlight.size) / perSecond;
-    // The quickest answers too, or it is only this call that was slow.
-    if (this.host.queue.quickestMs > patienceMs / 8 && expectedMs > patienceMs)
-      this.#engage(patienceMs, perSecond, now);
-  }
-
-  timedOut(startedAt: number, now: number): void {
-    const waitedMs = now - startedAt;
-    // Others are answered promptly, so it is one route or one server that hangs.
-    const isAlone = this.#lastAnswer.at > startedAt && this.#lastAnswer.afterMs < waitedMs / 2;
-    if (isAlone) this.#timeouts = 0;
-    if (this.#limit === undefined) {
-      if (!isAlone && ++this.#timeouts >= EXCESS_TIMEOUTS.toEngage)
-        this.#engage(waitedMs, this.#throughput.perSecond(now), now);
-    } else if (startedAt > this.#cutAt && waitedMs >= this.#patienceMs / 2) {
-      const isBehind = !isAlone && ++this.#timeouts >= EXCESS_TIMEOUTS.toCut;
-      this.#limit = Math.max(this.#leastLimit, isBehind ? this.#limit / 2 : this.#limit - 1);
-      if (isBehind) this.#beginLimit(now);
-    }
+    this.limit.foresee(now - enteredAt, company, call.patience?.ms ?? Infinity, now);
   }
 
   /** Lets every call through. */
   disengage(): void {
-    if (this.#limit === undefined) return;
+    if (!this.limit.isEngaged) return;
     this.#cancelReview?.();
-    this.#limit = undefined;
-    this.#timeouts = 0;
+    this.limit.lift();
     while (this.#held.oldest) this.#wake(this.#held.oldest, true);
     const message = 'calls are no longer held back';
     this.host.reporter.emit({ type: 'warning', message, holdingBack: false });
   }
 
-  get #leastLimit(): number {
-    return Math.max(2, this.host.roster.all.length);
-  }
-
-  /** The latency at which the limit is right. */
-  #targetMs(patienceMs: number): number {
-    const usualMs = Math.min(patienceMs, 2 * (this.host.queue.calmMs ?? 0));
-    return usualMs + (patienceMs - usualMs) / 3;
-  }
-
-  #engage(patienceMs: number, perSecond: number, now: number): void {
-    // Callers that wait no longer than an idle server takes are no sign of a queue.
-    if (patienceMs < 2 * (this.host.queue.calmMs ?? 0)) return;
-    // Little's law: this many calls, at the rate that the service has shown, take the target time.
-    const limit = Math.max(this.#leastLimit, (perSecond * this.#targetMs(patienceMs)) / 1000);
-    if (this.#inFlight.size <= limit) return;
-    this.#limit = limit;
-    this.#patienceMs = patienceMs;
-    this.#beginLimit(now);
+  #engage(): void {
     this.#review();
-    const message = `the whole service is timing out, so calls beyond ${Math.floor(limit)} at a time are held back`;
+    const message = `the whole service is timing out, so calls beyond ${this.limit.calls} at a time are held back`;
     this.host.reporter.emit({ type: 'warning', message, holdingBack: true });
-  }
-
-  /** Calls that began before it say nothing of a limit. */
-  #beginLimit(now: number): void {
-    this.#timeouts = 0;
-    this.#cutAt = this.#neededAt = now;
   }
 
   #review(): void {
     const { clock } = this.host;
-    if (clock.now() - this.#neededAt > 3 * this.#patienceMs) return this.disengage();
-    this.#cancelReview = clock.schedule(Math.max(10, this.#patienceMs / 4), () => this.#review());
+    const { cutAt, patienceMs } = this.limit;
+    const neededAt = Math.max(cutAt, this.#lastLongWaitAt);
+    if (clock.now() - neededAt > 3 * patienceMs) return this.disengage();
+    this.#cancelReview = clock.schedule(Math.max(10, patienceMs / 4), () => this.#review());
     this.#letIn();
   }
 
   #hasRoom(now: number): boolean {
     const inFlight = this.#inFlight;
     // A call that has outlasted the others' patience is a long poll, and not what they queue behind.
-    while (inFlight.oldest && now - inFlight.oldest.enteredAt > this.#patienceMs)
+    while (inFlight.oldest && now - inFlight.oldest.enteredAt > this.limit.patienceMs)
       inFlight.remove(inFlight.oldest);
-    return inFlight.size < Math.floor(this.#limit!);
+    return inFlight.size < this.limit.calls;
   }
 
   /** The newest has the most time left, and its caller is the likeliest still to care. */
@@ -223,7 +143,7 @@ export class OverloadGate {
   /** A short wait shows only that calls come in bursts. A long one shows that there are too many. */
   #release(ticket: Ticket): void {
     const now = this.host.clock.now();
-    if (now - ticket.enteredAt >= this.#patienceMs / 2) this.#neededAt = now;
+    if (now - ticket.enteredAt >= this.limit.patienceMs / 2) this.#lastLongWaitAt = now;
     this.#held.remove(ticket);
     ticket.wake = undefined;
     ticket.enteredAt = now;

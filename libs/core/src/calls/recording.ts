@@ -21,7 +21,7 @@ export function recordOutcome(
 ): boolean {
   const now = host.clock.now();
   if (outcome.timedOut && host.config().overloadProtection !== false)
-    host.gate.timedOut(hearing.startedAt, now);
+    host.gate.limit.timedOut(hearing.startedAt, now);
   if (outcome.kind === 'answered') recordAnswer(host, hearing, outcome, now);
   else if (outcome.kind === 'caller') recordAbandoned(host, hearing, outcome, wasOutrun, now);
   else recordFailure(host, hearing, outcome, now);
@@ -47,7 +47,7 @@ function recordAnswer(
   const { status, openBody, retryAfter } = outcome;
   const latencyMs = now - hearing.startedAt;
   judge.answered(hearing, isGood(outcome), now);
-  gate.answered(latencyMs, hearing.call, now);
+  gate.limit.answered(latencyMs, hearing.call, now);
   if (isGood(outcome)) {
     stats.answered(latencyMs, now);
     // A stream is judged at its end, but an open breaker cannot wait that long for its verdict.
@@ -76,7 +76,7 @@ function recordFailure(
     stats.failed();
   }
   // All are behind, and one that is taken out would only add to the queues of the rest.
-  if (timedOut && gate.isEngaged && hearing.pass !== 'trial') return;
+  if (timedOut && gate.limit.isEngaged && hearing.pass !== 'trial') return;
   // A server that has answered other calls promptly meanwhile is there: it is this route that hangs.
   const isThere = timedOut && !hearing.isMetBySilence && conduct.heardAfterMs < waitedMs / 2;
   const kind = blameless || isThere ? 'doubtful' : 'unreachable';

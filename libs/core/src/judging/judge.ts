@@ -201,13 +201,13 @@ export class Judge {
     if (!breaker.trialRunning) return;
     const { kind, detail } = fault;
     const { circuitBreaker } = this.host.config();
+    const cause = kind === 'unreachable' || kind === 'erroring' ? kind : undefined;
     // A flaky server stays that, unless it has died meanwhile.
     const isRun =
       circuitBreaker &&
-      (breaker.cause === 'flaky'
-        ? kind === 'unreachable' && breaker.failed(kind, circuitBreaker)
-        : kind === 'unreachable' || kind === 'erroring');
-    if (isRun) this.#eject(member, run(member, kind, detail));
+      (breaker.cause !== 'flaky' ||
+        (cause === 'unreachable' && breaker.failed(cause, circuitBreaker)));
+    if (cause && isRun) this.#eject(member, run(member, cause, detail));
     else if (this.#detects) this.#eject(member, outlier(fault));
     else if (kind === 'refused') this.host.roster.ejections.close(member);
     else this.#eject(member, breaker.opening!);

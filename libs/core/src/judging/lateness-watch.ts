@@ -3,9 +3,10 @@ import type { Opening } from '../health/circuit-breaker';
 import type { Member } from '../health/member';
 import type { Roster } from '../health/roster';
 import { PeerTest } from '../stats/peer-test';
-import { NOISE_MS } from '../stats/queue-gauge';
+import { Copier } from './copier';
 import type { Hearing } from './hearing';
 import { LEAST_STALL_MS, type Pace, Paces } from './pace';
+import { scheduleFairly } from './schedule-fairly';
 
 export interface WatchHost {
   readonly clock: Clock;
@@ -18,8 +19,8 @@ export interface WatchHost {
 
 const MOST_LINGER_MS = 5000;
 
-/** Copies that only test a doubt. One that proves it right is free; the rest come from this allowance. */
-const TEST_COPIES = { most: 5, earnedPerCall: 0.001 };
+/** Longer than long polls commonly are. */
+const LONGEST_POLL_MS = 65_000;
 
 /**
  * Finds the servers that are slow or have stopped answering, and gets their calls copied elsewhere.
@@ -29,12 +30,14 @@ export class LatenessWatch {
   readonly paces = new Paces();
   readonly #test = new PeerTest(0.6);
   readonly #waiting = new Chain<Hearing>();
+  readonly #copier: Copier;
   #answers = 0;
-  #testCopies = TEST_COPIES.most;
   #cancelSweep: Cancel | undefined;
   #isClosed = false;
 
-  constructor(private readonly host: WatchHost) {}
+  constructor(private readonly host: WatchHost) {
+    this.#copier = new Copier(host.clock);
+  }
 
   begin(hearing: Hearing): void {
     const { member, call, pass, startedAt } = hearing;
@@ -42,21 +45,21 @@ export class LatenessWatch {
     hearing.pace = this.paces.of(call.route);
     hearing.answersBefore = this.#answers;
     this.#waiting.add(hearing);
-    this.#testCopies = Math.min(TEST_COPIES.most, this.#testCopies + TEST_COPIES.earnedPerCall);
+    this.#copier.earn();
     if (!this.#cancelSweep && this.#answers > 0) this.#sweepLater();
 
     const pace = this.#paceOf(hearing);
     if (!pace || pass === 'forced') return;
     if (pass === 'trial' || startedAt >= conduct.timeNextAt) {
       conduct.timeNextAt = startedAt + pace.spacingMs;
-      hearing.stopTiming = this.#after(pace.lateMs, () => this.#late(hearing));
+      hearing.stopTiming = scheduleFairly(this.host.clock, pace.lateMs, () => this.#late(hearing));
     }
     if (pass === 'trial' && isForLateness(member)) {
       // It runs on to its verdict, so its caller need not wait as long for the copy.
       hearing.lingerMs = Math.min(pace.stallMs(startedAt), MOST_LINGER_MS);
-      this.#copyIfSlow(hearing, pace.copyMs / 2);
+      this.#copier.copyAfter(hearing, pace.copyMs / 2);
     } else if (pass === 'trial' || this.#doubts(hearing, pace)) {
-      this.#copyIfSlow(hearing, pace.copyMs);
+      this.#copier.copyAfter(hearing, pace.copyMs);
     }
   }
 
@@ -79,7 +82,7 @@ export class LatenessWatch {
     if (hearing.isLate) conduct.slowness = latencyMs / Math.max(pace!.usualMs, 0.01);
 
     if (how === 'outrun' && copied) {
-      if (copied === 'test') this.#testCopies++;
+      this.#copier.vindicate(hearing);
       if (stopTiming || hearing.pass === 'trial') this.#late(hearing, true);
       if (this.#isStuck(hearing)) this.#convictOfStall(member);
     } else if (how === 'answered' && hearing.isLate && hearing.lingerMs && isForLateness(member)) {
@@ -145,29 +148,13 @@ export class LatenessWatch {
     const now = this.host.clock.now();
     for (const hearing of this.#waiting.toArray()) {
       const pace = hearing.member === member && this.#paceOf(hearing);
-      if (pace) this.#copyIfSlow(hearing, hearing.startedAt + pace.copyMs - now);
+      if (pace) this.#copier.copyAfter(hearing, hearing.startedAt + pace.copyMs - now);
     }
-  }
-
-  #copyIfSlow(hearing: Hearing, delayMs: number): void {
-    const { call, member } = hearing;
-    if (!call.mayBeCopied || (call.hasKey && (member.breaker.cause ?? 'slow') === 'slow')) return;
-    hearing.cancelCopy?.();
-    hearing.cancelCopy = this.#after(Math.max(0, delayMs), () => this.#copy(hearing, false));
-  }
-
-  #copy(hearing: Hearing, isStuck: boolean): boolean {
-    const isTest = !hearing.member.breaker.opening;
-    if ((hearing.copied && !isStuck) || (isTest && this.#testCopies < 1)) return false;
-    if (!hearing.call.copy(hearing, isStuck)) return false;
-    if (isTest) this.#testCopies--;
-    hearing.copied = isTest ? 'test' : 'rescue';
-    return true;
   }
 
   #sweepLater(): void {
     if (this.#isClosed) return;
-    this.#cancelSweep = this.#after(LEAST_STALL_MS, () => {
+    this.#cancelSweep = scheduleFairly(this.host.clock, LEAST_STALL_MS, () => {
       this.#cancelSweep = undefined;
       this.#sweep();
       if (this.#waiting.size > 0 && !this.#cancelSweep) this.#sweepLater();
@@ -185,39 +172,31 @@ export class LatenessWatch {
       if (tested.has(member) || !this.#isStuck(hearing)) continue;
       const { cause } = member.breaker;
       if (cause === 'slow') this.#convictOfStall(member);
-      if (this.#copy(hearing, true) && !cause) tested.add(member);
+      if (this.#copier.copy(hearing, true) && !cause) tested.add(member);
     }
   }
 
-  /** Its server has been silent for long, while the others have answered a few rounds of calls. */
+  /**
+   * Its server has been silent for long, while the others have answered a few rounds of calls. A caller
+   * that makes one call at a time never sees them do so, and has only the time to go by.
+   */
   #isStuck(hearing: Hearing): boolean {
-    const { heardAt, heardAsNumber } = hearing.member.conduct;
+    const { conduct, breaker } = hearing.member;
     const now = this.host.clock.now();
     const stallMs = this.#paceOf(hearing)?.stallMs(now) ?? Infinity;
-    if (now - Math.max(hearing.startedAt, heardAt) < stallMs) return false;
-    const answersSince = this.#answers - Math.max(hearing.answersBefore, heardAsNumber);
-    return (
-      !!hearing.member.breaker.opening ||
-      answersSince >= Math.min(3 * this.host.roster.all.length, 16)
-    );
+    const silentMs = now - Math.max(hearing.startedAt, conduct.heardAt);
+    if (silentMs < stallMs) return false;
+    const answersSince = this.#answers - Math.max(hearing.answersBefore, conduct.heardAsNumber);
+    if (breaker.opening || answersSince >= Math.min(3 * this.host.roster.all.length, 16))
+      return true;
+    const knowsRoute = hearing.pace !== this.paces.overall && hearing.pace!.isKnown;
+    return silentMs >= Math.max(2 * stallMs, knowsRoute ? 0 : LONGEST_POLL_MS);
   }
 
   #convictOfStall(member: Member): void {
     const reason = 'it has stopped answering, while its peers go on';
     if (member.breaker.cause === 'stalled' && !member.breaker.trialRunning) return;
     if (this.host.eject(member, { cause: 'stalled', reason })) this.#copyCallsOf(member);
-  }
-
-  /** If this process was itself held up, answers may be lying unread, so it waits once more. */
-  #after(delayMs: number, task: () => void): Cancel {
-    const { clock } = this.host;
-    const dueAt = clock.now() + delayMs;
-    let cancel = clock.schedule(delayMs, () => {
-      const heldUpMs = clock.now() - dueAt;
-      if (heldUpMs <= NOISE_MS) task();
-      else cancel = clock.schedule(Math.min(delayMs, 2 * heldUpMs), task);
-    });
-    return () => cancel();
   }
 }
 
