@@ -3,7 +3,10 @@ export * as coreParts from './balancer/built-in-parts';
 export { DEFAULT_PARTS, type Parts } from './balancer/balancer-options';
 export { LoadBalancer } from './balancer/load-balancer';
 export type { ServerSnapshot, ServiceSnapshot } from './balancer/snapshot';
+export type { AttemptRecord } from './calls/attempt-record';
+export { codeOf, keepRecords, recordsOn } from './calls/attempts-of';
 export type { CallCounts } from './calls/call-host';
+export type { CallTrace, CallTracer } from './calls/call-tracer';
 export {
   cancellation,
   type Exchange,
@@ -16,8 +19,10 @@ export {
 export type { ServerCall } from './calls/function-exchange';
 export { classifySocketError, isTimeout, markUnsent } from './calls/socket-errors';
 export { POLLING_OPTIONS, PollingServerListUpdater } from './lists/polling-server-list-updater';
+export { type RegistryList, WITHDRAWN } from './lists/registry-list';
 export { BALANCING_OPTIONS, type BalancingConfig } from './options/balancing-options';
 export { type CallOptions, checkCallOptions, type ExecuteOptions } from './options/call-options';
+export { scoped, scopeWith } from './options/call-scope';
 export {
   type PickContext,
   ServerList,
@@ -44,7 +49,7 @@ export {
   LoadBalancerPartError,
   NoServersAvailableError,
 } from './reporting/errors';
-export type { LoadBalancerEvent, RegistrationState, ServerState } from './reporting/events';
+export type { LoadBalancerEvent, OpenCause, RegistrationState, ServerState } from './reporting/events';
 export { Reporter } from './reporting/reporter';
 export { narrow, perList } from './servers/per-list';
 export { withoutSecrets } from './servers/secrets';

@@ -1,17 +1,21 @@
-import { systemClock } from '../../../base/src/door';
+import { captureContext, systemClock } from '../../../base/src/door';
 import { Call } from '../calls/call';
 import type { CallHost } from '../calls/call-host';
+import type { CallTracer } from '../calls/call-tracer';
 import type { Exchange } from '../calls/exchange';
 import { functionExchange, type ServerCall } from '../calls/function-exchange';
 import { HedgeDelay } from '../calls/hedge-delay';
+import { OverloadGate } from '../calls/overload-gate';
 import { RetryBudget } from '../calls/retry-budget';
 import { Roster } from '../health/roster';
+import { Judge } from '../judging/judge';
 import { ServerSource } from '../lists/server-source';
 import {
   type CallOptions,
   checkExecuteOptions,
   type ExecuteOptions,
 } from '../options/call-options';
+import { scoped } from '../options/call-scope';
 import type { ServerStats } from '../parts/contracts';
 import type { Injected } from '../parts/descriptor';
 import { OpeningPick } from '../picking/opening-pick';
@@ -47,6 +51,8 @@ export class LoadBalancer {
   readonly #host: CallHost;
   readonly #source: ServerSource;
   readonly #opening: OpeningPick;
+  /** Lists and pings outlive the call that starts them, and must not carry its trace or its user. */
+  readonly #inBackground = captureContext();
   #config!: BalancerConfig;
   #picker!: Picker;
 
@@ -54,11 +60,23 @@ export class LoadBalancer {
     const { name, clock = systemClock, random = Math.random, onEvent, ...options } = init;
     this.name = checkServiceName(name);
     const reporter = new Reporter(name, onEvent);
-    const counts = { calls: 0, picks: 0, retries: 0, hedges: 0, denied: 0 };
-    const lasting = { counts, budget: new RetryBudget(), hedgeDelay: new HedgeDelay() };
-    const current = { config: () => this.#config, picker: () => this.#picker };
     const roster = new Roster(clock, reporter);
-    this.#host = { name, clock, random, reporter, roster, ...lasting, ...current };
+    const config = (): BalancerConfig => this.#config;
+    const judge = new Judge({ clock, roster, config });
+    this.#host = {
+      name,
+      clock,
+      random,
+      reporter,
+      roster,
+      judge,
+      config,
+      picker: () => this.#picker,
+      gate: new OverloadGate({ clock, roster, reporter, queue: judge.queue }),
+      budget: new RetryBudget(),
+      hedgeDelay: new HedgeDelay(),
+      counts: { calls: 0, picks: 0, retries: 0, hedges: 0, denied: 0, held: 0 },
+    };
     this.#source = new ServerSource(this.#host);
     this.#opening = new OpeningPick(this.#host, this.#source);
     void this.reconfigure(options);
@@ -66,7 +84,8 @@ export class LoadBalancer {
 
   /** Begins to read the server list and to ping. */
   start(): this {
-    if (!this.#source.started && !this.#source.closed) this.#source.follow(this.#config);
+    const source = this.#source;
+    if (!source.started && !source.closed) this.#inBackground(() => source.follow(this.#config));
     return this;
   }
 
@@ -86,39 +105,57 @@ export class LoadBalancer {
     return this.apply(resolveBalancerConfig(options, this.#host));
   }
 
+  /** @internal Ends the error of a call that finds the list empty. */
+  adviseWith(advice: () => string): void {
+    this.#source.advice = advice;
+  }
+
+  /** @internal */
+  trace(tracer: CallTracer | undefined): void {
+    this.#host.tracer = tracer;
+  }
+
   /** @internal The swap itself, which cannot fail. */
   apply(config: BalancerConfig): Promise<void> {
-    const { roster, reporter, hedgeDelay } = this.#host;
+    const { roster, reporter, hedgeDelay, judge, gate } = this.#host;
     const source = this.#source;
     this.#config = config;
     this.#picker = new Picker(this.#host, config);
     hedgeDelay.configure(config.hedge);
     if (!source.started || source.closed) return Promise.resolve();
-    if (!config.circuitBreaker) roster.closeBreakers();
-    source.follow(config);
+    judge.reconfigured();
+    if (config.overloadProtection === false) gate.disengage();
+    this.#inBackground(() => source.follow(config));
     reporter.emit({ type: 'reconfigured' });
     return roster.changes.until(() => source.hasList || source.closed, config.firstListTimeoutMs);
   }
 
   /** Stops all timers. Calls in flight finish; new ones are refused. */
   close(): void {
+    this.#host.gate.disengage();
+    this.#host.judge.close();
     this.#source.close();
   }
 
   /** Picks from the present list, without waiting. Throws `NoServersAvailableError` if it has none. */
   chooseServer(key?: string): Server {
-    return this.#opening.atOnce(key === undefined ? {} : { key: String(key) });
+    return this.#opening.atOnce(keyed(key));
   }
 
   /** Like `chooseServer`, but waits as a call would. */
   choose(key?: string): Promise<Server> {
-    return this.start().#opening.eventually(key === undefined ? {} : { key: String(key) });
+    return this.start().#opening.eventually(keyed(key));
   }
 
   /** Runs `call` on a server, with the service's retries, breaker and limits. */
   async execute<T>(call: ServerCall<T>, options: ExecuteOptions = {}): Promise<T> {
-    const checked = checkExecuteOptions(options);
-    const exchange = functionExchange(call, checked, this.#config.readTimeoutMs);
+    const checked = scoped(checkExecuteOptions(options));
+    const exchange = functionExchange(
+      call,
+      checked,
+      this.#config.readTimeoutMs,
+      this.#host.reporter,
+    );
     return (await this.start().run(exchange, checked)) as T;
   }
 
@@ -129,7 +166,7 @@ export class LoadBalancer {
 
   /** Adds servers beside those of the server list. They stay until the balancer closes. */
   addServers(servers: string | readonly ServerSpec[]): void {
-    this.#source.add(createServers(servers));
+    this.#inBackground(() => this.#source.add(createServers(servers)));
   }
 
   /** Takes a server out until the next ping round finds it alive. */
@@ -162,4 +199,8 @@ export class LoadBalancer {
   snapshot(): ServiceSnapshot {
     return takeSnapshot(this.#host, this.#source);
   }
+}
+
+function keyed(key: string | undefined): CallOptions {
+  return scoped(key === undefined ? {} : { key: String(key) });
 }

@@ -5,6 +5,7 @@ import type { BalancingConfig } from '../options/balancing-options';
 import type { ServerList, ServerListUpdater } from '../parts/contracts';
 import { NoServersAvailableError } from '../reporting/errors';
 import { checkServerCount, createServer, type Server } from '../servers/server';
+import { CallEvidence } from './call-evidence';
 import { ListFollower, type ListHost } from './list-follower';
 
 export interface SourceHost extends Pick<ListHost, 'clock' | 'random' | 'reporter'> {
@@ -18,9 +19,14 @@ export interface SourceConfig
   readonly updater: ServerListUpdater;
 }
 
+/** So that a server that has not changed stays the same object. */
+const secured = new WeakMap<Server, Server>();
+
 /** Keeps a roster filled and vetted: the list's servers, and those that were added by hand. */
 export class ServerSource {
   closed = false;
+  /** Sentences for the end of `emptyError`. */
+  advice: (() => string) | undefined;
   /** When a list was last accepted. */
   listedAt: number | undefined;
   #config: SourceConfig | undefined;
@@ -28,8 +34,11 @@ export class ServerSource {
   #monitor: HealthMonitor | undefined;
   #listed: readonly Server[] = [];
   readonly #added = new Map<string, Server>();
+  readonly #evidence: CallEvidence;
 
-  constructor(private readonly host: SourceHost) {}
+  constructor(private readonly host: SourceHost) {
+    this.#evidence = new CallEvidence(host.roster, host.clock);
+  }
 
   get started(): boolean {
     return this.#follower !== undefined;
@@ -63,12 +72,16 @@ export class ServerSource {
       clock,
       random,
       reporter,
-      hasServers: () => this.#listed.length > 0,
+      evidence: this.#evidence,
       accept: (servers) => {
         const isFirstList = this.listedAt === undefined;
         this.#listed = servers;
         this.listedAt = clock.now();
         this.#publish(isFirstList);
+      },
+      narrow: (servers) => {
+        this.#listed = servers;
+        this.#publish();
       },
     });
     this.#follower.start(previous);
@@ -91,8 +104,9 @@ export class ServerSource {
 
   /** The error for a call that finds no server at all. */
   emptyError(): NoServersAvailableError {
+    this.#evidence.turnedAway++;
     const error = (reason: string): NoServersAvailableError =>
-      new NoServersAvailableError(this.host.name, reason, {
+      new NoServersAvailableError(this.host.name, reason + (this.advice?.() ?? ''), {
         cause: this.#follower?.failure?.error,
       });
     if (this.closed) return error('its load balancer is closed');
@@ -122,8 +136,8 @@ export class ServerSource {
     const { secure, securePorts } = this.#config!;
     const byPort =
       secure === undefined && server.secure === undefined && securePorts.includes(server.port);
-    return (secure || byPort) && !server.secure
-      ? createServer({ ...server, secure: true })
-      : server;
+    if (server.secure || !(secure || byPort)) return server;
+    if (!secured.has(server)) secured.set(server, createServer({ ...server, secure: true }));
+    return secured.get(server)!;
   }
 }

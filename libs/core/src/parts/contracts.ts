@@ -8,6 +8,8 @@ export interface ZoneStats {
   readonly healthy: number;
   /** Calls in flight for each healthy server. */
   readonly load: number;
+  /** Whether one more call would only queue there. Never true without `outlierDetection`. */
+  readonly isFull?: boolean;
 }
 
 /** A live view of how one server has been doing. */
@@ -17,6 +19,7 @@ export interface ServerStats {
   readonly requests: number;
   /** Transport failures and 5xx answers. */
   readonly failures: number;
+  /** Those since its last good answer, and 429 answers too. */
   readonly consecutiveFailures: number;
   /** A moving average of recent successes. Unset before the first. */
   readonly meanLatencyMs: number | undefined;
@@ -46,6 +49,8 @@ export interface PickContext {
 export abstract class Rule {
   /** How long a call may wait for a healthy server when there is none. */
   declare readonly waitForServerMs?: number;
+  /** @internal Set by the built-in rules that give every server the same share. */
+  declare readonly ignoresWeights?: boolean;
 
   /** Returns one of `servers`, which is never empty. */
   abstract choose(servers: readonly Server[], context: PickContext): Server;

@@ -76,9 +76,18 @@ export class OptionSources {
     return [...inCode, ...others];
   }
 
-  /** Whether anybody has set options for this very service. */
+  /** The service's name as options in code spell it, if that is with capitals. */
+  spellingOf(name: string): string | undefined {
+    return [this.module.clients ?? {}, ...this.layers.features.keys()]
+      .flatMap((clients) => Object.keys(clients as object))
+      .find((spelling) => spelling !== name && spelling.toLowerCase() === name);
+  }
+
+  /** Whether anybody has set options for this very service, or has it loaded eagerly. */
   knows(name: string): boolean {
-    return this.#ownLayers(name).some(Boolean);
+    if (this.#ownLayers(name).some(Boolean)) return true;
+    const eagerLoad = this.layers.properties.eagerLoad ?? this.module.eagerLoad;
+    return Array.isArray(eagerLoad) && eagerLoad.some((eager) => eager.toLowerCase() === name);
   }
 
   configOf(name: string): ClientConfig {
