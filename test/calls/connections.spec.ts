@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import type http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
@@ -123,6 +124,17 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
       expect([route, patience.ms, seen.outcomes[0].timedOut]).toEqual(['GET /', 300, true]);
       const { constructor, code, message } = seen.outcomes[0].result;
       expect(patience.error()).toMatchObject({ constructor, code, message });
+    });
+
+    it('it can abandon an attempt that has no signal, which closes its connection', async () => {
+      const backend = await startBackend(neverAnswer);
+      const app = await startUsers([backend], {}, {}, module());
+      const seen = await spyOnOutcomes(app);
+      const call = get(app).catch(() => 'rejected');
+      const [, response] = await once(backend.server, 'request');
+      seen.exchange.abandon(1);
+      expect(await Promise.all([call, once(response, 'close')])).toEqual(['rejected', []]);
+      expect(seen.outcomes).toMatchObject([{ kind: 'caller' }]);
     });
 
     it('it can tell a signal that timed out from one that was aborted', async () => {

@@ -205,18 +205,15 @@ describe.each(TRANSPORTS)('fetch with %s', (_, module) => {
   });
 
   // nock keeps a copy of each response.
-  it.skipIf(UNDER_NOCK)(
-    'closes that of an unread body once it is collected',
-    async () => {
-      v8.setFlagsFromString('--expose-gc');
-      const collect = vm.runInNewContext('gc');
-      let closed = false;
-      const backend = await startBackend((_, response) =>
-        response.once('close', () => (closed = true)).write('a'),
-      );
-      const { client } = await start([backend]);
-      await client.fetch('http://users/').then(() => {});
-      await expect.poll(() => (collect(), closed), { timeout: 10_000 }).toBe(true);
-    },
-  );
+  it.skipIf(UNDER_NOCK)('closes that of an unread body once it is collected', async () => {
+    v8.setFlagsFromString('--expose-gc');
+    const collect = vm.runInNewContext('gc');
+    let closed = false;
+    const backend = await startBackend((_, response) =>
+      response.once('close', () => (closed = true)).write('a'),
+    );
+    const { client } = await start([backend]);
+    await client.fetch('http://users/').then(() => {});
+    await expect.poll(() => (collect(), closed), { timeout: 10_000 }).toBe(true);
+  });
 });

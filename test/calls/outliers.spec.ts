@@ -29,7 +29,10 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
     times(3, () => axios.post('http://users/orders', 'one').catch(() => {}));
     const gets = times(30, () => axios.get('http://users/quick'));
     await vi.waitFor(() => expect(frozen.requests).toHaveLength(before + 11), 10_000);
-    await vi.waitFor(() => expect(service().servers.map((it) => it.inFlight)).toEqual([11, 0, 0]), 10_000);
+    await vi.waitFor(
+      () => expect(service().servers.map((it) => it.inFlight)).toEqual([11, 0, 0]),
+      10_000,
+    );
     let answered = false;
     void Promise.all(gets).then(() => (answered = true));
     await vi.waitFor(async () => (await clock.advance(100), expect(answered).toBe(true)), 20_000);

@@ -111,7 +111,11 @@ const CASES: [string, any, number?][] = [
   ],
   [
     'a hook that stops following',
-    { url: '/302/302/end', beforeRedirect: (next) => (next.followRedirects = false), validateStatus: null },
+    {
+      url: '/302/302/end',
+      beforeRedirect: (next) => (next.followRedirects = false),
+      validateStatus: null,
+    },
   ],
   [
     'what a hook reads',

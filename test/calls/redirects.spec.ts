@@ -103,11 +103,14 @@ describe('a redirect', () => {
   });
 
   // Older versions follow them all the same.
-  it.runIf(axiosSince(22))('is ruled out for the fetch adapter by maxRedirects: 0, so a refused POST moves on', async () => {
-    const servers = [await deadAddress(), await startBackend()];
-    const { axios } = await startUsers(servers, { rule: inOrder }, { adapter: 'fetch' });
-    expect((await axios.post('http://users/', 'x', { maxRedirects: 0 })).status).toBe(200);
-  });
+  it.runIf(axiosSince(22))(
+    'is ruled out for the fetch adapter by maxRedirects: 0, so a refused POST moves on',
+    async () => {
+      const servers = [await deadAddress(), await startBackend()];
+      const { axios } = await startUsers(servers, { rule: inOrder }, { adapter: 'fetch' });
+      expect((await axios.post('http://users/', 'x', { maxRedirects: 0 })).status).toBe(200);
+    },
+  );
 
   it('by a server that then dies does not repeat the POST', async () => {
     const [dying, other] = await startBackends(2);

@@ -149,23 +149,26 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     expect([backend.requests, serversOf(client)[0].failures]).toEqual([[], 0]);
   });
 
-  it.each([new Error('broken'), new DOMException('broken', 'AbortError')])('a stream that breaks under fetch with an $name never reaches a handler as a whole one', async (error) => {
-    const backend = await startBackend();
-    const { client } = await startUsers([backend], {}, {}, module());
-    const source = new PassThrough();
-    const call = client.fetch('http://users/', {
-      method: 'POST',
-      body: source as any,
-      duplex: 'half',
-    });
-    source.write('part');
-    const [request] = await once(backend.server, 'request');
-    const closed = new Promise((resolve) => request.once('close', resolve));
-    source.destroy(error);
-    await expect(call).rejects.toMatchObject({ name: 'TypeError', cause: { message: 'broken' } });
-    await closed;
-    expect([backend.requests, serversOf(client)[0].failures]).toEqual([[], 0]);
-  });
+  it.each([new Error('broken'), new DOMException('broken', 'TimeoutError')])(
+    'a stream that breaks under fetch with an $name never reaches a handler as a whole one',
+    async (error) => {
+      const backend = await startBackend();
+      const { client } = await startUsers([backend], {}, {}, module());
+      const source = new PassThrough();
+      const call = client.fetch('http://users/', {
+        method: 'POST',
+        body: source as any,
+        duplex: 'half',
+      });
+      source.write('part');
+      const [request] = await once(backend.server, 'request');
+      const closed = new Promise((resolve) => request.once('close', resolve));
+      source.destroy(error);
+      await expect(call).rejects.toMatchObject({ name: 'TypeError', cause: { message: 'broken' } });
+      await closed;
+      expect([backend.requests, serversOf(client)[0].failures]).toEqual([[], 0]);
+    },
+  );
 
   it.each<[string, (app, body: Readable, signal: AbortSignal) => Promise<unknown>]>([
     ['axios', ({ axios }, body, signal) => axios.post('http://users/', body, { signal })],

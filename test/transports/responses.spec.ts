@@ -50,10 +50,13 @@ describe('bodies', () => {
   });
 
   // Before version 9, Node's parser waits for the body of such a 204.
-  it.each(parseInt(process.versions.llhttp!) >= 9 ? [204, 304] : [304])('absent from a %i that gives a length', async (status) => {
-    const handler = answer(status, '', { 'content-length': 5 });
-    expect(await got(handler, { validateStatus: null })).toMatchObject({ status, data: '' });
-  });
+  it.each(parseInt(process.versions.llhttp!) >= 9 ? [204, 304] : [304])(
+    'absent from a %i that gives a length',
+    async (status) => {
+      const handler = answer(status, '', { 'content-length': 5 });
+      expect(await got(handler, { validateStatus: null })).toMatchObject({ status, data: '' });
+    },
+  );
 });
 
 describe('compression', () => {

@@ -9,12 +9,13 @@ import {
 } from '../../core/src/door';
 import { timeoutError } from './axios-errors';
 import type { AxiosAdapter, AxiosRequest, AxiosStatic } from './axios-types';
-import { isCancelled, onCancel } from './cancellation';
+import { onCancel } from './cancellation';
 import type { Destination, RequestTransformer, Transport } from './contracts';
 import { copyOf } from './copy-request';
 import { deliver } from './delivery';
 import type { Agents } from './hops/agents';
 import { isPipeable, isReadOnce, Upload } from './hops/upload';
+import { Leash } from './leash';
 import { type ServiceUrl, urlOn } from './service-url';
 
 const IDEMPOTENT_METHODS = new Set(['get', 'head', 'options', 'put', 'delete']);
@@ -52,6 +53,8 @@ export class AxiosExchange implements Exchange {
   readonly idempotent: boolean;
   readonly replayable: boolean;
   readonly firstServer: Server | undefined;
+  /** By the number of their attempt. */
+  readonly #leashes: Leash[] = [];
 
   constructor(
     private readonly wiring: Wiring,
@@ -87,6 +90,7 @@ export class AxiosExchange implements Exchange {
     const { axios, transformers, transport } = this.wiring;
     const { adapter, onAnswer } = this.call;
     const service = this.destination.balancer.name;
+    const leash = (this.#leashes[attempt - 1] = new Leash());
     let request: AxiosRequest;
     try {
       request = this.#addressTo(server, signal);
@@ -94,8 +98,6 @@ export class AxiosExchange implements Exchange {
         request =
           (await transformer.transformRequest(request, server, service, attempt)) ?? request;
       }
-      // axios checks this above its adapter, which would reject and yet send the request.
-      if (isCancelled(request)) throw new axios.CanceledError(undefined, request);
     } catch (error) {
       return rejection('caller', error);
     }
@@ -109,12 +111,16 @@ export class AxiosExchange implements Exchange {
         ? new Upload(data)
         : undefined;
     const follows = !onAnswer;
-    const carrier = { axios, service, server, agents, adapter, transport, follows, upload };
+    const carrier = { axios, service, server, agents, adapter, transport, follows, upload, leash };
     const outcome = await deliver(request, carrier);
     if (outcome.kind === 'answered') onAnswer?.(outcome.result, server);
     // A transformer that has replaced a stream may have read from it.
     const isSpent = outcome.kind === 'unsent' && !isCallersBody && !this.replayable;
     return isSpent ? { ...outcome, kind: 'failed' } : outcome;
+  }
+
+  abandon(attempt: number): void {
+    this.#leashes[attempt - 1]?.cut();
   }
 
   onCancel(listener: (reason: unknown) => void): Cancel {

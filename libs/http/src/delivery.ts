@@ -8,6 +8,7 @@ import type { Transport, TransportContext } from './contracts';
 import { Hop, type HopPlan } from './hops/hop';
 import { sendHop, usesHttp2 } from './hops/send-hop';
 import type { Upload } from './hops/upload';
+import type { Leash } from './leash';
 import { ForeignRedirects } from './redirects/foreign-redirects';
 import { Redirects } from './redirects/redirects';
 
@@ -18,6 +19,7 @@ export interface Carrier extends TransportContext {
   /** False if the caller follows redirects itself. */
   readonly follows: boolean;
   readonly upload: Upload | undefined;
+  readonly leash: Leash;
 }
 
 /** Sends one attempt, whose `request` it takes over, and follows its redirects. Never rejects. */
@@ -33,7 +35,10 @@ async function hopByHop(request: AxiosRequest, carrier: Carrier): Promise<Outcom
   const isBare = overHttp2 || request.transport;
   let plan: HopPlan = { follows: carrier.follows && request.maxRedirects !== 0 && !isBare, upload };
   let redirects: Redirects | undefined;
+  carrier.leash.hold(request);
   for (;;) {
+    // axios checks this above its adapter, which would reject and yet send the request.
+    if (isCancelled(request)) return canceled(request, carrier);
     const hop = new Hop(plan);
     const evidence: Evidence = { request, hop, followed: redirects?.followed };
     try {
@@ -47,7 +52,6 @@ async function hopByHop(request: AxiosRequest, carrier: Carrier): Promise<Outcom
       redirects ??= new Redirects(axios, service, request, upload);
       ({ request, plan } = redirects.after(hop.redirect));
       plan = { ...plan, elapsedMs: performance.now() - startedAt };
-      if (isCancelled(request)) throw new axios.CanceledError(undefined, request);
     } catch (error) {
       return rejection('caller', error);
     }
@@ -57,6 +61,7 @@ async function hopByHop(request: AxiosRequest, carrier: Carrier): Promise<Outcom
 /** To code that may follow redirects, or send again, unseen. Its failures prove nothing. */
 async function handOver(request: AxiosRequest, carrier: Carrier): Promise<Outcome> {
   const { service, adapter, agents, upload } = carrier;
+  if (isCancelled(request)) return canceled(request, carrier);
   const redirects = new ForeignRedirects(service, request);
   request.httpAgent ??= agents.httpAgent;
   request.httpsAgent ??= agents.httpsAgent;
@@ -68,6 +73,10 @@ async function handOver(request: AxiosRequest, carrier: Carrier): Promise<Outcom
     const hop = hopShownBy(error as AxiosError | undefined, adapter);
     return failed(error, { request, hop, followed: redirects.followed });
   }
+}
+
+function canceled(request: AxiosRequest, { axios }: Carrier): Outcome {
+  return rejection('caller', new axios.CanceledError(undefined, request));
 }
 
 /** What the errors of axios's own adapters show all the same. */

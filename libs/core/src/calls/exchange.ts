@@ -65,6 +65,8 @@ export interface Exchange {
    * if needed, and then stands for the caller's too. `attempt` counts from 1.
    */
   send(server: Server, signal: AbortSignal | undefined, attempt: number): Promise<Outcome>;
+  /** Frees what an attempt without a signal holds, such as its connection, once it has lost. */
+  abandon?(attempt: number): void;
   /** Calls `listener` when the caller cancels, or at once if it has. */
   onCancel(listener: (reason: unknown) => void): Cancel;
 }

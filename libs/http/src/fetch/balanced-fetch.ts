@@ -20,6 +20,12 @@ type Input = Parameters<BalancedFetch>[0];
 
 const NO_OPTIONS: CallOptions = Object.freeze({});
 
+/** Those of the standard's `RequestInit`. */
+const MEMBERS = (
+  'body cache credentials duplex headers integrity keepalive method mode priority redirect ' +
+  'referrer referrerPolicy signal window'
+).split(' ');
+
 /** The platform's `fetch` does all that the standard asks, with a dispatcher that balances. */
 export function balancedFetch(
   wiring: FetchWiring,
@@ -57,10 +63,10 @@ function withDispatcher(call: FetchCall, request?: Request, init?: RequestInit):
   const dispatcher = call as unknown as RequestInit['dispatcher'];
   if (init && Object.getPrototypeOf(init) !== Object.prototype) {
     // Its members may be getters, as those of a `Request` are.
-    return new Proxy(
-      {},
-      { get: (_, key) => (key === 'dispatcher' ? dispatcher : Reflect.get(init, key)) },
-    );
+    return {
+      ...Object.fromEntries(MEMBERS.map((key) => [key, Reflect.get(init, key)])),
+      dispatcher,
+    };
   }
   // Any member of `init`, ours included, makes `fetch` forget the referrer of a `Request`.
   if (request && Object.keys(init ?? {}).every((key) => key === 'loadBalancer')) {
