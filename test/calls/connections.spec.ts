@@ -8,7 +8,7 @@ import { startUsers } from '../support/app';
 import { answer, type Backend, type Handler, neverAnswer, startBackend } from '../support/backend';
 import { createCertificate } from '../support/certificate';
 import { FakeClock } from '../support/fake-clock';
-import { TRANSPORTS, serversOf } from '../support/transports';
+import { TRANSPORTS, serversOf, UNDER_NOCK } from '../support/transports';
 
 type Get = (app, init?: object) => Promise<unknown>;
 
@@ -45,7 +45,8 @@ async function dropSilently(backend: Backend, get: () => Promise<unknown>) {
   backend.requests.length = 0;
 }
 
-describe.each(TRANSPORTS)('with %s', (_, module) => {
+// Only undici's connections are our own under nock.
+describe.each(TRANSPORTS.slice(UNDER_NOCK ? 1 : 0))('with %s', (_, module) => {
   describe.each([
     ['axios', byAxios],
     ['fetch', byFetch],

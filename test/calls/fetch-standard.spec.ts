@@ -3,7 +3,7 @@ import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { startUsers } from '../support/app';
 import { answer, type Handler, startBackend } from '../support/backend';
-import { TRANSPORTS } from '../support/transports';
+import { TRANSPORTS, UNDER_NOCK } from '../support/transports';
 
 const raw =
   (...lines: string[]): Handler =>
@@ -152,7 +152,9 @@ async function describeResult(call: Promise<Response>) {
 }
 
 describe.each(TRANSPORTS)('fetch with %s does what the global fetch does', (_, module) => {
-  it.each(CASES)('for %s', async (_, call) => {
+  it.for(CASES)('for %s', async ([name, call], { skip }) => {
+    // The global fetch is then nock's, which loses parts of a Request.
+    skip(UNDER_NOCK && name.includes('a Request'));
     const backend = await startBackend((request, response) =>
       routes[request.url.split('?')[0]](request, response),
     );

@@ -4,7 +4,7 @@ import globalAxios from 'axios';
 import { describe, expect, it } from 'vitest';
 import { startUsers } from '../support/app';
 import { answer, type Handler, startBackend } from '../support/backend';
-import { axiosSince, TRANSPORTS } from '../support/transports';
+import { axiosSince, TRANSPORTS, comparable, UNDER_NOCK } from '../support/transports';
 
 /** `/302/307/x` is redirected to `/307/x`, and so on. `away` and `back` change the server. */
 async function startPair() {
@@ -157,28 +157,35 @@ const CASES: [string, any, number?][] = [
 ];
 
 describe.each(TRANSPORTS)('a call with %s does what plain axios does', (_, module) => {
-  it.each(CASES.filter(([, , since = 0]) => axiosSince(since)))('for %s', async (_, config) => {
-    const { own, other } = await startPair();
-    const { axios } = await startUsers([own], { retry: false }, {}, module());
+  it.for(CASES.filter(([, , since = 0]) => axiosSince(since)))(
+    'for %s',
+    async ([name, config], { skip }) => {
+      // nock finds the credentials again in the URL that axios's follower gives it.
+      skip(UNDER_NOCK && name === 'a hook that deletes auth');
+      const { own, other } = await startPair();
+      const { axios } = await startUsers([own], { retry: false }, {}, module());
 
-    async function observe(instance, host: string) {
-      const [baseURL, url] = [config.baseURL ?? 'http://HOST', config.url].map((text) =>
-        text.replace('HOST', host),
-      );
-      const result = await instance.request({ ...config, baseURL, url }).catch((error) => error);
-      const { name, code, message, status, data, request } = result;
-      const received = [own, other].map(({ requests }) => requests.splice(0));
-      return {
-        result: { name, code, status, data, message: message?.replace(host, 'HOST') },
-        responseUrl: status && request.res.responseUrl?.replace(/\/\/.*@/, '//'),
-        // How many hops fit in a timeout is a matter of chance.
-        received: config.timeout ? undefined : received,
-      };
-    }
+      async function observe(instance, host: string) {
+        const [baseURL, url] = [config.baseURL ?? 'http://HOST', config.url].map((text) =>
+          text.replace('HOST', host),
+        );
+        const result = await instance.request({ ...config, baseURL, url }).catch((error) => error);
+        const { name, code, message, status, data, request } = result;
+        const received = [own, other].map(({ requests }) =>
+          requests.splice(0).map((each) => ({ ...each, headers: comparable(each.headers) })),
+        );
+        return {
+          result: { name, code, status, data, message: message?.replace(host, 'HOST') },
+          responseUrl: status && request.res.responseUrl?.replace(/\/\/.*@/, '//'),
+          // How many hops fit in a timeout is a matter of chance.
+          received: config.timeout ? undefined : received,
+        };
+      }
 
-    const plain = globalAxios.create({ proxy: false });
-    expect(await observe(axios, 'users')).toEqual(await observe(plain, own.address));
-  });
+      const plain = globalAxios.create({ proxy: false });
+      expect(await observe(axios, 'users')).toEqual(await observe(plain, own.address));
+    },
+  );
 });
 
 describe('an adapter around axios’s', () => {

@@ -13,6 +13,7 @@ import {
   startBackend,
   startBackends,
 } from '../support/backend';
+import { UNDER_NOCK } from '../support/transports';
 
 const hits = (backends: Backend[]) => backends.map(({ requests }) => requests.length);
 const total = (backends: Backend[]) => hits(backends).reduce((sum, count) => sum + count);
@@ -225,7 +226,7 @@ describe('when attempts run out', () => {
 });
 
 describe('a keep-alive socket', () => {
-  it('is used again', async () => {
+  it.skipIf(UNDER_NOCK)('is used again', async () => {
     const backend = await startBackend();
     const { axios } = await startUsers([backend]);
     for (let call = 0; call < 5; call++) await axios.get('http://users/');

@@ -7,6 +7,7 @@ import { firstValueFrom } from 'rxjs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { startApp, startUsers } from '../support/app';
 import { answer, failFirst, startBackend, startBackends } from '../support/backend';
+import { UNDER_NOCK } from '../support/transports';
 
 describe('a balanced call', () => {
   it('goes round the servers of its service, whatever the letter case', async () => {
@@ -114,7 +115,7 @@ describe('a balanced call', () => {
     expect((await axios.get('http://users/a', { adapter: 'fetch' })).data).toBe(backend.address);
   });
 
-  it('ignores proxy variables, and obeys an explicit proxy', async () => {
+  it.skipIf(UNDER_NOCK)('ignores proxy variables, and obeys an explicit proxy', async () => {
     const [backend, proxy] = await startBackends(2);
     vi.stubEnv('http_proxy', `http://${proxy.address}`)
       .stubEnv('no_proxy', 'users')

@@ -8,7 +8,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { inOrder, startUsers } from '../support/app';
 import { answer, type Backend, deadAddress, startBackend, startBackends } from '../support/backend';
 import { createCertificate } from '../support/certificate';
-import { serversOf, TRANSPORTS } from '../support/transports';
+import { serversOf, TRANSPORTS, UNDER_NOCK } from '../support/transports';
 
 const hits = (backends: Backend[]) => backends.map(({ requests }) => requests.length);
 const wrapping = (config) => globalAxios.getAdapter('http')(config);
@@ -98,55 +98,61 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     expect((await axios.get('http://users/', { adapter: wrapping })).data).toBe(backend.address);
   });
 
-  it('a POST whose timeout ends while it is still connecting moves on', async () => {
-    const mute = net.createServer((socket) => socket.on('error', () => {}).resume());
-    await once(mute.listen(0, '127.0.0.1'), 'listening');
-    onTestFinished(() => void mute.close());
-    const backend = await startBackend();
-    const servers = [`https://127.0.0.1:${(mute.address() as net.AddressInfo).port}`, backend];
-    const { axios } = await startUsers(
-      servers,
-      { rule: inOrder, connectTimeoutMs: 3000 },
-      {},
-      module(),
-    );
-    expect((await axios.post('http://users/', 'order', { timeout: 1000 })).data).toBe(
-      backend.address,
-    );
-  });
+  it.skipIf(UNDER_NOCK)(
+    'a POST whose timeout ends while it is still connecting moves on',
+    async () => {
+      const mute = net.createServer((socket) => socket.on('error', () => {}).resume());
+      await once(mute.listen(0, '127.0.0.1'), 'listening');
+      onTestFinished(() => void mute.close());
+      const backend = await startBackend();
+      const servers = [`https://127.0.0.1:${(mute.address() as net.AddressInfo).port}`, backend];
+      const { axios } = await startUsers(
+        servers,
+        { rule: inOrder, connectTimeoutMs: 3000 },
+        {},
+        module(),
+      );
+      expect((await axios.post('http://users/', 'order', { timeout: 1000 })).data).toBe(
+        backend.address,
+      );
+    },
+  );
 
-  describe('an option that is refused before sending blames nobody, and is not retried', () => {
-    const certificate = createCertificate();
+  describe.skipIf(UNDER_NOCK)(
+    'an option that is refused before sending blames nobody, and is not retried',
+    () => {
+      const certificate = createCertificate();
 
-    async function expectNoBlame(config: object) {
-      const servers = [
-        await startBackend(undefined, certificate),
-        await startBackend(undefined, certificate),
-      ];
-      const { axios, client } = await startUsers(servers, { secure: true }, {}, module());
-      await expect(axios.get('http://users/', config)).rejects.toThrow();
-      expect(serversOf(client)).toMatchObject([{ failures: 0 }, { failures: 0 }]);
-      expect(client.snapshot().services[0].counts.retries).toBe(0);
-    }
+      async function expectNoBlame(config: object) {
+        const servers = [
+          await startBackend(undefined, certificate),
+          await startBackend(undefined, certificate),
+        ];
+        const { axios, client } = await startUsers(servers, { secure: true }, {}, module());
+        await expect(axios.get('http://users/', config)).rejects.toThrow();
+        expect(serversOf(client)).toMatchObject([{ failures: 0 }, { failures: 0 }]);
+        expect(client.snapshot().services[0].counts.retries).toBe(0);
+      }
 
-    const refused = [{ minVersion: 'TLSv9' }, { ciphers: 'none' }, { secureProtocol: 'none' }];
+      const refused = [{ minVersion: 'TLSv9' }, { ciphers: 'none' }, { secureProtocol: 'none' }];
 
-    it.each(refused)('%j on an agent', (options: any) =>
-      expectNoBlame({ httpsAgent: new https.Agent(options) }),
-    );
+      it.each(refused)('%j on an agent', (options: any) =>
+        expectNoBlame({ httpsAgent: new https.Agent(options) }),
+      );
 
-    it.each(refused)('%j on the global agent', (options) => {
-      const before = https.globalAgent.options;
-      https.globalAgent.options = { ...before, ...options } as any;
-      onTestFinished(() => void (https.globalAgent.options = before));
-      return expectNoBlame({});
-    });
+      it.each(refused)('%j on the global agent', (options) => {
+        const before = https.globalAgent.options;
+        https.globalAgent.options = { ...before, ...options } as any;
+        onTestFinished(() => void (https.globalAgent.options = before));
+        return expectNoBlame({});
+      });
 
-    it.each([{ timeout: -1 }, { adapter: 'fetch', headers: { 'Keep-Alive': 'x' } }])(
-      '%j',
-      expectNoBlame,
-    );
-  });
+      it.each([{ timeout: -1 }, { adapter: 'fetch', headers: { 'Keep-Alive': 'x' } }])(
+        '%j',
+        expectNoBlame,
+      );
+    },
+  );
 });
 
 describe('execute', () => {

@@ -15,7 +15,7 @@ import {
   startBackend,
 } from '../support/backend';
 import { createCertificate } from '../support/certificate';
-import { serversOf, TRANSPORTS } from '../support/transports';
+import { serversOf, TRANSPORTS, UNDER_NOCK } from '../support/transports';
 
 const chunks = Array.from({ length: 40 }, () => randomBytes(20_000));
 const payload = Buffer.concat(chunks);
@@ -170,14 +170,16 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     },
   );
 
-  it.each<[string, (app, body: Readable, signal: AbortSignal) => Promise<unknown>]>([
-    ['axios', ({ axios }, body, signal) => axios.post('http://users/', body, { signal })],
-    [
-      'fetch',
-      ({ client }, body, signal) =>
-        client.fetch('http://users/', { method: 'POST', body, duplex: 'half', signal }),
-    ],
-  ])('%s reads a stream no faster than the server does', async (_, send) => {
+  it
+    .skipIf(UNDER_NOCK)
+    .each<[string, (app, body: Readable, signal: AbortSignal) => Promise<unknown>]>([
+      ['axios', ({ axios }, body, signal) => axios.post('http://users/', body, { signal })],
+      [
+        'fetch',
+        ({ client }, body, signal) =>
+          client.fetch('http://users/', { method: 'POST', body, duplex: 'half', signal }),
+      ],
+    ])('%s reads a stream no faster than the server does', async (_, send) => {
     const sockets: net.Socket[] = [];
     const deaf = net.createServer({ pauseOnConnect: true }, (socket) => sockets.push(socket));
     await once(deaf.listen(0, '127.0.0.1'), 'listening');

@@ -64,6 +64,29 @@ it('packs the built libs and nothing else', async () => {
   expect(files.filter((file) => !expected.test(file) || file.includes('.spec.'))).toEqual([]);
 });
 
+it.each(['6', '8'])('installs beside undici %s', async (undici) => {
+  const folder = path.join(home, `undici-${undici}`);
+  await fs.mkdir(folder);
+  await fs.writeFile(
+    path.join(folder, 'package.json'),
+    JSON.stringify({ dependencies: { undici } }),
+  );
+  await run(
+    folder,
+    'npm',
+    'install',
+    '--package-lock-only',
+    '--no-audit',
+    '--prefer-offline',
+    sources.tarball,
+  );
+  const { packages } = JSON.parse(
+    await fs.readFile(path.join(folder, 'package-lock.json'), 'utf8'),
+  );
+  expect(packages['node_modules/undici'].version.split('.')[0]).toBe(undici);
+  expect(packages).toHaveProperty([`node_modules/${manifest.name}`]);
+});
+
 // The tests of one consumer build on each other, as a user's steps do.
 describe.each(CONSUMERS.map((consumer) => [consumer.name, consumer] as const))(
   '%s',

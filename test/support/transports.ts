@@ -18,3 +18,9 @@ export const serversOf = (client) => client.snapshot().services[0].servers;
  * ones, with or without us: none is kept alive, and they hide how a connection is made and ends.
  */
 export const UNDER_NOCK = process.env.STACK === 'nock';
+
+/** Without the headers that differ between two runs of one call. */
+export function comparable({ date: _, ...headers }: Record<string, any>) {
+  const { 'keep-alive': _keepAlive, ...others } = headers;
+  return UNDER_NOCK ? { ...others, connection: 'keep-alive' } : headers;
+}

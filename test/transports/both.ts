@@ -6,7 +6,7 @@ import { UndiciTransport } from 'nestjs-ribbon/undici';
 import { expect } from 'vitest';
 import { startUsers } from '../support/app';
 import type { Backend } from '../support/backend';
-import { axiosSince, UNDER_NOCK } from '../support/transports';
+import { axiosSince, comparable } from '../support/transports';
 
 export type Call = AxiosRequestConfig | ((axios: AxiosInstance) => Promise<AxiosResponse>);
 
@@ -72,10 +72,6 @@ const withText = ({ body, headers, ...rest }) => ({
   headers: comparable(headers),
   body: body.toString('latin1'),
 });
-
-function comparable({ date: _, ...headers }) {
-  return UNDER_NOCK ? { ...headers, connection: undefined, 'keep-alive': undefined } : headers;
-}
 
 async function describeResponse({ status, statusText, headers, data, config, request }: any) {
   return {

@@ -13,6 +13,7 @@ import {
   startBackend,
 } from '../support/backend';
 import { createCertificate } from '../support/certificate';
+import { UNDER_NOCK } from '../support/transports';
 import { onBoth } from './both';
 
 /** Long enough for a request to arrive on a busy machine. */
@@ -80,7 +81,7 @@ describe('a server that fails after the request has left', () => {
     expect(result).toMatchObject({ data: { broke: { code: 'ECONNRESET' } }, failures: [1] });
   });
 
-  it('is not timed out while its body still drips', async () => {
+  it.skipIf(UNDER_NOCK)('is not timed out while its body still drips', async () => {
     const drip: Handler = (_, response) => {
       let left = 30;
       const timer = setInterval(() => (left-- ? response.write('x') : response.end()), 40);

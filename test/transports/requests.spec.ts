@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import FormDataPackage from 'form-data';
 import { describe, expect, it } from 'vitest';
 import { answer, startBackend } from '../support/backend';
+import { UNDER_NOCK } from '../support/transports';
 import { onBoth } from './both';
 
 const basic = (credentials: string) => `Basic ${Buffer.from(credentials).toString('base64')}`;
@@ -131,18 +132,20 @@ describe('what goes through axios’s adapter', () => {
     ],
     ['a list of header values', () => ({ headers: { cookie: ['a=1', 'b=2'] } })],
     ['encoded credentials', () => ({ url: 'http://a%40b:c@users/' })],
-    ['credentials that do not decode', () => ({ url: 'http://a%:b@users/' })],
   ])('%s', async (_, config) => {
     const scene = { servers: [await startBackend()], via: 'axios' as const };
     const { status } = await onBoth(scene, (axios) => axios.request({ url: '/', ...config() }));
     expect(status).toBe(200);
   });
 
-  // What becomes of these depends on the version of axios.
-  it.each([{ headers: { name: 'a✓' } }, { httpVersion: 3 }])('%j', async (call: any) => {
-    const { failures } = await onBoth({ servers: [await startBackend()], via: 'axios' }, call);
-    expect(failures).toEqual([0]);
-  });
+  // What becomes of these depends on the version of axios, and on nock.
+  it.each([{ headers: { name: 'a✓' } }, { httpVersion: 3 }, { url: 'http://a%:b@users/' }])(
+    '%j',
+    async (call: any) => {
+      const { failures } = await onBoth({ servers: [await startBackend()], via: 'axios' }, call);
+      expect(failures).toEqual([0]);
+    },
+  );
 
   it.each([
     [{ method: 'POST', data: 'abcd', maxBodyLength: 3 }, 'ERR_BAD_REQUEST'],
@@ -160,7 +163,7 @@ describe('what goes through axios’s adapter', () => {
     expect(result).toMatchObject({ data: 'mock', received: [] });
   });
 
-  it('a proxy', async () => {
+  it.skipIf(UNDER_NOCK)('a proxy', async () => {
     const [server, proxy] = [await startBackend(), await startBackend(answer(200, 'proxied'))];
     const call = { proxy: { protocol: 'http', host: '127.0.0.1', port: proxy.port } };
     expect((await onBoth({ servers: [server], via: 'axios' }, call)).data).toBe('proxied');
