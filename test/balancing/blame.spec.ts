@@ -101,6 +101,15 @@ describe('a sign of recovery', () => {
     expect(Math.max(...shares)).toBeLessThanOrEqual(12);
   });
 
+  it('is sought when a server that fails must stay in, because half are out already', async () => {
+    const { does, inTurn, reachable } = await start(['a', 'b', 'c']);
+    does.a = { result: status(503) };
+    await inTurn(30, GET, 20);
+    Object.assign(does, { a: {}, b: does.a });
+    await inTurn(40, GET, 20);
+    expect(reachable()).toEqual(['a', 'c']);
+  });
+
   it('is sought from a server with an open breaker when the other one drains with 503', async () => {
     const { trip, does, inTurn } = await start(['a', 'b']);
     await trip('a');

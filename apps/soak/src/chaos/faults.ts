@@ -8,6 +8,9 @@ export type Fault = (last: () => Promise<void>) => Promise<void>;
 /** As an orchestrator gives between SIGTERM and SIGKILL. */
 const GRACE_MS = 20_000;
 
+/** Victims take turns at answering badly, as at most half of the servers are taken out for that. */
+let lastMood = Promise.resolve();
+
 /** One place in the fleet, and what can befall the provider that fills it. */
 export class Victim {
   /** The providers that had to be killed because SIGTERM did not end them. */
@@ -45,9 +48,12 @@ export class Victim {
   ) {}
 
   async #inMood(mood: Mood, last: () => Promise<void>): Promise<void> {
-    await this.app.ask(`mood/${mood}`);
-    await last();
-    await this.app.ask('mood/sound');
+    const turn = lastMood.then(async () => {
+      await this.app.ask(`mood/${mood}`);
+      await last();
+      await this.app.ask('mood/sound');
+    });
+    await (lastMood = turn);
   }
 }
 

@@ -111,9 +111,9 @@ export class Judge {
     const opening =
       this.#byRun(member, fault, isShared) ??
       (isShared ? undefined : this.#byPeers(member, fault, isProved));
-    if (opening) this.#eject(member, opening);
+    const isOut = opening && this.#eject(member, opening);
     if (isShared) this.#relieve(['erroring', 'flaky']);
-    else if (!opening && this.#failing.lately.overall >= DISTRESS && member.stats.requests > 1)
+    else if (!isOut && this.#failing.lately.overall >= DISTRESS && member.stats.requests > 1)
       this.#relieve([]);
   }
 
