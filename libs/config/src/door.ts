@@ -13,5 +13,6 @@ export { builtInNamed } from './parts/built-in-parts';
 export { providerSchema } from './parts/part-entries';
 export { asNamed, type OwnParts, type PartSpec } from './parts/part-spec';
 export type { PropertyLayer } from './properties/property-layer';
-export { type PropertySource, readProperties } from './properties/read-properties';
+export { type PropertySource, type ReadingOptions, readProperties } from './properties/read-properties';
 export { watchProperties } from './properties/watch-properties';
+export { RegistryPool } from './registries/registry-pool';

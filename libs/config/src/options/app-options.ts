@@ -18,4 +18,7 @@ export const APP_OPTIONS = {
   ),
 };
 
+/** As `ribbon.passthrough`. The module checks the patterns, along with those of its own option. */
+export const PASSTHROUGH = kind.listOf(kind.text);
+
 export type AppOptions = OptionsOf<typeof APP_OPTIONS>;

@@ -1,13 +1,13 @@
 import type { Provider } from '@nestjs/common';
 import * as v from 'valibot';
 import {
+  asBoolean,
   byDefault,
   type ConfigOf,
   isRecord,
   kind,
   type Option,
   type OptionsOf,
-  readBoolean,
   type Schema,
 } from '../../../base/src/door';
 import {
@@ -19,8 +19,9 @@ import {
   type PrimeOptions,
   type ServerSpec,
 } from '../../../core/src/door';
-import type { Registry } from '../../../discovery/src/door';
+import { createRegistry, type Registry } from '../../../discovery/src/door';
 import { partEntries, type PartEntries } from '../parts/part-entries';
+import { parseRegistryUrl } from '../registries/registry-url';
 
 export const serviceName: Option<string> = kind.value(kind.parsedBy(checkServiceName));
 
@@ -60,10 +61,28 @@ const provider = kind.satisfying<Provider>(
       ['useClass', 'useValue', 'useFactory', 'useExisting'].some((key) => key in given)),
 );
 
-export const registry: Schema<Registry> = v.pipe(
+const registryObject = v.pipe(
   kind.withMethod<Registry>('getServers'),
   v.check(({ description }) => v.is(kind.text, description), 'has no description'),
 );
+
+/** Checked by making the registry, which connects to nothing until it is used. */
+const registryUrl = kind.parsedBy((url: string) => {
+  if (!url.trim()) return undefined;
+  createRegistry(parseRegistryUrl(url));
+  return url;
+});
+
+/** Empty text, as from a variable without a value, sets nothing. */
+export const registry = v.lazy((input) =>
+  typeof input === 'string' ? registryUrl : registryObject,
+) as Schema<Registry | string>;
+
+/** True takes back an earlier false. */
+function readRegistry(text: string): string | false | undefined {
+  const flag = asBoolean(text);
+  return flag === undefined ? text : flag && undefined;
+}
 
 const OWN = {
   /**
@@ -74,8 +93,8 @@ const OWN = {
   listOfServers: kind.written(servers, { kind: 'list', item: server }),
   /** What the registry calls this service. Default: its name in lower case. */
   serviceId: serviceName,
-  /** Another registry, or `false` for none. Default: the module's. */
-  registry: kind.value(kind.orFalse(registry), (flag) => (readBoolean(flag) ? undefined : false)),
+  /** Another registry, its URL, or `false` for none. Default: the module's. */
+  registry: kind.value(kind.orFalse(registry), readRegistry),
   /** Warms a new server before it gets calls. `true` switches it on. Default off. */
   primeConnections: kind.toggle(PRIME_OPTIONS) as Option<boolean | PrimeOptions>,
   /** The name for `Host` and for the certificate check. Default: the server's address. */

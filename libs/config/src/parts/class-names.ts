@@ -1,4 +1,5 @@
 import { fail, quote, type Reader, suggest } from '../../../base/src/door';
+import { ignore } from '../no-effect';
 import { squash } from '../spelling';
 
 /** Java classes whose work a built-in part does under another name. */
@@ -11,8 +12,14 @@ export const CLASS_ALIASES: Readonly<Record<string, string>> = {
   ConsulServerList: 'RegistryServerList',
   NacosServerList: 'RegistryServerList',
   ZookeeperServerList: 'RegistryServerList',
+  DomainExtractingServerList: 'RegistryServerList',
+  KubernetesServerList: 'RegistryServerList',
+  KubernetesEndpointsServerList: 'RegistryServerList',
   EurekaNotificationServerListUpdater: 'RegistryWatchUpdater',
 };
+
+/** Spring Cloud Consul's filters, whose work its registry does here. */
+const CONSUL_FILTERS = ['HealthServiceServerListFilter', 'ServiceCheckServerListFilter'];
 
 /** Elsewhere, a `com.acme.RandomRule` is someone's own class, which may do anything. */
 const KNOWN_PACKAGES = /^(com\.netflix|org\.springframework\.cloud|com\.alibaba\.cloud)\./i;
@@ -29,6 +36,9 @@ export function partNameAmong(builtIns: readonly string[], own: readonly string[
     const mayBeBuiltIn = short === text || KNOWN_PACKAGES.test(text);
     const builtIn = mayBeBuiltIn ? speltAs(short, [...known.keys()]) : undefined;
     if (builtIn) return known.get(builtIn)!;
+    if (mayBeBuiltIn && speltAs(short, CONSUL_FILTERS)) {
+      ignore('the Consul registry itself leaves out instances whose checks fail');
+    }
     const hint = suggest(short, [...builtIns, ...own]);
     return fail(
       `${quote(text)} is not known; a class of your own needs a name under "parts". ${hint}`,

@@ -1,4 +1,5 @@
 import { LoadBalancerConfigError } from '../../../base/src/door';
+import { squash } from '../spelling';
 
 /** One key and its value, from any kind of source. */
 export interface Property {
@@ -8,6 +9,8 @@ export interface Property {
   readonly value: unknown;
   /** Where it stands, as in `application.yml:12`. */
   readonly origin: string;
+  /** For a key of Spring Cloud's: the key under `ribbon` that it comes to, with its text. */
+  readonly means?: { readonly service?: string; readonly key: string; readonly text: string };
 }
 
 /** The properties that take effect together: a file, a part of one, or an object. */
@@ -23,4 +26,13 @@ export function nameOf({ key, origin }: Property): string {
 
 export function refuse(property: Property, problem: string): never {
   throw new LoadBalancerConfigError(nameOf(property), problem);
+}
+
+/** The value of one of the keys under `spring`, or the items of its list. */
+export function settingsOf(document: Document, key: string): Property[] {
+  const wanted = squash(key);
+  return document.filter(
+    ({ key, value }) =>
+      value !== '' && /^spring/i.test(key) && squash(key.replace(/\[\d+\]$/, '')) === wanted,
+  );
 }

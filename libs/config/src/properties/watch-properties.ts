@@ -2,13 +2,20 @@ import { stat } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { type Cancel, type Clock, LoadBalancerConfigError } from '../../../base/src/door';
 import type { PropertyLayer } from './property-layer';
-import { type PropertySource, readProperties } from './read-properties';
-import { readText } from './sources/read-text';
+import { type PropertySource, type ReadingOptions, readProperties } from './read-properties';
 
 export interface PropertyListener {
   changed(layer: PropertyLayer): void;
   /** Called once for each broken edit, and with whatever `changed` throws. */
   failed(error: unknown): void;
+}
+
+type Texts = NonNullable<ReadingOptions['texts']>;
+
+interface Reading {
+  readonly texts: Texts;
+  readonly layer?: PropertyLayer;
+  readonly error?: unknown;
 }
 
 export const POLL_INTERVAL_MS = 500;
@@ -23,42 +30,47 @@ export function watchProperties(
   ownNames: readonly string[],
   listener: PropertyListener,
   clock: Clock,
+  options: ReadingOptions = {},
 ): Cancel {
-  const files = sources.filter((source) => typeof source === 'string');
-  if (files.length === 0) return () => {};
+  const files = new Set(sources.filter((source) => typeof source === 'string'));
+  if (files.size === 0) return () => {};
 
-  const atStart = files.map(textOrNothing);
-  let applied: string[] | undefined;
+  /** A reading may come upon more files: imports, and those of profiles, present or not. */
+  const read = (): Reading => {
+    const texts: Texts = new Map();
+    try {
+      return { texts, layer: readProperties(sources, ownNames, { ...options, texts }) };
+    } catch (error) {
+      return { texts, error };
+    } finally {
+      for (const file of texts.keys()) files.add(file);
+    }
+  };
+
+  const atStart = read().texts;
+  let applied: Texts | undefined;
   let seen: string | undefined;
   let handled: string | undefined;
   let isStopped = false;
 
-  /** Reads now, and returns what to do about it. */
-  const read = (): (() => void) => {
-    try {
-      const texts = files.map(readText);
-      if (isDeepStrictEqual(texts, applied)) return () => {};
-      const emptied = files.find((_, at) => !texts[at]!.trim() && (applied ?? atStart)[at]?.trim());
-      if (emptied) throw emptyFileError(emptied);
-      const layer = readProperties(sources, ownNames);
-      return () => {
-        applied = texts;
-        listener.changed(layer);
-      };
-    } catch (error) {
-      return () => listener.failed(error);
-    }
+  const report = ({ texts, layer, error }: Reading): void => {
+    if (layer && isDeepStrictEqual(texts, applied)) return;
+    const hadText = (file: string): boolean => Boolean((applied ?? atStart).get(file)?.trim());
+    const emptied = [...texts].find(([file, text]) => text?.trim() === '' && hadText(file));
+    if (emptied || !layer) return listener.failed(emptied ? emptyFileError(emptied[0]) : error);
+    applied = texts;
+    listener.changed(layer);
   };
 
   const poll = async (): Promise<void> => {
     const before = seen;
-    seen = await stampOf(files);
+    seen = await stampOf([...files]);
     if (isStopped || seen !== before || seen === handled) return;
-    const report = read();
+    const reading = read();
     // A writer may have begun while the files were being read.
-    if ((await stampOf(files)) !== seen || isStopped) return;
+    if ((await stampOf([...files])) !== seen || isStopped) return;
     handled = seen;
-    report();
+    report(reading);
   };
 
   const scheduleNext = (): Cancel =>
@@ -84,15 +96,6 @@ async function stampOf(files: readonly string[]): Promise<string> {
     ),
   );
   return JSON.stringify(await Promise.all(stamps));
-}
-
-function textOrNothing(file: string): string | undefined {
-  try {
-    return readText(file);
-  } catch {
-    // The first poll reports it.
-    return undefined;
-  }
 }
 
 function emptyFileError(file: string): LoadBalancerConfigError {

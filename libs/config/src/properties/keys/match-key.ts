@@ -1,5 +1,7 @@
 import type { Fields } from '../../../../base/src/door';
 import { finderIn, isIndex, isVariable, squash, wordsOf } from '../../spelling';
+import type { Property } from '../property';
+import { isUnderOtherHeading, isUnrelated } from './foreign-keys';
 import { type Target, targetOf } from './option-path';
 import { ABSOLUTE_KEYS, CLIENT_KEYS, type RibbonKey } from './ribbon-keys';
 
@@ -27,7 +29,18 @@ const MAX_NAME_WORDS = 128;
 const MAX_END_WORDS = 8;
 
 /** Unset for a key that is not known, whether or not it is meant for us. */
-export function matchKey(key: string, options: Fields): Meaning | undefined {
+export function meaningOf(property: Property, options: Fields): Meaning | undefined {
+  const { key, means } = property;
+  if (!means) {
+    const meaning = isUnrelated(property) ? undefined : matchKey(key, options);
+    return meaning?.service && isUnderOtherHeading(property) ? undefined : meaning;
+  }
+  // As in Ribbon, and unlike in code, a detail does not switch its option on.
+  const meaning = matchKey(`ribbon.${means.key}`, options);
+  return meaning && { ribbonKey: { sets: [] }, ...meaning, service: means.service };
+}
+
+function matchKey(key: string, options: Fields): Meaning | undefined {
   const words = wordsOf(key);
   const [meaning, name] = matchAbsolute(words, options) ?? matchUnderRibbon(words, options) ?? [];
   const service = name?.join(isVariable(key) ? '-' : '.').toLowerCase();
@@ -43,11 +56,11 @@ function matchAbsolute(words: readonly string[], options: Fields): Match | undef
   for (const { findStart, end } of ABSOLUTE_PATTERNS) {
     const { entry, rest = [] } = findStart(words) ?? {};
     if (!entry) continue;
-    if (!end && rest.length === 0) return [meaningOf(entry, [], options), []];
+    if (!end && rest.length === 0) return [meaningOfRow(entry, [], options), []];
     for (let count = 1; end && count < rest.length && count <= MAX_END_WORDS; count++) {
       if (squash(rest.slice(-count).join('')) !== end) continue;
       const name = rest.slice(0, -count);
-      return [meaningOf(entry, [], options), /^default$/i.test(name.join('.')) ? [] : name];
+      return [meaningOfRow(entry, [], options), /^default$/i.test(name.join('.')) ? [] : name];
     }
   }
   return undefined;
@@ -59,13 +72,13 @@ function matchUnderRibbon(words: readonly string[], options: Fields): Match | un
     const found = findClientKey(tail);
     const own = tail.length > 0 ? targetOf(options, tail) : undefined;
     const meaning =
-      (found && meaningOf(found.entry, found.rest, options)) ?? (own && { targets: [own] });
+      (found && meaningOfRow(found.entry, found.rest, options)) ?? (own && { targets: [own] });
     if (meaning) return [meaning, words.slice(0, at)];
   }
   return undefined;
 }
 
-function meaningOf(
+function meaningOfRow(
   ribbonKey: RibbonKey,
   rest: readonly string[],
   options: Fields,

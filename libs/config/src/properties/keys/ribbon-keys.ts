@@ -1,4 +1,6 @@
-import { durationIn, readBoolean, type Reader, readNumber } from '../../../../base/src/door';
+import { durationIn, MAX_DELAY_MS, readBoolean, type Reader, readNumber } from '../../../../base/src/door';
+import { checkServiceName } from '../../../../core/src/door';
+import { ignore } from '../../no-effect';
 
 /** What one of Ribbon's keys means here. */
 export interface RibbonKey {
@@ -8,6 +10,8 @@ export interface RibbonKey {
   readonly read?: Reader;
   /** The key that must be true for this one to count, as in Ribbon. */
   readonly needs?: string;
+  /** Whether it gets a warning when it is true in a spelling that Ribbon itself would not read. */
+  readonly isRisky?: true;
   /** Why it sets nothing. */
   readonly warning?: string;
 }
@@ -29,6 +33,15 @@ const warns = (warning: string, keys: string): Table =>
 const inSeconds = { read: durationIn('s') };
 const ifPriming = { needs: 'EnablePrimeConnections' };
 const plusFirstAttempt: Reader = (text) => readNumber(text) + 1;
+/** To a Java socket, 0 means no limit. */
+const timeout = { read: (text: string) => durationIn('ms')(text) || MAX_DELAY_MS };
+const vipAsName: Reader = (text) => {
+  try {
+    return checkServiceName(text);
+  } catch {
+    return ignore('it is no single name. Give it in the "vipAddresses" option of the Eureka registry');
+  }
+};
 const requestLimit: RibbonKey = {
   sets: ['AvailabilityFiltering', 'ZoneAvoidance'].map(
     (it) => `partOptions.${it}Rule.activeRequestLimit`,
@@ -39,19 +52,19 @@ const requestLimit: RibbonKey = {
 /** The keys that stand under `ribbon.` or `<service>.ribbon.`, misspelt where Ribbon has them so. */
 export const CLIENT_KEYS: Table = {
   listOfServers: sets('listOfServers'),
-  ConnectTimeout: sets('connectTimeoutMs'),
-  ReadTimeout: sets('readTimeoutMs'),
+  ConnectTimeout: sets('connectTimeoutMs', timeout),
+  ReadTimeout: sets('readTimeoutMs', timeout),
   MaxAutoRetries: sets('retry.sameServer'),
   MaxAutoRetriesNextServer: sets('retry.nextServer'),
-  OkToRetryOnAllOperations: sets('retry.allMethods'),
+  OkToRetryOnAllOperations: sets('retry.allMethods', { isRisky: true }),
   retryableStatusCodes: sets('retry.statusCodes'),
   BackoffTimeout: sets('retry.backoff.baseMs'),
   ServerListRefreshInterval: sets('refreshIntervalMs'),
   NFLoadBalancerPingInterval: sets('pingIntervalMs', inSeconds),
   IsSecure: sets('secure'),
   securePorts: sets('securePorts'),
-  DeploymentContextBasedVipAddresses: sets('serviceId'),
-  'eureka.enabled': sets('registry'),
+  DeploymentContextBasedVipAddresses: sets('serviceId', { read: vipAsName }),
+  'eureka.enabled': sets('registry', { read: (flag) => readBoolean(flag) && undefined }),
   'eager-load.enabled': sets('eagerLoad', { read: readBoolean }),
   'eager-load.clients': sets('eagerLoad.clients', { needs: 'eager-load.enabled' }),
 
@@ -106,7 +119,7 @@ export const CLIENT_KEYS: Table = {
     'ClientClassName httpclient.enabled okhttp.enabled restclient.enabled http.client.enabled',
   ),
   ...warns(
-    'the registry, which is set up in code, gives each server its address and zone',
+    'the registry gives each server its address and zone',
     `AppName Version Port SecurePort ForceClientPortConfiguration UseIPAddrForServer VipAddress
      VipAddressResolverClassName PrioritizeVipAddressBasedServers TargetRegion
      eureka.approximateZoneFromHostname nacos.enabled`,
@@ -119,6 +132,10 @@ export const CLIENT_KEYS: Table = {
   ...warns(
     'each server is primed by itself, with an HTTP GET',
     'MinPrimeConnectionsRatio PrimeConnectionsClassName',
+  ),
+  ...warns(
+    'ribbon.registry switches any registry off',
+    'consul.enabled zookeeper.enabled kubernetes.enabled',
   ),
   ...warns('each ping has its own timeoutMs', 'NFLoadBalancerMaxTotalPingTime'),
   ...warns('any call may set its own retry', 'RequestSpecificRetryOn'),
@@ -159,6 +176,10 @@ export const ABSOLUTE_KEYS: Table = {
     'calls in flight are counted exactly, and statistics last as long as their server',
     `${NIWS}.serverStats.activeRequestsCount.effectiveWindowSeconds
      ${NIWS}.serverStats.expire.minutes`,
+  ),
+  ...warns(
+    "it loads the clients of Zuul's routes. Here, ribbon.eager-load names the clients to load",
+    'zuul.ribbon.eager-load.enabled',
   ),
   ...warns(
     'importing LoadBalancerModule switches balancing on',

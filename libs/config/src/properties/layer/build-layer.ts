@@ -4,8 +4,9 @@ import {
   type Schema,
   validate,
 } from '../../../../base/src/door';
+import type { Registry } from '../../../../discovery/src/door';
 import type { ClientOptions } from '../../options/client-options';
-import { isVariable, squash } from '../../spelling';
+import { isIndex, isVariable, squash } from '../../spelling';
 import type { Warn } from '../property';
 import type { PropertyLayer } from '../property-layer';
 import { assemble } from './assemble';
@@ -17,6 +18,7 @@ const SINGLE_PARTS = ['rule', 'ping', 'updater'];
 
 interface Assembled extends ClientOptions {
   readonly zone?: string;
+  readonly passthrough?: readonly string[];
   readonly eagerLoad?: false | { readonly clients?: readonly string[] };
 }
 
@@ -26,29 +28,34 @@ interface ServiceKeys {
   readonly isRelaxed: boolean;
 }
 
-/** Sorts the assignments by service, and turns each service's into checked options. */
+/**
+ * Sorts the assignments by service, and turns each service's into checked options.
+ * `registries` are for the services that say nothing of where their servers come from.
+ */
 export function buildLayer(
   assignments: readonly Assignment[],
   options: Fields,
   schema: Schema<ClientOptions>,
   warn: Warn,
+  registries: ReadonlyMap<string, Registry> = new Map(),
 ): Omit<PropertyLayer, 'warnings'> {
   const forAll = assignments.filter(({ service }) => service === undefined);
   const switches = obeySwitches(forAll);
 
-  const { zone, eagerLoad, ...rest } = assemble(options, switches.forAll, warn) as Assembled;
-  const defaults = check(schema, rest, switches.forAll);
+  const shared = checked(switches.forAll, options, schema, warn);
+  const { zone, eagerLoad, passthrough, ...defaults } = shared;
 
   const parts = forAll.filter(({ path }) => SINGLE_PARTS.includes(path[0]!));
   const named = new Map<string, ClientOptions>();
   const relaxed = new Map<string, ClientOptions>();
   for (const [name, { own, isRelaxed }] of byService(assignments)) {
     const counted = [...partsToRefine(own, parts), ...switches.forOne(own)];
-    const given = check(schema, assemble(options, counted, warn), counted);
+    const given = checked(counted, options, schema, warn);
     warnOfUnusedTuning(counted, [defaults, given], warn);
     named.set(name, given);
     if (isRelaxed) relaxed.set(squash(name), given);
   }
+  for (const [name, registry] of registries) named.set(name, { registry, ...named.get(name) });
   for (const [property, why] of switches.idle) warn(property, why);
 
   return {
@@ -56,6 +63,7 @@ export function buildLayer(
     services: [...named.keys()],
     optionsOf: (service) => named.get(service) ?? relaxed.get(squash(service)),
     zone,
+    passthrough,
     eagerLoad: eagerLoad && (eagerLoad.clients ?? true),
   };
 }
@@ -85,17 +93,34 @@ function partsToRefine(own: readonly Assignment[], forAll: readonly Assignment[]
     .map(inherited);
 }
 
-/** Validates as for options in code, but lays a fault to the key that it came from. */
-function check<T>(schema: Schema<T>, given: object, from: readonly Assignment[]): T {
+/**
+ * Assembles and validates as for options in code, but lays a fault to the key that it came from.
+ * A key of Spring's whose value is out of our range is left out, as Spring starts on it.
+ */
+function checked(
+  from: readonly Assignment[],
+  options: Fields,
+  schema: Schema<ClientOptions>,
+  warn: Warn,
+): Assembled {
+  const { zone, eagerLoad, passthrough, ...given } = assemble(options, from, warn) as Assembled;
   try {
-    return validate(schema, given, '');
+    const forApp = Object.entries({ zone, eagerLoad, passthrough });
+    const own = Object.fromEntries(forApp.filter(([, value]) => value !== undefined));
+    return { ...validate(schema, given, ''), ...own };
   } catch (error) {
     if (!(error instanceof LoadBalancerConfigError)) throw error;
     const path = error.path.split('.');
     for (let length = path.length; length > 0; length--) {
       const option = path.slice(0, length).join('.');
-      const culprit = from.findLast((assignment) => isWithin(assignment, option));
-      if (culprit) refuseValue(culprit.property, option === error.path ? error.problem : error);
+      const culprit = from.findLast((assignment) => isWithin(assignment, option))?.property;
+      if (!culprit) continue;
+      if (!culprit.means || path.some(isIndex)) {
+        refuseValue(culprit, option === error.path ? error.problem : error);
+      }
+      warn(culprit, `has no effect: ${error.problem.replace(/, got .*/, '')}`);
+      const others = from.filter(({ property }) => property !== culprit);
+      return checked(others, options, schema, warn);
     }
     throw error;
   }

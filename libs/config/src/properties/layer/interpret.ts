@@ -9,17 +9,25 @@ import {
   unquote,
 } from '../../../../base/src/door';
 import { checkServiceName } from '../../../../core/src/door';
+import { ignore, NoEffect } from '../../no-effect';
 import { APP_OPTIONS } from '../../options/app-options';
+import { isRegistryUrl } from '../../registries/registry-url';
 import { isIndex, isVariable } from '../../spelling';
-import { matchKey, type Meaning } from '../keys/match-key';
+import { warnIfMisindented } from '../keys/foreign-keys';
+import { type Meaning, meaningOf } from '../keys/match-key';
 import { formOf, type Target, targetOf } from '../keys/option-path';
+import { CLIENT_KEYS, type RibbonKey } from '../keys/ribbon-keys';
 import { unknownKeyHandler } from '../keys/unknown-key';
 import { nameOf, type Property, refuse, type Warn } from '../property';
 import type { Loaded } from '../sources/load-sources';
+import { unfilledToken } from '../sources/maven-token';
+import { NOT_UTF_8 } from '../sources/read-text';
 import { type Assignment, refuseValue } from './assignment';
 
 /** Aliases and placeholders can repeat a long list under many keys. */
 const MAX_VALUES = 200_000;
+
+const FOR_THE_APP = [...Object.keys(APP_OPTIONS), 'passthrough'];
 
 type Value = Pick<Assignment, 'path' | 'value'>;
 
@@ -36,13 +44,13 @@ export function interpret(
     for (const property of document) {
       // An empty variable is how shells and Compose files say "not set".
       if (property.value === '' && isVariable(property.key)) continue;
-      const meaning = matchKey(property.key, options);
+      const meaning = meaningOf(property, options);
       if (!meaning) handleUnknown(property);
       if (!meaning || !hasEffect(property, meaning, warn)) continue;
 
       const { service, ribbonKey } = meaning;
       for (const target of meaning.targets) {
-        const values = readValues(property, textOf, meaning, target);
+        const values = readValues(property, textOf, meaning, target, warn);
         count += values.length;
         if (count > MAX_VALUES)
           refuse(property, `is over the limit of ${MAX_VALUES} values in all`);
@@ -67,9 +75,10 @@ function hasEffect(
   { service, targets, ribbonKey }: Meaning,
   warn: Warn,
 ): boolean {
-  const isMisplaced = service && targets.some(({ path }) => path[0]! in APP_OPTIONS);
+  const isMisplaced = service && targets.some(({ path }) => FOR_THE_APP.includes(path[0]!));
   const why = isMisplaced ? 'it is for the whole app, directly under "ribbon"' : ribbonKey?.warning;
   if (why) warn(property, `has no effect: ${why}`);
+  else if (service && !property.means) warnIfMisindented(property, service, warn);
   return !why;
 }
 
@@ -78,18 +87,42 @@ function readValues(
   textOf: Loaded['textOf'],
   { service, ribbonKey }: Meaning,
   target: Target,
+  warn: Warn,
 ): Value[] {
   try {
     if (service) checkServiceName(service);
-    const text = unquote(textOf(property));
-    if (text.includes('\uFFFD')) fail('has characters that are not UTF-8. Save the file as UTF-8.');
+    const text = unquote(property.means?.text ?? textOf(property));
+    checkText(text, property, target, warn);
+    if (ribbonKey?.isRisky && asBoolean(text)) warnIfRibbonIgnores(property, ribbonKey, warn);
     return ribbonKey?.read
-      ? [{ path: target.path, value: ribbonKey.read(text) }]
+      ? [{ path: target.path, value: ribbonKey.read(text || fail('has no value')) }]
       : read(target, text);
   } catch (error) {
     if (error instanceof LoadBalancerConfigError) throw error;
-    return refuseValue(property, error);
+    if (!(error instanceof NoEffect)) refuseValue(property, error);
+    warn(property, `has no effect: ${error.message}`);
+    return [];
   }
+}
+
+function checkText(text: string, property: Property, { path }: Target, warn: Warn): void {
+  if (text.includes('\uFFFD')) fail(NOT_UTF_8);
+  // Such a variable often names a registry of images or packages.
+  const mayBeForeign = path[0] === 'registry' && isVariable(property.key) && !property.means;
+  if (mayBeForeign && asBoolean(text) === undefined && !isRegistryUrl(text)) {
+    ignore('it is not the URL of a service registry, such as consul://host:8500');
+  }
+  const token = unfilledToken(text);
+  const isFreeText = path.some((word) => ['zone', 'match', 'metadata'].includes(word));
+  if (token && !isFreeText) fail(token);
+  if (token) warn(property, token);
+}
+
+/** A Java service that shares the file would not do what this app then does. */
+function warnIfRibbonIgnores(property: Property, ribbonKey: RibbonKey, warn: Warn): void {
+  const name = Object.keys(CLIENT_KEYS).find((it) => CLIENT_KEYS[it] === ribbonKey)!;
+  if (isVariable(property.key) || property.key.endsWith(name)) return;
+  warn(property, `takes effect here, so a POST may be sent again. Ribbon reads only "${name}".`);
 }
 
 function read({ path, form }: Target, text: string): Value[] {

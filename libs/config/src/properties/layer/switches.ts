@@ -11,8 +11,9 @@ export interface Switched {
 }
 
 /**
- * In code, giving an option's details switches it on. In Ribbon it does not: `MaxAutoRetries` is
- * idle while retries are off, and `PrimeConnectionsURI` until priming is on.
+ * Leaves out the keys whose switch is off. Ribbon keeps a switch apart from its details:
+ * `PrimeConnectionsURI` does nothing until `EnablePrimeConnections` is true. Our options do not,
+ * as `primeConnections: { path }` switches priming on. So such a detail must not reach them.
  */
 export function obeySwitches(defaults: readonly Assignment[]): Switched {
   const idle = new Map<Property, string>();
@@ -33,7 +34,7 @@ export function obeySwitches(defaults: readonly Assignment[]): Switched {
       const switches = new Map([...globalSwitches, ...switchesIn(own)]);
       // A service's layer can name a registry, but it cannot bring back the module's.
       const noRegistry = globalSwitches.get('registry');
-      if (noRegistry?.value === false && switches.get('registry')!.value !== false) {
+      if (noRegistry?.value === false && switches.get('registry')!.value === undefined) {
         idle.set(switches.get('registry')!.property, `has no effect ${whileOff(noRegistry)}`);
       }
       const woken = asleep.filter((assignment) => !whyIdle(assignment, switches));

@@ -1,62 +1,136 @@
-import { extname } from 'node:path';
-import { LoadBalancerConfigError } from '../../../../base/src/door';
-import type { Document, Property } from '../property';
-import { parseJavaProperties } from './java-properties';
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { type Document, nameOf, settingsOf, type Warn } from '../property';
+import type { Host } from './built-in-values';
+import type { Files } from './files';
 import { parseJson } from './json';
+import { type Location, locationsBeside } from './locations';
 import { readObject } from './object-source';
-import { placeholdersIn } from './placeholders';
-import { activationBy, isConditional } from './profiles';
-import { readText } from './read-text';
-import { parseYaml } from './yaml';
+import { placeholdersIn, type TextOf } from './placeholders';
+import { INCLUDE, isConditional, Profiles } from './profiles';
+import { type Entry, IMPORT_KEYS, SpringFiles } from './spring-files';
 
-/** Each loads its library when it is first used, so an app without files pays nothing for them. */
-const PARSERS = new Map([
-  ['.yml', parseYaml],
-  ['.yaml', parseYaml],
-  ['.properties', parseJavaProperties],
-  ['.json', parseJson],
-]);
+const INLINE_JSON = 'spring.application.json';
 
 export interface Loaded {
   /** Those that apply under the active profiles. The last has the highest precedence. */
   readonly documents: readonly Document[];
-  /** A property's text, with its placeholders filled in. */
-  readonly textOf: (property: Property) => string;
+  readonly textOf: TextOf;
+  /** What Spring would have read as well, or in another order. Empty under `springCloud`. */
+  readonly unread: readonly string[];
 }
 
-export function loadSources(sources: readonly unknown[]): Loaded {
-  const conditional = new Set<Document>();
-  const bySource = sources.map((source, index) => {
-    if (typeof source !== 'string') {
-      return [readObject(source, source === process.env ? 'process.env' : `properties[${index}]`)];
-    }
-    const documents = parseFile(source);
-    for (const document of documents.filter(isConditional)) conditional.add(document);
-    return documents;
+export interface Loading {
+  readonly files: Files;
+  readonly host: Host;
+  readonly warn: Warn;
+}
+
+/** A file's path, or an object's keys. */
+type Source = string | Document;
+
+export function loadSources(given: readonly unknown[], spring: boolean, loading: Loading): Loaded {
+  const sources = given.map((source, index): Source => {
+    if (typeof source === 'string') return source;
+    return readObject(source, source === process.env ? 'process.env' : `properties[${index}]`);
   });
-
   // Placeholders and profiles see the environment even when it is no source. It beats the files.
-  const environment = sources.includes(process.env) ? [] : [readObject(process.env, 'process.env')];
+  const environment = given.includes(process.env) ? [] : readObject(process.env, 'process.env');
   const afterFiles = sources.findLastIndex((source) => typeof source === 'string') + 1;
-  const visible = bySource.toSpliced(afterFiles, 0, environment).flat();
+  const visible = sources.toSpliced(afterFiles, 0, environment);
 
-  const always = visible.filter((document) => !conditional.has(document));
-  const inactive = new Set<Document>();
-  if (conditional.size > 0) {
-    const applies = activationBy(always);
-    for (const document of conditional) if (!applies(document)) inactive.add(document);
-  }
-
-  const isActive = (document: Document): boolean => !inactive.has(document);
+  const { documents, unread } = (spring ? asSpringDoes : asListed)(visible, loading);
   return {
-    documents: bySource.flat().filter(isActive),
-    textOf: placeholdersIn(visible.filter(isActive)),
+    documents: documents.filter((document) => document !== environment),
+    textOf: placeholdersIn(documents, loading.host),
+    unread,
   };
 }
 
-function parseFile(file: string): Document[] {
-  const parse = PARSERS.get(extname(file).toLowerCase());
-  if (parse) return parse(readText(file), file);
-  const endings = [...PARSERS.keys()].join(', ');
-  throw new LoadBalancerConfigError(file, `expected a file name that ends in one of ${endings}`);
+/** Reads the listed files alone, each from top to bottom. */
+function asListed(sources: readonly Source[], loading: Loading): Omit<Loaded, 'textOf'> {
+  const { files, host, warn } = loading;
+  const listed = sources.filter((source) => typeof source === 'string');
+  const all = sources.flatMap((it) => (typeof it === 'string' ? files.documentsOf(it) : [it]));
+  const conditional = new Set(listed.flatMap((it) => files.documentsOf(it)).filter(isConditional));
+  const always = all.filter((document) => !conditional.has(document));
+  if (listed.length === 0) return { documents: all, unread: [] };
+
+  let profiles: Profiles | undefined;
+  try {
+    profiles = new Profiles(always, placeholdersIn(always, host), new Map(), warn);
+  } catch (error) {
+    // An unset placeholder among the profiles is no concern of ours while nothing depends on them.
+    if (conditional.size > 0) throw error;
+  }
+  const documents = all.filter((it) => !conditional.has(it) || profiles!.applies(it));
+
+  const beside = [...locationsBeside(listed).values()]
+    .flat()
+    .flatMap((location) => filesAt(location, profiles?.active ?? []))
+    .filter((file) => existsSync(file) && !listed.some((it) => resolve(it) === resolve(file)));
+  const unfollowed = documents.flatMap((document) =>
+    [...IMPORT_KEYS, INLINE_JSON, ...(conditional.has(document) ? [INCLUDE] : [])].flatMap((key) =>
+      settingsOf(document, key).slice(0, 1),
+    ),
+  );
+  const reordered = listed.filter((file) => {
+    const applying = files.documentsOf(file).filter((it) => it.length && documents.includes(it));
+    const places = applying.map((document) => profiles?.placeOf(document) ?? -2);
+    return places.some((place, at) => place < places[at - 1]!);
+  });
+  const orders = reordered.map((file) => `the order of the profiles in ${file}`);
+  return { documents, unread: [...new Set(beside), ...unfollowed.map(nameOf), ...orders] };
+}
+
+function filesAt({ stem, endings }: Location, profiles: readonly string[]): string[] {
+  const suffixes = ['', ...profiles.map((profile) => `-${profile}`)];
+  return suffixes.flatMap((suffix) => endings.map((ending) => stem + suffix + ending));
+}
+
+/** Files name profiles, and profiles name more files, so it searches until nothing is added. */
+function asSpringDoes(sources: readonly Source[], loading: Loading): Omit<Loaded, 'textOf'> {
+  const { files, host, warn } = loading;
+  const listed = sources.filter((source) => typeof source === 'string');
+  const locations = locationsBeside(listed);
+  const objects = new Map(
+    sources.filter((it) => typeof it !== 'string').map((it) => [it, [it, ...inlineJson(it)]]),
+  );
+  const textAmong = (found: readonly Document[]): TextOf =>
+    placeholdersIn([...found, ...[...objects.values()].flat()], host);
+
+  const search = (profiles?: Profiles): Entry[] => {
+    const spring = new SpringFiles({ files, profiles, textAmong, warn }, listed);
+    return sources.flatMap((source) => {
+      if (typeof source === 'string') {
+        // Refuses a listed file that is missing or of an unknown kind.
+        files.documentsOf(source);
+        return locations.get(source)!.flatMap((location) => spring.at(location, source));
+      }
+      const own = objects.get(source)!.map((document) => ({ document, isConditional: false }));
+      return [...spring.importsOf(source), ...own];
+    });
+  };
+
+  const always = search().map(({ document }) => document);
+  const textOf = placeholdersIn(always, host);
+  const includes = new Map<string, string[]>();
+  for (let profiles = new Profiles(always, textOf, includes, warn); ; ) {
+    const entries = search(profiles);
+    for (const { document, profile = profiles.active.at(-1)!, isConditional } of entries) {
+      if (!isConditional) continue;
+      const included = profiles.listed(document, INCLUDE, warn);
+      includes.set(profile, [...new Set([...(includes.get(profile) ?? []), ...included])]);
+    }
+    const { active } = profiles;
+    profiles = new Profiles(always, textOf, includes, warn);
+    if (isDeepStrictEqual(profiles.active, active)) {
+      return { documents: entries.map(({ document }) => document), unread: [] };
+    }
+  }
+}
+
+function inlineJson(document: Document): Document[] {
+  return settingsOf(document, INLINE_JSON).flatMap(({ key, value }) => parseJson(String(value), key));
 }

@@ -1,13 +1,16 @@
 import { quote } from '../../../../base/src/door';
 import { squash } from '../../spelling';
 import { type Document, type Property, refuse } from '../property';
+import { builtInValue, type Host } from './built-in-values';
 
 const MAX_DEPTH = 32;
 const MAX_LOOKUPS = 100_000;
 const MAX_CHARACTERS = 4 * 1024 * 1024;
 
-/** Returns a function that gives a property's text with each `${name:default}` filled in. */
-export function placeholdersIn(documents: readonly Document[]): (property: Property) => string {
+/** Gives a property's text with each `${name:default}` filled in. */
+export type TextOf = (property: Property) => string;
+
+export function placeholdersIn(documents: readonly Document[], host: Host): TextOf {
   let find: Find | undefined;
   let lookups = 0;
   let characters = 0;
@@ -30,12 +33,14 @@ export function placeholdersIn(documents: readonly Document[]): (property: Prope
     };
 
     const resolve = (placeholder: string, trail: readonly string[]): string => {
-      const [, written = '', fallback] = /^([^:]*)(?::(.*))?$/s.exec(placeholder)!;
-      const name = written.trim();
+      const [written, fallback] = splitAtDefault(placeholder);
+      const name = (written.includes('${') ? fill(written, [...trail, '']) : written).trim();
       const found = (find ??= finderOf(documents))(name);
       if (!found) {
+        const supplied = builtInValue(name, host);
+        if (supplied !== undefined) return supplied;
         if (fallback !== undefined) return fill(fallback, [...trail, '']);
-        refuse(property, `${quote(name)} is not set. Set it, or give a default: \${name:default}`);
+        refuse(property, `${quote(written.trim())} is not set. Set it, or give a default: \${name:default}`);
       }
       // A variable's value is only text: it may be a password that happens to hold "${".
       if (found.origin === 'process.env') return found.value as string;
@@ -62,6 +67,15 @@ function finderOf(documents: readonly Document[]): Find {
   const exact = new Map(properties.map((property) => [property.key, property]));
   const relaxed = new Map(properties.map((property) => [squash(property.key), property]));
   return (name) => (/[a-z]/.test(name) ? relaxed.get(squash(name)) : exact.get(name));
+}
+
+/** At the first colon that is not within a placeholder of the name. */
+function splitAtDefault(placeholder: string): [name: string, fallback?: string] {
+  for (let at = 0; at < placeholder.length; at++) {
+    if (placeholder[at] === ':') return [placeholder.slice(0, at), placeholder.slice(at + 1)];
+    if (placeholder[at] === '{') at = closingBrace(placeholder, at) ?? at;
+  }
+  return [placeholder];
 }
 
 function closingBrace(text: string, start: number): number | undefined {

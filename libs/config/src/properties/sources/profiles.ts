@@ -1,41 +1,54 @@
 import { splitList } from '../../../../base/src/door';
-import { squash } from '../../spelling';
-import { type Document, type Property, refuse } from '../property';
-import { placeholdersIn } from './placeholders';
+import { type Document, type Property, refuse, settingsOf, type Warn } from '../property';
+import { unfilledToken } from './maven-token';
+import type { TextOf } from './placeholders';
 
-const ON_PROFILE = ['spring.profiles', 'spring.config.activate.on-profile'];
+/** The condition of Spring Boot 2.3 and before. */
+const OLD_ON_PROFILE = 'spring.profiles';
+const ON_PROFILE = [OLD_ON_PROFILE, 'spring.config.activate.on-profile'];
 const ON_PLATFORM = 'spring.config.activate.on-cloud-platform';
+export const INCLUDE = 'spring.profiles.include';
+
+const MAX_PROFILES = 1000;
 
 /** Whether a file's document applies only under a profile or on a platform. */
 export function isConditional(document: Document): boolean {
   return [...ON_PROFILE, ON_PLATFORM].some((key) => settingsOf(document, key).length > 0);
 }
 
-/** Tells whether a conditional document applies. `others` are those that always do. */
-export function activationBy(others: readonly Document[]): (document: Document) => boolean {
-  const expand = placeholdersIn(others);
-  const listed = (document: Document | undefined, key: string): string[] =>
-    settingsOf(document ?? [], key).flatMap((property) => splitList(expand(property)));
-  const latest = (key: string): string[] =>
-    listed(
-      others.findLast((document) => settingsOf(document, key).length > 0),
-      key,
-    );
+/** The active profiles, and what follows from them for a document. */
+export class Profiles {
+  /** The last has the highest precedence. */
+  readonly active: readonly string[];
 
-  const active = new Set([
-    ...latest('spring.profiles.active'),
-    ...others.flatMap((document) => listed(document, 'spring.profiles.include')),
-  ]);
-  if (active.size === 0) for (const name of latest('spring.profiles.default')) active.add(name);
-  if (active.size === 0) active.add('default');
-  for (const group of active) {
-    for (const member of latest(`spring.profiles.group.${group}`)) active.add(member);
+  /** `always` are the documents that need no profile. `includes` is what each profile brings in. */
+  constructor(
+    private readonly always: readonly Document[],
+    private readonly textOf: TextOf,
+    includes: ReadonlyMap<string, readonly string[]>,
+    warn: Warn,
+  ) {
+    const chosen = [
+      ...always.flatMap((document) => this.listed(document, INCLUDE, warn)),
+      ...this.#latest('spring.profiles.active', warn),
+    ];
+    if (chosen.length === 0) chosen.push(...this.#latest('spring.profiles.default', warn));
+
+    const active = new Set<string>();
+    const activate = (name: string): void => {
+      if (active.has(name) || active.size >= MAX_PROFILES) return;
+      active.add(name);
+      const members = this.#latest(`spring.profiles.group.${name}`, warn);
+      for (const member of [...members, ...(includes.get(name) ?? [])]) activate(member);
+    };
+    for (const name of chosen.length > 0 ? chosen : ['default']) activate(name);
+    this.active = [...active];
   }
 
-  const platform = process.env.KUBERNETES_SERVICE_HOST ? 'kubernetes' : 'none';
-  return (document) => {
+  applies(document: Document): boolean {
+    const active = new Set(this.active);
     const conditions = ON_PROFILE.flatMap((key) => settingsOf(document, key)).flatMap((property) =>
-      splitList(expand(property)).map((expression) => ({
+      splitList(this.textOf(property)).map((expression) => ({
         property,
         isMet: holds(expression, active, property),
         mayVeto: expression.startsWith('!') && !/activate/i.test(property.key),
@@ -45,17 +58,34 @@ export function activationBy(others: readonly Document[]): (document: Document) 
     // Versions of Spring Boot disagree on whether `spring.profiles: "a, !b"` needs both or either.
     const doubt = conditions.find((condition) => condition.mayVeto && !condition.isMet);
     if (isMet && doubt) refuse(doubt.property, 'a list with a "!" is ambiguous. Use & or | in it.');
-    return isMet && listed(document, ON_PLATFORM).every((name) => name.toLowerCase() === platform);
-  };
-}
 
-/** The value of `key`, or the items of its list. */
-function settingsOf(document: Document, key: string): Property[] {
-  const wanted = squash(key);
-  return document.filter(
-    ({ key, value }) =>
-      value !== '' && /^spring/i.test(key) && squash(key.replace(/\[\d+\]$/, '')) === wanted,
-  );
+    const platform = process.env.KUBERNETES_SERVICE_HOST ? 'kubernetes' : 'none';
+    const platforms = this.listed(document, ON_PLATFORM);
+    return isMet && platforms.every((name) => name.toLowerCase() === platform);
+  }
+
+  /**
+   * Under the old key, a document ranks with the last active profile that it names, wherever it
+   * stands in its file. That place in `active` is -1 for an expression, and unset under other keys.
+   */
+  placeOf(document: Document): number | undefined {
+    const named = this.listed(document, OLD_ON_PROFILE);
+    return named.length > 0 ? this.active.findLastIndex((it) => named.includes(it)) : undefined;
+  }
+
+  listed(document: Document, key: string, warn?: Warn): string[] {
+    return settingsOf(document, key).flatMap((property) => {
+      const text = this.textOf(property);
+      const token = unfilledToken(text);
+      if (token) warn?.(property, `${token}. Write the profile, or set SPRING_PROFILES_ACTIVE.`);
+      return splitList(text);
+    });
+  }
+
+  #latest(key: string, warn: Warn): string[] {
+    const last = this.always.findLast((document) => settingsOf(document, key).length > 0);
+    return this.listed(last ?? [], key, warn);
+  }
 }
 
 /** Evaluates one of Spring's profile expressions, such as `prod & !(eu | uk)`. */

@@ -4,6 +4,8 @@ import { LoadBalancerConfigError, messageOf } from '../../../../base/src/door';
 
 export const MAX_FILE_BYTES = 1024 * 1024;
 
+export const NOT_UTF_8 = 'has characters that are not UTF-8. Save the file as UTF-8.';
+
 /**
  * A file's text, with `\n` for every line end. Bytes of a legacy code page become U+FFFD, which
  * does no harm in a comment and is refused in a value of ours.
@@ -16,6 +18,16 @@ export function readText(file: string): string {
     const problem = isMissing ? `there is no such file as ${resolve(file)}` : messageOf(cause);
     throw new LoadBalancerConfigError(file, problem, { cause });
   }
+}
+
+/** A fault at `offset`. In Shift JIS or GBK, half of a character can look like a `\` or a `{`. */
+export function syntaxError(file: string, text: string, offset: number, problem: string): Error {
+  const lines = text.slice(0, offset).split('\n');
+  const line = lines.at(-1)! + /.*/.exec(text.slice(offset))![0];
+  return new LoadBalancerConfigError(
+    `${file}:${lines.length}`,
+    line.includes('\uFFFD') ? NOT_UTF_8 : problem,
+  );
 }
 
 function readBytes(file: string): Buffer {

@@ -2,24 +2,31 @@ import type * as Yaml from 'yaml';
 import { LoadBalancerConfigError } from '../../../../base/src/door';
 import type { Document } from '../property';
 import { allowanceFor, type Branch, flatten, type Spend, type Tree } from './flatten';
+import { syntaxError } from './read-text';
+import { tolerate } from './yaml-leniency';
 
 type Locate = (offset: number | undefined) => string;
 
+interface Parsed {
+  readonly text: string;
+  readonly documents: readonly Yaml.Document.Parsed[];
+  readonly error?: Yaml.YAMLError;
+  readonly lineAt: (offset: number) => number;
+}
+
 /** Reads every value as text, so that `version: 1.10` and `zone: no` stay as they are written. */
-export function parseYaml(text: string, file: string): Document[] {
+export function parseYaml(written: string, file: string): Document[] {
   const yaml = require('yaml') as typeof Yaml;
-  const lineCounter = new yaml.LineCounter();
-  const locate: Locate = (offset = 0) => `${file}:${lineCounter.linePos(offset).line}`;
-  const spend = allowanceFor(file, text.length);
-  const options = { schema: 'failsafe', uniqueKeys: false, prettyErrors: false, lineCounter };
-
-  return yaml.parseAllDocuments(text, options).map((document) => {
-    // Maven's unfilled `@project.version@` is not YAML, but leaves no doubt about the structure.
-    const error = document.errors.find(({ pos }) => !/^@[\w.-]+@/.test(text.slice(pos[0])));
+  const strict = parse(yaml, written);
+  const { text, documents, lineAt, error } = strict.error ? parse(yaml, tolerate(written)) : strict;
+  const locate: Locate = (offset = 0) => `${file}:${lineAt(offset)}`;
+  if (error) {
     // After a colon, the parser's messages quote the file.
-    if (error)
-      throw new LoadBalancerConfigError(locate(error.pos[0]), error.message.split(': ')[0]!);
+    throw syntaxError(file, text, error.pos[0], error.message.split(': ')[0]!);
+  }
 
+  const spend = allowanceFor(file, written.length);
+  return documents.map((document) => {
     const root = document.contents;
     const tree = treeOf(yaml, resolveAliases(yaml, document, locate), locate, spend);
     if (!yaml.isMap(root) && tree.valueOf(root) !== '') {
@@ -28,6 +35,17 @@ export function parseYaml(text: string, file: string): Document[] {
     }
     return flatten<unknown>(root, tree, spend);
   });
+}
+
+function parse(yaml: typeof Yaml, text: string): Parsed {
+  const lineCounter = new yaml.LineCounter();
+  const options = { schema: 'failsafe', uniqueKeys: false, prettyErrors: false, lineCounter };
+  const documents = yaml.parseAllDocuments(text, options);
+  // Maven's unfilled `@project.version@` is not YAML, but leaves no doubt about the structure.
+  const error = documents
+    .flatMap(({ errors }) => errors)
+    .find(({ pos }) => !/^@[\w.-]+@/.test(text.slice(pos[0])));
+  return { text, documents, error, lineAt: (offset) => lineCounter.linePos(offset).line };
 }
 
 /** Finds what each alias stands for in one pass. The parser would search anew for each. */

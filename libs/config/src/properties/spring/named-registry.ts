@@ -1,0 +1,110 @@
+import { LoadBalancerConfigError } from '../../../../base/src/door';
+import type { Registry } from '../../../../discovery/src/door';
+import type { RegistryPool } from '../../registries/registry-pool';
+import { refuseValue } from '../layer/assignment';
+import type { Property } from '../property';
+import type { OwnRecord } from '../property-layer';
+import { warnOfIdleKeys } from './idle-keys';
+import { anyOf } from './key-pattern';
+import { type Address, type RegistryKeys, type Rows, weight } from './registries/registry-keys';
+import type { SpringKey, SpringKeys } from './spring-keys';
+
+/** An option's value, and the key to blame for it. */
+type Given = readonly [value: unknown, property: Property];
+
+/** What the sources say of one of Spring's registries. */
+export class NamedRegistry {
+  /** Its keys about discovery. */
+  readonly own: readonly SpringKey[];
+
+  constructor(
+    readonly table: RegistryKeys,
+    private readonly keys: SpringKeys,
+  ) {
+    const [isWithin, isForeign] = ['*', table.foreign].map((it) => anyOf(it, `${table.prefix}.`));
+    this.own = keys.all.filter(
+      ({ words, property }) => isWithin!(words) && !isForeign!(words) && property.value !== '',
+    );
+  }
+
+  /** The one of `switches` that is false. */
+  off(switches: readonly string[]): Property | undefined {
+    const key = switches.map((it) => this.inFull(it)).find((it) => this.keys.is(it, false));
+    return key === undefined ? undefined : this.keys.find(key);
+  }
+
+  inFull(key: string): string {
+    return key.startsWith('/') ? key.slice(1) : `${this.table.prefix}.${key}`;
+  }
+
+  /** The registry of all services, and those of the services that have options of their own. */
+  create(address: Address, pool: RegistryPool): [Registry, Map<string, Registry>] {
+    const { keys, table } = this;
+    const where = Object.entries(keys.blaming(address.property, address.options)!);
+    const shared = new Map<string, Given>([
+      ...where.map(([option, value]): [string, Given] => [option, [value, address.property]]),
+      ...this.#read(table.options, (property, work) => keys.blaming(property, work)),
+    ]);
+
+    const byService = new Map<string, Map<string, Given>>();
+    for (const [option, [map, read]] of Object.entries(table.byService ?? {})) {
+      for (const [name, property] of keys.under(this.inFull(map), '-')) {
+        const service = name.toLowerCase();
+        if (!byService.has(service)) byService.set(service, new Map(shared));
+        byService.get(service)!.set(option, [read(keys.textOf(property)), property]);
+      }
+    }
+
+    const make = (given: Map<string, Given>): Registry => {
+      try {
+        const options = Object.fromEntries([...given].map(([option, [value]]) => [option, value]));
+        return pool.of({ kind: table.kind, options });
+      } catch (error) {
+        const fault = error instanceof LoadBalancerConfigError ? error : undefined;
+        const culprit = given.get(fault?.path.split('.')[1] ?? '')?.[1];
+        return refuseValue(culprit ?? address.property, culprit ? fault!.problem : error);
+      }
+    };
+    return [make(shared), new Map([...byService].map(([name, given]) => [name, make(given)]))];
+  }
+
+  record(): Partial<OwnRecord> {
+    const { keys, table } = this;
+    const entries = [...(table.metadata ? keys.under(this.inFull(table.metadata)) : [])];
+    const metadata = Object.fromEntries(
+      entries.flatMap(([name, property]) => {
+        const text = keys.leniently(property, () => keys.textOf(property));
+        return text === undefined ? [] : [[name, text]];
+      }),
+    );
+    const weighted = metadata.weight && entries.find(([name]) => name === 'weight')![1];
+    const fields = this.#read(table.record, (property, work) => keys.leniently(property, work));
+    return {
+      metadata,
+      zone: metadata.zone || undefined,
+      weight: weighted ? keys.leniently(weighted, () => weight(metadata.weight!)) : undefined,
+      ...Object.fromEntries(fields.map(([field, [value]]) => [field, value])),
+    };
+  }
+
+  warnOfIdleKeys(): void {
+    const { options, record, switches, registerSwitches, metadata, byService = {} } = this.table;
+    const maps = [metadata, ...Object.values(byService).map(([map]) => map)].filter(Boolean);
+    const rows = [options, record].flatMap((it) => Object.values(it).flatMap(({ keys }) => keys));
+    const read = [...rows, ...switches, ...registerSwitches, ...maps.map((map) => `${map!}.*`)];
+    const isRead = anyOf(read.map((key) => this.inFull(key)).join(' '));
+    const unread = this.own.filter(({ words }) => !isRead(words));
+    warnOfIdleKeys(unread, this.table.idle, `${this.table.prefix}.`, this.keys);
+  }
+
+  #read(rows: Rows, attempt: SpringKeys['blaming']): [string, Given][] {
+    return Object.entries(rows).flatMap(([option, row]): [string, Given][] => {
+      const names = row.keys.map((key) => this.inFull(key));
+      const properties = names.map((name) => this.keys.find(name));
+      const texts = properties.map((it, at) => it && attempt(it, () => this.keys.text(names[at]!)));
+      const property = properties.find((_, at) => texts[at] !== undefined);
+      const value = property && attempt(property, () => row.read(...texts));
+      return value === undefined ? [] : [[option, [value, property!]]];
+    });
+  }
+}

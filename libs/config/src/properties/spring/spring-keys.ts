@@ -1,0 +1,104 @@
+import {
+  asBoolean,
+  LoadBalancerConfigError,
+  messageOf,
+} from '../../../../base/src/door';
+import { NoEffect } from '../../no-effect';
+import { isIndex, isVariable, squash, wordsOf } from '../../spelling';
+import { groupBy, refuseValue } from '../layer/assignment';
+import type { Property, Warn } from '../property';
+import type { Loaded } from '../sources/load-sources';
+import { unfilledToken } from '../sources/maven-token';
+import { NOT_UTF_8 } from '../sources/read-text';
+import { keyPattern, withoutIndex } from './key-pattern';
+
+const ROOTS = /^(spring|eureka|feign|zuul|consul)[._]/i;
+
+export interface SpringKey {
+  readonly property: Property;
+  readonly words: readonly string[];
+  /** The place of its document. A higher one wins. */
+  readonly rank: number;
+}
+
+/** The keys of Spring's that the sources hold, to be looked up in any spelling. */
+export class SpringKeys {
+  readonly all: readonly SpringKey[];
+  readonly #byName: Map<string, SpringKey[]>;
+  readonly #textOf: Loaded['textOf'];
+
+  constructor(
+    { documents, textOf }: Loaded,
+    readonly warn: Warn,
+  ) {
+    this.#textOf = textOf;
+    this.all = documents.flatMap((document, rank) =>
+      document
+        // An empty variable is how shells and Compose files say "not set".
+        .filter(({ key, value }) => ROOTS.test(key) && !(value === '' && isVariable(key)))
+        .map((property) => ({ property, words: wordsOf(property.key), rank })),
+    );
+    this.#byName = groupBy(this.all, ({ words }) => squash(withoutIndex(words).join('')));
+  }
+
+  /** The property that gives `key` its value, or the last item of its list. */
+  find(key: string): Property | undefined {
+    return this.#byName.get(squash(key))?.at(-1)?.property;
+  }
+
+  /** Unset if it is empty. The items of a list are joined by commas. */
+  text(key: string): string | undefined {
+    const all = this.#byName.get(squash(key)) ?? [];
+    const items = all.filter(({ rank, words }) => rank === all.at(-1)!.rank && isIndex(words.at(-1)!));
+    const given = items.length > 0 ? items : all.slice(-1);
+    return given.map(({ property }) => this.textOf(property)).join(',') || undefined;
+  }
+
+  is(key: string, flag: boolean): boolean {
+    const text = this.text(key);
+    if (text === undefined) return false;
+    return (asBoolean(text) ?? refuseValue(this.find(key)!, 'expected true or false')) === flag;
+  }
+
+  /** The entries of a map, whose names keep their spelling. A variable's has `joiner` for each `_`. */
+  under(prefix: string, joiner = '.'): Map<string, Property> {
+    const fits = keyPattern(`${prefix}.*`);
+    const entries = new Map<string, Property>();
+    for (const { words, property } of this.all) {
+      const name = fits(words)?.[0]!.join(isVariable(property.key) ? joiner : '.');
+      if (name) entries.set(name, property);
+    }
+    return entries;
+  }
+
+  textOf(property: Property): string {
+    const text = this.#textOf(property);
+    // Every character of a password counts, and none may be shown.
+    if (/password$/i.test(property.key)) return text;
+    const problem = unfilledToken(text) ?? (text.includes('\uFFFD') && NOT_UTF_8);
+    return problem ? refuseValue(property, problem) : text.trim();
+  }
+
+  /** Lays what `work` throws to `property`. */
+  blaming<T>(property: Property, work: () => T): T | undefined {
+    try {
+      return work();
+    } catch (error) {
+      if (error instanceof LoadBalancerConfigError) throw error;
+      if (!(error instanceof NoEffect)) refuseValue(property, error);
+      this.warn(property, `has no effect: ${messageOf(error)}`);
+      return undefined;
+    }
+  }
+
+  /** For what this app can do without: Spring starts even if such a placeholder is not set. */
+  leniently<T>(property: Property, work: () => T): T | undefined {
+    try {
+      return this.blaming(property, work);
+    } catch (error) {
+      if (!(error instanceof LoadBalancerConfigError)) throw error;
+      this.warn(property, `is ignored: ${error.problem}`);
+      return undefined;
+    }
+  }
+}
