@@ -36,6 +36,9 @@ const CONFINED: Record<string, string> = {
   'libs/http/src/request-option': 'axios',
 };
 
+/** It makes any registry from text. Each loads its package only when it is constructed. */
+const BY_KIND = 'libs/discovery/src/by-kind.ts';
+
 /** The imports of one source file that run against the design. */
 function wrongImports(file: string, source: string) {
   const lib = file.split('/')[1]!;
@@ -49,6 +52,7 @@ function wrongImports(file: string, source: string) {
   return importsOf(file, source).filter((target) => {
     if (target.startsWith('node:')) return false;
     if (file === ROOT_ENTRY.file && ROOT_ENTRY.may.includes(target)) return false;
+    if (file === BY_KIND && target.startsWith('libs/discovery/')) return false;
     const place = Object.keys(CONFINED).find((place) => target.startsWith(place));
     const reachesIn = place && CONFINED[place] !== 'axios' && !confinedHere.includes(place);
     return reachesIn || !allowed.some((prefix) => `${target}/`.startsWith(`${prefix}/`));

@@ -13,6 +13,10 @@ export { builtInNamed } from './parts/built-in-parts';
 export { providerSchema } from './parts/part-entries';
 export { asNamed, type OwnParts, type PartSpec } from './parts/part-spec';
 export type { PropertyLayer } from './properties/property-layer';
-export { type PropertySource, type ReadingOptions, readProperties } from './properties/read-properties';
-export { watchProperties } from './properties/watch-properties';
+export {
+  type PropertySource,
+  type ReadingOptions,
+  readProperties,
+} from './properties/read-properties';
+export { type PropertyListener, watchProperties } from './properties/watch-properties';
 export { RegistryPool } from './registries/registry-pool';

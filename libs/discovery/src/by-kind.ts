@@ -2,11 +2,13 @@ import { ConsulRegistry } from './consul/consul-registry';
 import { DnsRegistry } from './dns/dns-registry';
 import { EtcdRegistry } from './etcd/etcd-registry';
 import { EurekaRegistry } from './eureka/eureka-registry';
+import { KubernetesRegistry } from './kubernetes/kubernetes-registry';
 import { NacosRegistry } from './nacos/nacos-registry';
 import type { Registry } from './registry';
 import { ZooKeeperRegistry } from './zookeeper/zookeeper-registry';
 
-export type RegistryKind = 'etcd' | 'zookeeper' | 'eureka' | 'consul' | 'nacos' | 'kubernetes' | 'dns';
+export type RegistryKind =
+  'etcd' | 'zookeeper' | 'eureka' | 'consul' | 'nacos' | 'kubernetes' | 'dns';
 
 /** A registry as data. Its constructor checks the options. */
 export interface RegistrySpec {
@@ -21,7 +23,7 @@ const REGISTRIES: Readonly<Record<RegistryKind, new (options: never) => Registry
   eureka: EurekaRegistry,
   consul: ConsulRegistry,
   nacos: NacosRegistry,
-  kubernetes: DnsRegistry, // TODO
+  kubernetes: KubernetesRegistry,
   dns: DnsRegistry,
 };
 

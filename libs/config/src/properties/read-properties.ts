@@ -49,8 +49,10 @@ export function readProperties(
 
   const files = new Files(warn, reading.texts);
   const loaded = loadSources(sources, springCloud, { files, host, warn });
+  // Whether Spring's keys choose the registry depends on ours, which are then read again with them.
   let assignments = interpret(loaded, options, springCloud ? () => {} : warn);
-  const url = registryUrlIn(assignments);
+  const last = lastOnRegistry(assignments);
+  const url = typeof last?.value === 'string' ? last : undefined;
 
   let spring: SpringCloud | undefined;
   if (springCloud) {
@@ -61,11 +63,22 @@ export function readProperties(
     for (const warning of withoutTheSwitch(loaded)) warnings.add(warning);
   }
 
-  const layer = buildLayer(assignments, options, kind.group(client), warn, spring?.registryByService);
+  const layer = buildLayer(
+    assignments,
+    options,
+    kind.group(client),
+    warn,
+    spring?.registryByService,
+  );
   const { registry, ...defaults } = layer.defaults;
-  const origin = url?.property ?? spring?.origin;
+  const switchedOff =
+    registry === false && !spring?.registry ? lastOnRegistry(assignments) : undefined;
+  const origin = (url ?? switchedOff)?.property ?? spring?.origin;
   const found = url ? registries.resolve(url.value as string) : spring?.registry;
-  const registration = reading.register && (found || reading.hasRegistry) && spring?.registration();
+  const registration =
+    reading.register &&
+    (found ? 'register' in found : reading.hasRegistry) &&
+    spring?.registration();
   return {
     ...layer,
     defaults: registry === false ? layer.defaults : defaults,
@@ -76,12 +89,11 @@ export function readProperties(
   };
 }
 
-/** The URL that `ribbon.registry` gives, unless a later source has taken it back. */
-function registryUrlIn(assignments: readonly Assignment[]): Assignment | undefined {
-  const last = assignments.findLast(
+/** What counts of `ribbon.registry`: a URL, or false. */
+function lastOnRegistry(assignments: readonly Assignment[]): Assignment | undefined {
+  return assignments.findLast(
     ({ service, path, value }) => !service && path[0] === 'registry' && value !== undefined,
   );
-  return typeof last?.value === 'string' ? last : undefined;
 }
 
 function withoutTheSwitch(loaded: Loaded): string[] {

@@ -128,7 +128,8 @@ export function withPort(host: string, port: number): string {
 }
 
 function tokenOf({ login }: Address): string | undefined {
-  if (login?.username && login.password) fail('takes a token before the @, not a user and password');
+  if (login?.username && login.password)
+    fail('takes a token before the @, not a user and password');
   return login?.username || login?.password;
 }
 

@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import { byDefault, kind, messageOf, withTimeout } from '../../../base/src/door';
 import type { Ping } from '../parts/contracts';
 import { describe, PART, type PartConfig, type PartInit, resolvePart } from '../parts/descriptor';
-import type { Server } from '../servers/server';
+import { createServer, type Server } from '../servers/server';
 import { probe, PROBE_OPTIONS } from './probe';
 
 /** Finds every server alive, and costs nothing: only a server that was marked down is asked. */
@@ -46,6 +46,8 @@ export class DiscoveryPing implements Ping {
 }
 
 const VERDICT_OPTIONS = {
+  /** A management port to ask. Default: the server's own. */
+  port: kind.port,
   /** The exact body that must come with the 200. Default: any. */
   expectedContent: kind.value(v.string()),
   /** How long the answer may take. Default 2000. */
@@ -72,9 +74,10 @@ export class PingUrl implements Ping {
 
   /** @internal Says why the server is not alive, which a verdict alone would hide. */
   findFault(server: Server, stop?: AbortSignal): Promise<string | undefined> {
-    const { expectedContent, clock } = this.#config;
+    const { expectedContent, clock, port } = this.#config;
+    const asked = port ? createServer({ ...server, port }) : server;
     const ask = async (signal: AbortSignal): Promise<string | undefined> => {
-      const { status, body } = await probe(server, this.#config, signal);
+      const { status, body } = await probe(asked, this.#config, signal);
       if (status !== 200) return `status ${status}`;
       return body === (expectedContent ?? body) ? undefined : 'not the expected content';
     };

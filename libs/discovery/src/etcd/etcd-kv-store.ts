@@ -11,6 +11,7 @@ import type {
   KVStore,
 } from '../kv/kv-store';
 import { type Dial, StoreSession } from '../kv/store-session';
+import { driver } from './driver';
 import { EtcdConnection } from './etcd-connection';
 import { EtcdLease, type LeasedConnection } from './etcd-lease';
 import { childRange, toNode, watchChildren } from './etcd-nodes';
@@ -29,6 +30,8 @@ export class EtcdKVStore implements KVStore {
 
   constructor(options: EtcdOptions) {
     this.#config = etcdConfig(options);
+    // A missing package stops start-up, and not the first call.
+    driver();
     this.description = describeHosts('etcd', this.#config.hosts);
   }
 

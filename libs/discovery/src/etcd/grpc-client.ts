@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { EventEmitter } from 'node:events';
-import { Etcd3, type IOptions } from 'etcd3';
+import type { Etcd3, IOptions } from 'etcd3';
 import { onAbort } from '../../../base/src/door';
 import type { TlsOptions } from '../connection-options';
 import { KVStoreError } from '../kv/kv-store';
 import type { Line } from '../kv/line';
+import { driver } from './driver';
 
 /** A backstop: etcd gives up on a request after 7 s, and the heartbeat finds a silent server. */
 const CALL_DEADLINE_MS = 10_000;
@@ -46,7 +47,7 @@ export function createClient(line: Line, tls: TlsOptions | undefined, token: () 
     return { ...invocation, callback: translated };
   };
 
-  const client = new Etcd3({
+  const client = new (driver().Etcd3)({
     hosts: line.host.id,
     credentials: tls && credentialsFrom(tls),
     defaultCallOptions: ({ isStream }) =>

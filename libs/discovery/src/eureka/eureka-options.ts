@@ -21,6 +21,8 @@ export interface EurekaOptions extends ConnectionOptions {
   readonly approximateZoneFromHostname?: boolean;
   /** The lease of this app's record, which is renewed three times as often. Default 90000. */
   readonly ttlMs?: number;
+  /** Renews the lease more often than that. Default: a third of `ttlMs`. */
+  readonly renewIntervalMs?: number;
 }
 
 const vips = v.pipe(
@@ -45,6 +47,7 @@ export const eurekaOptions = kind.options({
   preferIpAddress: v.optional(v.boolean(), false),
   approximateZoneFromHostname: v.optional(v.boolean(), false),
   ttlMs: v.optional(kind.numberFrom(1000, MAX_DELAY_MS), 90_000),
+  renewIntervalMs: v.optional(kind.numberFrom(1000, MAX_DELAY_MS)),
   ...connectionEntries,
 });
 

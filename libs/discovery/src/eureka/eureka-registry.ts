@@ -59,7 +59,7 @@ export class EurekaRegistry implements Registry {
     const app = checkServiceName(instance.service).toUpperCase();
     const path = pathOf('apps', app, instance.id);
     const { ttlMs } = this.#config;
-    const renewIntervalMs = ttlMs / 3;
+    const renewIntervalMs = Math.min(ttlMs / 3, this.#config.renewIntervalMs ?? Infinity);
     // Eureka keeps the record with the later timestamp, so ours must rise even if the time is reset.
     const version = (this.#version = Math.max(Date.now(), this.#version + 1));
     const json = { instance: eurekaRecord(instance, { ttlMs, renewIntervalMs, version }) };

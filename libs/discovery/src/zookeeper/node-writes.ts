@@ -1,6 +1,7 @@
-import { ACL, CreateMode, Exception, Id, Permission, type Stat } from 'node-zookeeper-client';
+import type { ACL, Stat } from 'node-zookeeper-client';
 import { quote } from '../../../base/src/door';
 import { KVStoreError } from '../kv/kv-store';
+import { driver } from './driver';
 import { revisionOf } from './node-reads';
 import { parentOf } from './paths';
 import type { ZooKeeperConnection } from './zookeeper-connection';
@@ -10,7 +11,7 @@ const ANY_VERSION = -1;
 const MAX_ROUNDS = 10;
 
 /** What a write meets when another client has changed the node since we looked. */
-const OVERTAKEN = [Exception.NO_NODE, Exception.NODE_EXISTS];
+const overtaken = (): number[] => [driver().Exception.NO_NODE, driver().Exception.NODE_EXISTS];
 
 export interface Write {
   readonly key: string;
@@ -20,6 +21,7 @@ export interface Write {
 }
 
 export function aclFor(auth: ZooKeeperConfig['auth']): ACL[] {
+  const { ACL, Id, Permission } = driver();
   const anyone = new Id('world', 'anyone');
   if (!auth) return [new ACL(Permission.ALL, anyone)];
   const creator = new ACL(Permission.ALL, new Id('auth', ''));
@@ -45,6 +47,7 @@ async function tryWrite(
   }
 
   if (!present) await createPath(connection, parentOf(key), acl);
+  const { CreateMode } = driver();
   const mode = ephemeral ? CreateMode.EPHEMERAL : CreateMode.PERSISTENT;
   // Another session's node would still go with that session if only its data were set. It is
   // replaced in one transaction, so that no reader finds it missing.
@@ -55,7 +58,7 @@ async function tryWrite(
       if (present) transaction.remove(key, ANY_VERSION);
       transaction.create(key, data, acl, mode).commit(done);
     },
-    OVERTAKEN,
+    overtaken(),
   );
   return created ? connection.stat(key) : undefined;
 }
@@ -69,7 +72,7 @@ export async function createPath(
   if (await connection.stat(key)) return;
   await createPath(connection, parentOf(key), acl);
   await connection.call(key, (client, done) => client.create(key, Buffer.alloc(0), acl, done), [
-    Exception.NODE_EXISTS,
+    driver().Exception.NODE_EXISTS,
   ]);
 }
 

@@ -1,7 +1,8 @@
 import type { NetConnectOpts, Socket } from 'node:net';
-import { type Client, createClient } from 'node-zookeeper-client';
+import type { Client } from 'node-zookeeper-client';
 import { abortable, onAbort } from '../../../base/src/door';
 import type { Line } from '../kv/line';
+import { driver } from './driver';
 import type { ZooKeeperConfig } from './zookeeper-options';
 
 /** Private to node-zookeeper-client, which is why its version is pinned. */
@@ -29,7 +30,7 @@ export async function connectClient(
   { ttlMs, auth }: ZooKeeperConfig,
   ticket?: Ticket,
 ): Promise<Client | undefined> {
-  const client = createClient('unused', { sessionTimeout: Math.ceil(ttlMs), ...ticket });
+  const client = driver().createClient('unused', { sessionTimeout: Math.ceil(ttlMs), ...ticket });
   if (auth) client.addAuthInfo('digest', Buffer.from(`${auth.username}:${auth.password}`));
   const socket = connectOnce(client, line);
 

@@ -1,9 +1,10 @@
-import { type Client, type Event, Exception, type Stat } from 'node-zookeeper-client';
+import type { Client, Event, Exception, Stat } from 'node-zookeeper-client';
 import { abortable, onAbort, quote } from '../../../base/src/door';
 import { notEmpty } from '../kv/keys';
 import { KVStoreError } from '../kv/kv-store';
 import type { Line } from '../kv/line';
 import type { Connection } from '../kv/store-session';
+import { driver } from './driver';
 import { connectClient, type Ticket } from './single-use-client';
 import type { ZooKeeperConfig } from './zookeeper-options';
 
@@ -48,7 +49,7 @@ export class ZooKeeperConnection implements Connection {
   call<T>(
     key: string,
     send: (client: Client, done: Callback<T>) => void,
-    expected: readonly number[] = [Exception.NO_NODE],
+    expected: readonly number[] = [driver().Exception.NO_NODE],
   ): Promise<T | undefined> {
     // Nothing but settling happens in the callback, where a throw would end the connection.
     const answer = new Promise<T | undefined>((resolve, reject) => {
@@ -74,7 +75,7 @@ export class ZooKeeperConnection implements Connection {
 
   /** The client pings too, but never looks for an answer. */
   async heartbeat(): Promise<void> {
-    await this.call('/', (client, done) => client.exists('/', done), [Exception.NO_AUTH]);
+    await this.call('/', (client, done) => client.exists('/', done), [driver().Exception.NO_AUTH]);
   }
 
   /** The server hangs up once it has ended the session. */
@@ -84,6 +85,7 @@ export class ZooKeeperConnection implements Connection {
   }
 
   #translate(cause: Exception, key: string): KVStoreError {
+    const { Exception } = driver();
     switch (cause.code) {
       case Exception.CONNECTION_LOSS:
       case Exception.SESSION_EXPIRED:

@@ -10,6 +10,7 @@ import type {
   KVStore,
 } from '../kv/kv-store';
 import { type Dial, StoreSession } from '../kv/store-session';
+import { driver } from './driver';
 import { readChildKeys, readNode, readNodes, watchChildren } from './node-reads';
 import { aclFor, createPath, removeNode, writeNode } from './node-writes';
 import { checkPath } from './paths';
@@ -27,6 +28,8 @@ export class ZooKeeperKVStore implements KVStore {
 
   constructor(options: ZooKeeperOptions) {
     this.#config = zooKeeperConfig(options);
+    // A missing package stops start-up, and not the first call.
+    driver();
     this.description = describeHosts('ZooKeeper', this.#config.hosts);
   }
 

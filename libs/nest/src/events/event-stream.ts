@@ -23,6 +23,11 @@ export class EventStream {
     this.emit({ type: 'warning', service, message });
   }
 
+  /** For what is worth a line, but is no event. */
+  log(message: string): void {
+    this.#logger.log(message);
+  }
+
   complete(): void {
     this.#subject.complete();
   }

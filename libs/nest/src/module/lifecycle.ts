@@ -5,7 +5,7 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { type Cancel, messageOf } from '../../../base/src/door';
-import { type PropertyLayer, watchProperties } from '../../../config/src/door';
+import type { PropertyLayer } from '../../../config/src/door';
 import { LoadBalancerInterceptor } from '../../../http/src/door';
 import { ClientFactory } from '../clients/client-factory';
 import { UsedRegistries } from '../clients/used-registries';
@@ -28,7 +28,10 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
   ) {}
 
   async onModuleInit(): Promise<void> {
-    const { sources, options, clock } = this.moduleConfig;
+    const { sources, options } = this.moduleConfig;
+    const { summary } = options;
+    if (summary?.level === 'warn') this.events.warn(ALL_SERVICES, summary.text);
+    else if (summary) this.events.log(summary.text);
     for (const warning of sources.warnings) this.events.warn(ALL_SERVICES, warning);
     for (const name of sources.eagerNames) await this.factory.destinationOf(name);
     if (!options.watchProperties) return;
@@ -36,9 +39,7 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
     const failed = (error: unknown): void =>
       this.events.warn(ALL_SERVICES, `The old settings stay: ${messageOf(error)}`);
     const changed = (layer: PropertyLayer): void => void this.#apply(layer).catch(failed);
-    const { properties = [] } = options;
-    const ownNames = Object.keys(options.parts ?? {});
-    this.#stopWatching = watchProperties(properties, ownNames, { changed, failed }, clock);
+    this.#stopWatching = this.moduleConfig.watchProperties({ changed, failed });
   }
 
   onApplicationBootstrap(): void {

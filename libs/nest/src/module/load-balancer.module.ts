@@ -1,3 +1,4 @@
+import { networkInterfaces } from 'node:os';
 import {
   type ConfigurableModuleAsyncOptions,
   ConfigurableModuleBuilder,
@@ -15,6 +16,7 @@ import { Initializer } from '../marking/initializer';
 import { ModuleConfig } from '../options/module-config';
 import type { ClientsOptions, LoadBalancerOptions } from '../options/module-options';
 import { DRAIN_FIRST_MODULES } from '../registration/drain-first';
+import { outwardHost } from '../registration/own-address';
 import { ServiceRegistration } from '../registration/service-registration';
 import { axios } from './axios';
 import { featureModule, findFeatures } from './feature-module';
@@ -36,7 +38,7 @@ const moduleConfig: Provider = {
   provide: ModuleConfig,
   inject: [MODULE_OPTIONS_TOKEN, ModulesContainer],
   useFactory: (options: unknown, modules: ModulesContainer) =>
-    new ModuleConfig(options, findFeatures(modules)),
+    new ModuleConfig(options, findFeatures(modules), () => outwardHost(networkInterfaces())),
 };
 
 const interceptor: Provider = {

@@ -34,6 +34,12 @@ export interface HttpServiceCustomizer {
   customize(http: HttpService): void;
 }
 
+export const PASSTHROUGH = kind.listOf(
+  kind.matching(PASSTHROUGH_PATTERN, 'host, host:port or *.domain'),
+);
+
+const registerOptions = kind.group(REGISTER_OPTIONS);
+
 /** Client options are checked later, as they depend on the names in `parts`. */
 const MODULE_OPTIONS = {
   /** Options by service name. Names ignore letter case. Default: none. */
@@ -47,16 +53,28 @@ const MODULE_OPTIONS = {
       (given) => typeof given === 'string' || isRecord(given),
     ),
   ),
+  /**
+   * Reads `properties` as a Spring Cloud app does: its keys for registries, LoadBalancer and Feign,
+   * its `bootstrap` and profile files, and its imports. Default false.
+   * @example
+   * forRoot({ properties: ['application.yml', process.env], springCloud: true, register: true })
+   */
+  springCloud: kind.boolean,
   /** Applies changes to the files in `properties` while the app runs. Default false. */
   watchProperties: kind.boolean,
   /** Names for the app's own parts, which options and properties can then use. Default: none. */
   parts: v.record(v.string(), providerSchema()) as Schema<OwnParts>,
-  /** Where services without `listOfServers` are looked up. Default: none. */
+  /**
+   * Where services without `listOfServers` are looked up: a registry, or a URL such as
+   * `consul://127.0.0.1:8500`. Default: the one that `properties` name.
+   */
   registry,
-  /** Announces this app in `registry`. Default off. */
-  register: kind.group(REGISTER_OPTIONS) as Schema<RegisterOptions>,
+  /** Announces this app in `registry`: with `true`, as Spring Cloud's keys describe it. Default off. */
+  register: v.lazy((input) =>
+    typeof input === 'boolean' ? kind.boolean : registerOptions,
+  ) as Schema<RegisterOptions | boolean>,
   /** Hosts that a marked client calls directly: `host`, `host:port` or `*.domain`. Default: none. */
-  passthrough: kind.listOf(kind.matching(PASSTHROUGH_PATTERN, 'host, host:port or *.domain')),
+  passthrough: PASSTHROUGH,
   /** Each is applied once to each marked client. Default: none. */
   customizers: kind.listOf(kind.withMethod<HttpServiceCustomizer>('customize')),
   /** They edit each attempt once its server is known. Default: none. */
@@ -80,11 +98,9 @@ export interface LoadBalancerOptionsFactory {
 
 export function checkModuleOptions(given: unknown): LoadBalancerOptions {
   const checked = validate(kind.group({ ...MODULE_OPTIONS, ...APP_OPTIONS }), given ?? {}, '');
-  if (checked.register && !checked.registry) {
-    throw new LoadBalancerConfigError('register', 'needs a "registry" to register in');
-  }
-  if (checked.register && !checked.registry?.register) {
-    throw new LoadBalancerConfigError('register', `${checked.registry?.description} is read-only`);
+  if (checked.register === true && !checked.springCloud) {
+    const problem = 'true needs "springCloud: true". Otherwise give at least { service }';
+    throw new LoadBalancerConfigError('register', problem);
   }
   return checked;
 }

@@ -12,11 +12,11 @@ import {
   clientEntries,
   type ClientOptions,
   type PropertyLayer,
-  readProperties,
+  type RegistryPool,
   resolveClientConfig,
   serviceName,
 } from '../../../config/src/door';
-import type { LoadBalancerOptions } from './module-options';
+import type { AppSetup } from './app-setup';
 
 type ByService = ReadonlyMap<string, ClientOptions>;
 
@@ -35,18 +35,23 @@ interface Layers {
  */
 export class OptionSources {
   private constructor(
-    private readonly module: LoadBalancerOptions,
+    private readonly module: AppSetup,
+    private readonly registries: RegistryPool,
     private readonly schema: Schema<ClientOptions>,
     private readonly layers: Layers,
   ) {}
 
-  static read(module: LoadBalancerOptions, features: readonly unknown[]): OptionSources {
-    const ownNames = Object.keys(module.parts ?? {});
-    const schema = kind.group(clientEntries(ownNames));
-    return new OptionSources(module, schema, {
+  static read(
+    module: AppSetup,
+    properties: PropertyLayer,
+    features: readonly unknown[],
+    registries: RegistryPool,
+  ): OptionSources {
+    const schema = kind.group(clientEntries(Object.keys(module.parts ?? {})));
+    return new OptionSources(module, registries, schema, {
       defaults: validate(schema, module.defaults ?? {}, 'defaults'),
       clients: byService(schema, module.clients ?? {}, 'clients'),
-      properties: readProperties(module.properties ?? [], ownNames),
+      properties,
       features: new Map(features.map((it) => [it, byService(schema, it, 'forFeature')])),
       overrides: new Map(),
     }).#with({});
@@ -82,9 +87,13 @@ export class OptionSources {
   }
 
   configOf(name: string): ClientConfig {
-    const { registry, parts } = this.module;
-    const shared = [{ registry }, this.layers.defaults, this.layers.properties.defaults];
-    return resolveClientConfig(name, this.zone, [...shared, ...this.#ownLayers(name)], parts);
+    const { registry, isRegistryImposed, parts } = this.module;
+    const { defaults, properties } = this.layers;
+    const inCode = isRegistryImposed ? [defaults, { registry }] : [{ registry }, defaults];
+    const layers = [...inCode, properties.defaults, ...this.#ownLayers(name)].map(
+      (layer) => layer && { ...layer, registry: this.registries.resolve(layer.registry) },
+    );
+    return resolveClientConfig(name, this.zone, layers, parts);
   }
 
   withFeature(clients: unknown): OptionSources {
@@ -112,7 +121,10 @@ export class OptionSources {
   }
 
   #with(changed: Partial<Layers>, concerned?: readonly string[]): OptionSources {
-    const candidate = new OptionSources(this.module, this.schema, { ...this.layers, ...changed });
+    const candidate = new OptionSources(this.module, this.registries, this.schema, {
+      ...this.layers,
+      ...changed,
+    });
     for (const name of concerned ?? candidate.names()) candidate.configOf(name);
     return candidate;
   }

@@ -40,5 +40,8 @@ export function isUnderOtherHeading({ key }: Property): boolean {
 /** A service may well be called `zuul` or `eureka`, so its keys count. */
 export function warnIfMisindented(property: Property, service: string, warn: Warn): void {
   if (!HEADINGS.test(service) || /^management|servers/i.test(property.key)) return;
-  warn(property, `is only for a service named "${service}". For all, put "ribbon" at the top level.`);
+  warn(
+    property,
+    `is only for a service named "${service}". For all, put "ribbon" at the top level.`,
+  );
 }

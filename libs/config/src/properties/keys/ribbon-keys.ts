@@ -1,4 +1,10 @@
-import { durationIn, MAX_DELAY_MS, readBoolean, type Reader, readNumber } from '../../../../base/src/door';
+import {
+  durationIn,
+  MAX_DELAY_MS,
+  readBoolean,
+  type Reader,
+  readNumber,
+} from '../../../../base/src/door';
 import { checkServiceName } from '../../../../core/src/door';
 import { ignore } from '../../no-effect';
 
@@ -39,7 +45,9 @@ const vipAsName: Reader = (text) => {
   try {
     return checkServiceName(text);
   } catch {
-    return ignore('it is no single name. Give it in the "vipAddresses" option of the Eureka registry');
+    return ignore(
+      'it is no single name. Give it in the "vipAddresses" option of the Eureka registry',
+    );
   }
 };
 const requestLimit: RibbonKey = {

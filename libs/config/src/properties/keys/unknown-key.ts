@@ -55,7 +55,9 @@ export function unknownKeyHandler(options: Fields, warn: Warn): (property: Prope
       const valid = Object.keys(ABSOLUTE_KEYS).map((name) => name.replace('<service>', service));
       if (value !== '') report(property, words.join('.'), valid);
     } else if (at === undefined) {
-      const isMisspelt = findClientKey(words.slice(-1)) && distance('ribbon', squash(words.at(-2) ?? '').slice(0, 9)) <= 2;
+      const isMisspelt =
+        findClientKey(words.slice(-1)) &&
+        distance('ribbon', squash(words.at(-2) ?? '').slice(0, 9)) <= 2;
       if (isMisspelt) warn(property, 'is ignored. Did you mean "ribbon"?');
     } else if (at === words.length - 1) {
       // YAML reads `ReadTimeout:500` under `ribbon:` as one text.
@@ -64,7 +66,8 @@ export function unknownKeyHandler(options: Fields, warn: Warn): (property: Prope
       if (isKey) refuse(property, 'expected keys under it. Write "key: value", with the space');
     } else if (isUnderOtherHeading(property)) {
       const isOurs = findKey(words.slice(at + 1));
-      if (isOurs) warn(property, 'is ignored: "ribbon" belongs at the top level, or under a service');
+      if (isOurs)
+        warn(property, 'is ignored: "ribbon" belongs at the top level, or under a service');
     } else {
       underRibbon(property, words.slice(at + 1), at === 0);
     }

@@ -20,7 +20,10 @@ export class Files {
   readonly #parsed = new Map<string, Document[]>();
 
   /** `texts` gets the text of each file that is read, and nothing for one looked for in vain. */
-  constructor(private readonly warn: Warn, private readonly texts = new Map<string, string | undefined>()) {}
+  constructor(
+    private readonly warn: Warn,
+    private readonly texts = new Map<string, string | undefined>(),
+  ) {}
 
   exists(file: string): boolean {
     if (existsSync(file)) return true;
@@ -34,7 +37,10 @@ export class Files {
     const parse = PARSERS.get(ending.toLowerCase());
     if (!parse) {
       const endings = [...PARSERS.keys()].join(', ');
-      throw new LoadBalancerConfigError(file, `expected a file name that ends in one of ${endings}`);
+      throw new LoadBalancerConfigError(
+        file,
+        `expected a file name that ends in one of ${endings}`,
+      );
     }
     // A watcher must also follow a file that is broken for now.
     this.texts.set(file, undefined);

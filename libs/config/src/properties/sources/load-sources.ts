@@ -116,7 +116,7 @@ function asSpringDoes(sources: readonly Source[], loading: Loading): Omit<Loaded
   const always = search().map(({ document }) => document);
   const textOf = placeholdersIn(always, host);
   const includes = new Map<string, string[]>();
-  for (let profiles = new Profiles(always, textOf, includes, warn); ; ) {
+  for (let profiles = new Profiles(always, textOf, includes, warn); ;) {
     const entries = search(profiles);
     for (const { document, profile = profiles.active.at(-1)!, isConditional } of entries) {
       if (!isConditional) continue;
@@ -132,5 +132,7 @@ function asSpringDoes(sources: readonly Source[], loading: Loading): Omit<Loaded
 }
 
 function inlineJson(document: Document): Document[] {
-  return settingsOf(document, INLINE_JSON).flatMap(({ key, value }) => parseJson(String(value), key));
+  return settingsOf(document, INLINE_JSON).flatMap(({ key, value }) =>
+    parseJson(String(value), key),
+  );
 }

@@ -40,7 +40,10 @@ export function placeholdersIn(documents: readonly Document[], host: Host): Text
         const supplied = builtInValue(name, host);
         if (supplied !== undefined) return supplied;
         if (fallback !== undefined) return fill(fallback, [...trail, '']);
-        refuse(property, `${quote(written.trim())} is not set. Set it, or give a default: \${name:default}`);
+        refuse(
+          property,
+          `${quote(written.trim())} is not set. Set it, or give a default: \${name:default}`,
+        );
       }
       // A variable's value is only text: it may be a password that happens to hold "${".
       if (found.origin === 'process.env') return found.value as string;

@@ -110,7 +110,9 @@ export class SpringFiles {
     const { files, profiles } = this.search;
     const documents = endings
       .map((ending) => stem + suffix + ending)
-      .filter((file) => file === listed || (!this.#visited.has(resolve(file)) && files.exists(file)))
+      .filter(
+        (file) => file === listed || (!this.#visited.has(resolve(file)) && files.exists(file)),
+      )
       .flatMap((file) => {
         this.#visited.add(resolve(file));
         return files.documentsOf(file, syntax);

@@ -20,7 +20,7 @@ export function tolerate(text: string): string {
   let textIndent = Infinity;
   let parentIndent = -1;
 
-  for (let at = 0; at < text.length; ) {
+  for (let at = 0; at < text.length;) {
     LEAD.lastIndex = at;
     const [lead, indent, dashes, key] = LEAD.exec(text)!;
     const first = text[at + lead.length] ?? '\n';
@@ -62,5 +62,8 @@ function spaced(
     value += text[FLOW_TOKEN.lastIndex] === '#' ? `${token} ` : token;
   } while (depth > 0);
   if (/^(---|\.\.\.)(\s|$)/m.test(value)) return undefined;
-  return { text: value.replaceAll('\n', `\n${' '.repeat(Math.min(indent, MAX_INDENT))}`), end: FLOW_TOKEN.lastIndex };
+  return {
+    text: value.replaceAll('\n', `\n${' '.repeat(Math.min(indent, MAX_INDENT))}`),
+    end: FLOW_TOKEN.lastIndex,
+  };
 }

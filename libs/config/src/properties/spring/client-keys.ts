@@ -44,7 +44,9 @@ const setsField = (field: string): ClientKey => ({
 });
 const under = (prefixes: readonly string[], rows: ClientKeys): ClientKeys =>
   Object.fromEntries(
-    prefixes.flatMap((prefix) => Object.entries(rows).map(([key, row]) => [`${prefix}.${key}`, row])),
+    prefixes.flatMap((prefix) =>
+      Object.entries(rows).map(([key, row]) => [`${prefix}.${key}`, row]),
+    ),
   );
 
 const ifBackoff = { needs: ['retry.backoff.enabled', 'true'] } as const;
@@ -52,7 +54,10 @@ const ifChecking = { needs: ['configurations', 'health-check'] } as const;
 
 /** For each value of `configurations`: a role, its part, and the part of a client that opts out. */
 const CONFIGURATIONS = new Map<string, readonly [role: string, part: string, otherwise: string]>([
-  ['zone-preference', ['filter', 'ZonePreferenceServerListFilter', 'ZonePreferenceServerListFilter']],
+  [
+    'zone-preference',
+    ['filter', 'ZonePreferenceServerListFilter', 'ZonePreferenceServerListFilter'],
+  ],
   ['subset', ['filter', 'ServerListSubsetFilter', 'ZonePreferenceServerListFilter']],
   ['health-check', ['ping', 'PingUrl', 'DummyPing']],
   ['weighted', ['rule', 'WeightedRoundRobinRule', 'RoundRobinRule']],
@@ -88,7 +93,8 @@ const withoutPath = (url: string): string => url.replace(/^((?:\w+:\/\/)?[^/?#]*
 const fixedUrl: ClientKey = {
   beatsRibbon: true,
   gives: (url, { warn }): Translation => {
-    if (url.length > withoutPath(url).length + 1) warn('has a path, which calls must add themselves');
+    if (url.length > withoutPath(url).length + 1)
+      warn('has a path, which calls must add themselves');
     return url ? { listOfServers: withoutPath(url) } : {};
   },
 };
@@ -143,7 +149,9 @@ export const CLIENT_KEYS: ClientKeys = {
     'cache.ttl': sets('refreshIntervalMs'),
     'eager-load.clients': sets('eagerLoad.clients'),
     'eager-load.clients.#': sets('eagerLoad.clients'),
-    'nacos.enabled': { gives: (flag): Translation => (asBoolean(flag) ? { rule: 'NacosRule' } : {}) },
+    'nacos.enabled': {
+      gives: (flag): Translation => (asBoolean(flag) ? { rule: 'NacosRule' } : {}),
+    },
   }),
 };
 

@@ -11,7 +11,10 @@ export type KeyPattern = (words: readonly string[]) => string[][] | undefined;
  * spelling, so `service-url` is also `serviceUrl`, and the two words of `SERVICE_URL`.
  */
 export function keyPattern(pattern: string): KeyPattern {
-  const parts = pattern.split(/([*#])/).map(squash).filter(Boolean);
+  const parts = pattern
+    .split(/([*#])/)
+    .map(squash)
+    .filter(Boolean);
 
   const fit = (words: readonly string[], from: number, at: number): string[][] | undefined => {
     const part = parts[at];
@@ -20,7 +23,8 @@ export function keyPattern(pattern: string): KeyPattern {
     let spelt = '';
     for (let to = from + 1; to <= words.length; to++) {
       spelt += squash(words[to - 1]!);
-      if (part === '#' ? to > from + 1 || !isIndex(spelt) : !isWild && !part.startsWith(spelt)) break;
+      if (part === '#' ? to > from + 1 || !isIndex(spelt) : !isWild && !part.startsWith(spelt))
+        break;
       const rest = isWild || spelt === part ? fit(words, to, at + 1) : undefined;
       if (rest) return isWild ? [words.slice(from, to), ...rest] : rest;
     }

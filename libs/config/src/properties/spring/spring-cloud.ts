@@ -101,8 +101,7 @@ export function springCloudKeysIn(loaded: Loaded): Property[] {
   const isAboutClients = anyOf(CLIENT_PREFIXES);
   const isHarmless = anyOf(IDLE_CLIENT_KEYS.harmless);
   const ofClients = keys.all.filter(
-    ({ words, property }) =>
-      isAboutClients(words) && property.value !== '' && !isHarmless(words),
+    ({ words, property }) => isAboutClients(words) && property.value !== '' && !isHarmless(words),
   );
   return [...mentionedIn(keys).flatMap(({ own }) => own), ...ofClients].map((it) => it.property);
 }
@@ -138,6 +137,8 @@ function recordOf(keys: SpringKeys, named?: NamedRegistry): OwnRecord {
   if (record?.service) return { ...record, service: record.service };
   const name = keys.text(NAME);
   if (!name) throw new LoadBalancerConfigError('register', `needs ${NAME} in "properties"`);
-  const service = keys.blaming(keys.find(NAME)!, () => serviceName(named?.table.spell?.(name) ?? name));
+  const service = keys.blaming(keys.find(NAME)!, () =>
+    serviceName(named?.table.spell?.(name) ?? name),
+  );
   return { ...record, service: service! };
 }

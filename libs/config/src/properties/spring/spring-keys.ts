@@ -1,8 +1,4 @@
-import {
-  asBoolean,
-  LoadBalancerConfigError,
-  messageOf,
-} from '../../../../base/src/door';
+import { asBoolean, LoadBalancerConfigError, messageOf } from '../../../../base/src/door';
 import { NoEffect } from '../../no-effect';
 import { isIndex, isVariable, squash, wordsOf } from '../../spelling';
 import { groupBy, refuseValue } from '../layer/assignment';
@@ -49,7 +45,9 @@ export class SpringKeys {
   /** Unset if it is empty. The items of a list are joined by commas. */
   text(key: string): string | undefined {
     const all = this.#byName.get(squash(key)) ?? [];
-    const items = all.filter(({ rank, words }) => rank === all.at(-1)!.rank && isIndex(words.at(-1)!));
+    const items = all.filter(
+      ({ rank, words }) => rank === all.at(-1)!.rank && isIndex(words.at(-1)!),
+    );
     const given = items.length > 0 ? items : all.slice(-1);
     return given.map(({ property }) => this.textOf(property)).join(',') || undefined;
   }

@@ -38,7 +38,9 @@ export function translate(
       if (!captured) continue;
       unread.delete(key);
       const name = pattern.includes('<service>') ? captured.shift()! : [];
-      const meant = keys.blaming(key.property, () => meansOf(key, row, name, captured, keys, isMet));
+      const meant = keys.blaming(key.property, () =>
+        meansOf(key, row, name, captured, keys, isMet),
+      );
       for (const means of meant ?? [])
         settings.push({ property: { ...key.property, means }, row, rank: key.rank });
     }
@@ -82,12 +84,17 @@ function settingOf(keys: SpringKeys, key: string, service?: string): string | un
 }
 
 /** A key for all services counts if it does for any. */
-function needsMet({ needs }: ClientKey, keys: SpringKeys): (service: string | undefined) => boolean {
+function needsMet(
+  { needs }: ClientKey,
+  keys: SpringKeys,
+): (service: string | undefined) => boolean {
   if (!needs) return () => true;
   const [key, value] = needs;
   const isNeeded = (text = ''): boolean => String(asBoolean(text) ?? text.toLowerCase()) === value;
   const ofClient = keyPattern(`${LOAD_BALANCER}.clients.*.${key}`);
-  const isMetByAny = keys.all.some((it) => ofClient(it.words) && isNeeded(keys.textOf(it.property)));
+  const isMetByAny = keys.all.some(
+    (it) => ofClient(it.words) && isNeeded(keys.textOf(it.property)),
+  );
   return (service) => isNeeded(settingOf(keys, key, service)) || (!service && isMetByAny);
 }
 
@@ -115,12 +122,17 @@ function merge(
   };
 
   const overRibbon = new Map(
-    settings.filter(({ row }) => row.beatsRibbon).map(({ property }) => [claimOf(property), property]),
+    settings
+      .filter(({ row }) => row.beatsRibbon)
+      .map(({ property }) => [claimOf(property), property]),
   );
   const isBeaten = (property: Property): boolean =>
     overRibbon.size > 0 &&
     meaningOf(property, options)?.ribbonKey !== undefined &&
-    givesWay(property, overRibbon.get(claimOf(property)) ?? overRibbon.get(claimOf(property, true)));
+    givesWay(
+      property,
+      overRibbon.get(claimOf(property)) ?? overRibbon.get(claimOf(property, true)),
+    );
 
   const merged = documents.map((document) => document.filter((property) => !isBeaten(property)));
   const claims = merged.map((document) => new Map(document.map((it) => [claimOf(it), it])));

@@ -35,7 +35,11 @@ function zone(keys: SpringKeys): string | undefined {
 /** The URLs of the region's zones, own zone first. A zone without any has those of `defaultZone`. */
 function address(keys: SpringKeys): Address | undefined {
   const [zones, own] = [zonesOf(keys), zone(keys)];
-  const names = [...zones.filter((it) => it === own), ...zones, ...(zones[0] ? [] : ['defaultZone'])]
+  const names = [
+    ...zones.filter((it) => it === own),
+    ...zones,
+    ...(zones[0] ? [] : ['defaultZone']),
+  ]
     .map((it) => `${SERVICE_URL}.${keys.find(`${SERVICE_URL}.${it}`)?.value ? it : 'defaultZone'}`)
     .filter((name) => keys.find(name)?.value);
   const urls = (): string[] => names.flatMap((name) => splitList(keys.text(name) ?? ''));
