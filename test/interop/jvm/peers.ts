@@ -7,6 +7,7 @@ export const PEERS = {
   ribbon: 'interop.RibbonOracle',
   'eureka-server': 'interop.EurekaServer',
   'spring-service': 'interop.SpringService',
+  'fleet-member': 'interop.FleetMember',
   'nacos-2': 'com.alibaba.nacos.Nacos2',
   'nacos-3': 'interop.Nacos3',
   'nacos-client': 'interop.NacosClient',

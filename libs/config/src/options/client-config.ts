@@ -28,7 +28,10 @@ export interface ClientConfig extends Resolved {
 // oxlint-disable-next-line typescript/no-unsafe-declaration-merging -- the class is only a token
 export abstract class ClientConfig {}
 
-/** Merges a service's layers of options, of which the last has the highest precedence. */
+/**
+ * Merges a service's layers of options, of which the last has the highest precedence.
+ * A registry that was given as text must have been made by now.
+ */
 export function resolveClientConfig(
   name: string,
   zone: string | undefined,
@@ -49,6 +52,7 @@ export function resolveClientConfig(
     name,
     zone,
     serviceId: merged.serviceId ?? name,
+    registry: merged.registry as ClientConfig['registry'],
     serverList,
     updater: partsOf('updater', layers, ownParts, updater)[0]!,
     rule: partsOf('rule', layers, ownParts)[0]!,

@@ -95,8 +95,9 @@ describe('readProperties', () => {
     expect(layer.optionsOf('__proto__')).toEqual({ secure: true });
     expect(layer.optionsOf('constructor')).toBeUndefined();
     expect(Object.entries(layer.defaults.match!)).toEqual([['constructor', 'x']]);
-    expect(refusal({ 'ribbon.__proto__.polluted': 1 })).toContain('unknown key');
-    expect(refusal({ 'ribbon.retry.constructor': 1 })).toContain('unknown key');
+    expect(
+      read({ 'ribbon.__proto__.polluted': 1, 'ribbon.retry.constructor': 1 }).warnings,
+    ).toEqual([expect.stringContaining('unknown key'), expect.stringContaining('unknown key')]);
     expect({}).not.toHaveProperty('polluted');
   });
 });
@@ -226,12 +227,12 @@ describe("Ribbon's switches", () => {
 
   it("warn of a service's key that cannot count", () => {
     const { warnings } = read({
-      'zuul.ribbon.eager-load.enabled': true,
+      'b.ribbon.eager-load.enabled': true,
       'ribbon.eureka.enabled': false,
       'a.ribbon.eureka.enabled': true,
     });
     expect(warnings).toEqual([
-      expect.stringMatching(/^zuul.* it is for the whole app/),
+      expect.stringMatching(/^b.* it is for the whole app/),
       expect.stringMatching(/^a\.ribbon.* while ribbon.eureka.enabled .* is false/),
     ]);
   });
@@ -368,7 +369,7 @@ describe('a mistake', () => {
       '"niws.loadbalancer.a.circuitTripMaxTimeoutSeconds"',
     ],
     ['ribbon.ReadTimeout.x', 1, 'unknown key'],
-    ['ribbon.ReadTimeout', '', 'has no value'],
+    ['ribbon.readTimeoutMs', '', 'has no value'],
     ['ribbon.ReadTimeout', -1, 'from 1 to'],
     ['ribbon.MaxAutoRetries', 1.5, 'expected a whole number from 0 to 100, got 1.5'],
     ['ribbon.IsSecure', 'maybe', 'expected true or false'],

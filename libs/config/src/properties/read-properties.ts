@@ -74,7 +74,7 @@ export function readProperties(
   const switchedOff =
     registry === false && !spring?.registry ? lastOnRegistry(assignments) : undefined;
   const origin = (url ?? switchedOff)?.property ?? spring?.origin;
-  const found = url ? registries.resolve(url.value as string) : spring?.registry;
+  const found = url ? registries.resolve<never>(url.value as string) : spring?.registry;
   const registration =
     reading.register &&
     (found ? 'register' in found : reading.hasRegistry) &&

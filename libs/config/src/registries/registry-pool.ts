@@ -12,7 +12,7 @@ export class RegistryPool {
   }
 
   /** Anything but text is returned as it is. */
-  resolve<T>(given: T | string): T | Registry {
+  resolve<T extends object | false | undefined = never>(given: T | string): T | Registry {
     return typeof given === 'string' ? this.of(parseRegistryUrl(given)) : given;
   }
 }

@@ -33,6 +33,15 @@ describe('PingUrl', () => {
     expect(backend.requests).toMatchObject([{ method: 'GET', url }]);
   });
 
+  it("asks the management port on the server's host", async () => {
+    const [main, management] = await startBackends(2);
+    const ping = pingUrl({ port: management!.port });
+    expect(await ping.isAlive(createServer(main!.address))).toBe(true);
+    management!.handler = answer(503);
+    expect(await ping.isAlive(createServer(main!.address))).toBe(false);
+    expect([main!.requests.length, management!.requests.length]).toEqual([0, 2]);
+  });
+
   it.each([
     [200, 'grüß', 'grüß', true],
     [200, '', '', true],

@@ -22,8 +22,11 @@ const LINK_VARIABLE = /_SERVICE_HOST$|_SERVICE_PORT(_(?!.*RIBBON_).*)?$|_PORT_\d
 const LINK_VALUE = /^(tcp|udp|sctp):\/\//;
 
 /** Whether a key is surely somebody else's, whatever it spells. */
-export function isUnrelated({ key, value }: Property): boolean {
-  if (findFreeForm(wordsOf(key))) return true;
+export function isUnrelated(property: Property): boolean {
+  return findFreeForm(wordsOf(property.key)) !== undefined || isGenerated(property);
+}
+
+export function isGenerated({ key, value }: Property): boolean {
   if (!isVariable(key)) return false;
   return LINK_VARIABLE.test(key) || (key.endsWith('_PORT') && LINK_VALUE.test(String(value)));
 }

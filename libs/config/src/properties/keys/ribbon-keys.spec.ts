@@ -134,7 +134,7 @@ const SPELLINGS = [
 
 describe("Ribbon's keys", () => {
   it.each(CASES)('%s = %s', (key, text, settings) => {
-    const { needs } = TABLE[key]!;
+    const { needs, isRisky } = TABLE[key]!;
     const read = (spell: (key: string) => string, service?: string) =>
       settingsFrom({
         [spell(inFull(key, service))]: text,
@@ -143,9 +143,13 @@ describe("Ribbon's keys", () => {
 
     // An empty variable is not set.
     for (const spell of text ? SPELLINGS : SPELLINGS.slice(0, 2)) {
-      expect(read(spell)).toEqual({ defaults: settings });
+      const isUnknownToRibbon = isRisky && spell === SPELLINGS[1];
+      const warnings = isUnknownToRibbon
+        ? [expect.stringContaining('Ribbon reads only')]
+        : undefined;
+      expect(read(spell)).toEqual({ defaults: settings, warnings });
       if (inFull(key) === inFull(key, 'my-users')) continue;
-      expect(read(spell, 'my-users')).toEqual({ defaults: {}, 'my-users': settings });
+      expect(read(spell, 'my-users')).toEqual({ defaults: {}, 'my-users': settings, warnings });
     }
   });
 

@@ -79,6 +79,6 @@ function nearest(written: string, names: readonly string[]): Near | undefined {
   const bare = (name: string): string => squash(name.slice(0, 200)).replace(UNIT, '');
   return names
     .map((name) => ({ name, edits: distance(bare(name), bare(written)) }))
-    .filter(({ name, edits }) => edits <= Math.min(4, squash(name).length / 4))
+    .filter(({ name, edits }) => edits <= Math.min(4, bare(name).length / 4))
     .sort((a, b) => a.edits - b.edits)[0];
 }

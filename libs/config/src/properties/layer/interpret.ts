@@ -93,9 +93,10 @@ function readValues(
     if (service) checkServiceName(service);
     const text = unquote(property.means?.text ?? textOf(property));
     checkText(text, property, target, warn);
+    if (ribbonKey && text === '' && target.form.kind !== 'list') ignore('it has no value');
     if (ribbonKey?.isRisky && asBoolean(text)) warnIfRibbonIgnores(property, ribbonKey, warn);
     return ribbonKey?.read
-      ? [{ path: target.path, value: ribbonKey.read(text || fail('has no value')) }]
+      ? [{ path: target.path, value: ribbonKey.read(text) }]
       : read(target, text);
   } catch (error) {
     if (error instanceof LoadBalancerConfigError) throw error;
@@ -120,9 +121,21 @@ function checkText(text: string, property: Property, { path }: Target, warn: War
 
 /** A Java service that shares the file would not do what this app then does. */
 function warnIfRibbonIgnores(property: Property, ribbonKey: RibbonKey, warn: Warn): void {
-  const name = Object.keys(CLIENT_KEYS).find((it) => CLIENT_KEYS[it] === ribbonKey)!;
-  if (isVariable(property.key) || property.key.endsWith(name)) return;
+  if (isVariable(property.key) || isSpeltAsInRibbon({ property, ribbonKey })) return;
+  const name = ribbonsName(ribbonKey)!;
   warn(property, `takes effect here, so a POST may be sent again. Ribbon reads only "${name}".`);
+}
+
+function ribbonsName(ribbonKey: RibbonKey | undefined): string | undefined {
+  return Object.keys(CLIENT_KEYS).find((name) => CLIENT_KEYS[name] === ribbonKey);
+}
+
+function isSpeltAsInRibbon({
+  property,
+  ribbonKey,
+}: Pick<Assignment, 'property' | 'ribbonKey'>): boolean {
+  const name = ribbonsName(ribbonKey);
+  return name !== undefined && property.key.endsWith(`.${name}`);
 }
 
 function read({ path, form }: Target, text: string): Value[] {
@@ -152,6 +165,15 @@ function settle(earlier: Assignment[], later: Assignment[], warn: Warn): Assignm
 
   if (before.key !== after.key) {
     if (later[0]!.value === undefined) return earlier;
+    // Ribbon reads its own spelling of a key, and passes over any other.
+    const [kept, dropped] = isSpeltAsInRibbon(later[0]!) ? [later, earlier] : [earlier, later];
+    if (isSpeltAsInRibbon(kept[0]!) && kept[0]!.ribbonKey === dropped[0]!.ribbonKey) {
+      warn(
+        dropped[0]!.property,
+        `has no effect: ${nameOf(kept[0]!.property)} sets the same option`,
+      );
+      return kept;
+    }
     refuse(after, `sets the same option as ${nameOf(before)}, to another value. Keep one of them.`);
   }
   warn(before, `has no effect: it is set again at ${after.origin}`);

@@ -30,6 +30,8 @@ export interface Loading {
 /** A file's path, or an object's keys. */
 type Source = string | Document;
 
+type Found = Omit<Loaded, 'textOf'>;
+
 export function loadSources(given: readonly unknown[], spring: boolean, loading: Loading): Loaded {
   const sources = given.map((source, index): Source => {
     if (typeof source === 'string') return source;
@@ -40,7 +42,7 @@ export function loadSources(given: readonly unknown[], spring: boolean, loading:
   const afterFiles = sources.findLastIndex((source) => typeof source === 'string') + 1;
   const visible = sources.toSpliced(afterFiles, 0, environment);
 
-  const { documents, unread } = (spring ? asSpringDoes : asListed)(visible, loading);
+  const { documents, unread } = (spring ? asSpringDoes : asListed)(visible, environment, loading);
   return {
     documents: documents.filter((document) => document !== environment),
     textOf: placeholdersIn(documents, loading.host),
@@ -49,13 +51,12 @@ export function loadSources(given: readonly unknown[], spring: boolean, loading:
 }
 
 /** Reads the listed files alone, each from top to bottom. */
-function asListed(sources: readonly Source[], loading: Loading): Omit<Loaded, 'textOf'> {
+function asListed(sources: readonly Source[], unlisted: Document, loading: Loading): Found {
   const { files, host, warn } = loading;
   const listed = sources.filter((source) => typeof source === 'string');
   const all = sources.flatMap((it) => (typeof it === 'string' ? files.documentsOf(it) : [it]));
   const conditional = new Set(listed.flatMap((it) => files.documentsOf(it)).filter(isConditional));
   const always = all.filter((document) => !conditional.has(document));
-  if (listed.length === 0) return { documents: all, unread: [] };
 
   let profiles: Profiles | undefined;
   try {
@@ -70,11 +71,13 @@ function asListed(sources: readonly Source[], loading: Loading): Omit<Loaded, 't
     .flat()
     .flatMap((location) => filesAt(location, profiles?.active ?? []))
     .filter((file) => existsSync(file) && !listed.some((it) => resolve(it) === resolve(file)));
-  const unfollowed = documents.flatMap((document) =>
-    [...IMPORT_KEYS, INLINE_JSON, ...(conditional.has(document) ? [INCLUDE] : [])].flatMap((key) =>
-      settingsOf(document, key).slice(0, 1),
-    ),
-  );
+  const unfollowed = documents
+    .filter((document) => document !== unlisted)
+    .flatMap((document) =>
+      [...IMPORT_KEYS, INLINE_JSON, ...(conditional.has(document) ? [INCLUDE] : [])].flatMap(
+        (key) => settingsOf(document, key).slice(0, 1),
+      ),
+    );
   const reordered = listed.filter((file) => {
     const applying = files.documentsOf(file).filter((it) => it.length && documents.includes(it));
     const places = applying.map((document) => profiles?.placeOf(document) ?? -2);
@@ -90,12 +93,14 @@ function filesAt({ stem, endings }: Location, profiles: readonly string[]): stri
 }
 
 /** Files name profiles, and profiles name more files, so it searches until nothing is added. */
-function asSpringDoes(sources: readonly Source[], loading: Loading): Omit<Loaded, 'textOf'> {
+function asSpringDoes(sources: readonly Source[], unlisted: Document, loading: Loading): Found {
   const { files, host, warn } = loading;
   const listed = sources.filter((source) => typeof source === 'string');
   const locations = locationsBeside(listed);
   const objects = new Map(
-    sources.filter((it) => typeof it !== 'string').map((it) => [it, [it, ...inlineJson(it)]]),
+    sources
+      .filter((it) => typeof it !== 'string')
+      .map((it) => [it, it === unlisted ? [it] : [it, ...inlineJson(it)]]),
   );
   const textAmong = (found: readonly Document[]): TextOf =>
     placeholdersIn([...found, ...[...objects.values()].flat()], host);
@@ -109,7 +114,7 @@ function asSpringDoes(sources: readonly Source[], loading: Loading): Omit<Loaded
         return locations.get(source)!.flatMap((location) => spring.at(location, source));
       }
       const own = objects.get(source)!.map((document) => ({ document, isConditional: false }));
-      return [...spring.importsOf(source), ...own];
+      return source === unlisted ? own : [...spring.importsOf(source), ...own];
     });
   };
 

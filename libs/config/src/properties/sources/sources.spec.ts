@@ -55,7 +55,7 @@ describe('a file', () => {
   it.each([
     [
       'a.properties',
-      'ribbon.read-timeout : 5s\n! note\nRIBBON.OKTORETRYONALLOPERATIONS "TRUE"\n  demo.ribbon.list_of_servers = a:1 , b:2, ',
+      'ribbon.read-timeout : 5s\n! note\nRIBBON.RETRY.ALLMETHODS "TRUE"\n  demo.ribbon.list_of_servers = a:1 , b:2, ',
     ],
     [
       'a.properties',

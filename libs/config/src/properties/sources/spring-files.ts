@@ -1,6 +1,5 @@
 import { resolve } from 'node:path';
-import { LoadBalancerConfigError, quote } from '../../../../base/src/door';
-import { splitList } from '../../../../base/src/door';
+import { LoadBalancerConfigError, quote, splitList } from '../../../../base/src/door';
 import { type Document, type Property, refuse, settingsOf, type Warn } from '../property';
 import type { Files } from './files';
 import { importedLocation, type Location } from './locations';

@@ -1,4 +1,4 @@
-import { asBoolean } from '../../../../base/src/door';
+import { asBoolean, durationIn } from '../../../../base/src/door';
 import { ignore } from '../../no-effect';
 import type { IdleKeys } from './idle-keys';
 
@@ -37,6 +37,10 @@ export const sets = (key: string, more?: Partial<ClientKey>): ClientKey => ({
   gives: (text, { rest }) => (text ? { [[key, ...rest].join('.')]: text } : {}),
   ...more,
 });
+/** Several keys set it. In one unit, those that agree are seen to. */
+export const setsRefresh = (unit: 's' | 'ms'): ClientKey => ({
+  gives: (text): Translation => (text ? { refreshIntervalMs: `${durationIn(unit)(text)}` } : {}),
+});
 const setsField = (field: string): ClientKey => ({
   gives: (text, { rest: [index, ...name] }) => ({
     [['listOfServers', index, field, ...name].join('.')]: text,
@@ -70,7 +74,8 @@ function configuration(written: string, { setting, shared, service }: KeyContext
     ignore('no part does that here. The nearest are "match", and ConsistentHashRule with a "key"');
   }
   const [sharedRole, , otherwise] = CONFIGURATIONS.get(shared('configurations') ?? '') ?? [];
-  const hasPath = setting('health-check.path.default') ?? setting(`health-check.path.${service}`);
+  const hasPath =
+    setting('health-check.path.default') ?? (service && setting(`health-check.path.${service}`));
   return {
     ...(service && sharedRole && { [sharedRole]: otherwise! }),
     ...(role && { [role]: part! }),
@@ -146,9 +151,9 @@ export const CLIENT_KEYS: ClientKeys = {
 
   ...under([LOAD_BALANCER], {
     zone: sets('zone'),
-    'cache.ttl': sets('refreshIntervalMs'),
-    'eager-load.clients': sets('eagerLoad.clients'),
-    'eager-load.clients.#': sets('eagerLoad.clients'),
+    'cache.ttl': setsRefresh('ms'),
+    'eager-load.clients': sets('eagerLoad'),
+    'eager-load.clients.#': sets('eagerLoad'),
     'nacos.enabled': {
       gives: (flag): Translation => (asBoolean(flag) ? { rule: 'NacosRule' } : {}),
     },

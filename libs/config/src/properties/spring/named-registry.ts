@@ -21,9 +21,10 @@ export class NamedRegistry {
     readonly table: RegistryKeys,
     private readonly keys: SpringKeys,
   ) {
-    const [isWithin, isForeign] = ['*', table.foreign].map((it) => anyOf(it, `${table.prefix}.`));
+    const isWithin = anyOf(table.only ?? '*', `${table.prefix}.`);
+    const isForeign = anyOf(table.foreign ?? '', `${table.prefix}.`);
     this.own = keys.all.filter(
-      ({ words, property }) => isWithin!(words) && !isForeign!(words) && property.value !== '',
+      ({ words, property }) => isWithin(words) && !isForeign(words) && property.value !== '',
     );
   }
 

@@ -8,6 +8,7 @@ import type { Loaded } from '../sources/load-sources';
 import { CLIENT_KEYS, CLIENT_PREFIXES, IDLE_CLIENT_KEYS } from './client-keys';
 import { warnOfIdleKeys } from './idle-keys';
 import { anyOf } from './key-pattern';
+import { mergeSettings } from './merge-settings';
 import { NamedRegistry } from './named-registry';
 import { CONSUL } from './registries/consul-keys';
 import { EUREKA } from './registries/eureka-keys';
@@ -71,7 +72,8 @@ export function readSpringCloud(
   const table = { ...CLIENT_KEYS, ...chosen?.named.table.clientKeys };
   const isOtherThanEureka = chosen && chosen.named.table !== EUREKA;
   const given = isOtherThanEureka ? loaded.documents.map(withoutEurekaSwitch) : loaded.documents;
-  const { documents, unread } = translate(given, keys, table, options);
+  const { settings, unread } = translate(keys, table);
+  const documents = mergeSettings(given, settings, options, warn);
   const isAboutClients = anyOf(CLIENT_PREFIXES);
   const idle = unread.filter(({ words }) => isAboutClients(words));
   warnOfIdleKeys(idle, IDLE_CLIENT_KEYS, '', keys);
@@ -135,10 +137,7 @@ function withoutEurekaSwitch(document: Document): Document {
 function recordOf(keys: SpringKeys, named?: NamedRegistry): OwnRecord {
   const record = named?.record();
   if (record?.service) return { ...record, service: record.service };
-  const name = keys.text(NAME);
-  if (!name) throw new LoadBalancerConfigError('register', `needs ${NAME} in "properties"`);
-  const service = keys.blaming(keys.find(NAME)!, () =>
-    serviceName(named?.table.spell?.(name) ?? name),
-  );
-  return { ...record, service: service! };
+  const service = keys.value(NAME, (name) => serviceName(named?.table.spell?.(name) ?? name));
+  if (!service) throw new LoadBalancerConfigError('register', `needs ${NAME} in "properties"`);
+  return { ...record, service };
 }

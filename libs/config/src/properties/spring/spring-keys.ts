@@ -1,6 +1,12 @@
-import { asBoolean, LoadBalancerConfigError, messageOf } from '../../../../base/src/door';
+import {
+  LoadBalancerConfigError,
+  messageOf,
+  readBoolean,
+  type Reader,
+} from '../../../../base/src/door';
 import { NoEffect } from '../../no-effect';
 import { isIndex, isVariable, squash, wordsOf } from '../../spelling';
+import { isGenerated } from '../keys/foreign-keys';
 import { groupBy, refuseValue } from '../layer/assignment';
 import type { Property, Warn } from '../property';
 import type { Loaded } from '../sources/load-sources';
@@ -32,6 +38,7 @@ export class SpringKeys {
       document
         // An empty variable is how shells and Compose files say "not set".
         .filter(({ key, value }) => ROOTS.test(key) && !(value === '' && isVariable(key)))
+        .filter((property) => !isGenerated(property))
         .map((property) => ({ property, words: wordsOf(property.key), rank })),
     );
     this.#byName = groupBy(this.all, ({ words }) => squash(withoutIndex(words).join('')));
@@ -52,10 +59,13 @@ export class SpringKeys {
     return given.map(({ property }) => this.textOf(property)).join(',') || undefined;
   }
 
-  is(key: string, flag: boolean): boolean {
+  value<T>(key: string, read: Reader<T>): T | undefined {
     const text = this.text(key);
-    if (text === undefined) return false;
-    return (asBoolean(text) ?? refuseValue(this.find(key)!, 'expected true or false')) === flag;
+    return text === undefined ? undefined : this.blaming(this.find(key)!, () => read(text));
+  }
+
+  is(key: string, flag: boolean): boolean {
+    return this.value(key, readBoolean) === flag;
   }
 
   /** The entries of a map, whose names keep their spelling. A variable's has `joiner` for each `_`. */

@@ -24,7 +24,7 @@ export const CONSUL: RegistryKeys = {
   addressKey: 'host',
   address: addressIn([`${PREFIX}.host`], (host, keys) => {
     const scheme = host.includes('://') ? '' : `${keys.text(`${PREFIX}.scheme`) ?? 'http'}://`;
-    const origin = withPort(scheme + host, port(keys.text(`${PREFIX}.port`)) ?? 8500);
+    const origin = withPort(scheme + host, keys.value(`${PREFIX}.port`, port) ?? 8500);
     return { url: origin + (keys.text(`${PREFIX}.path`)?.replace(/^\/?/, '/') ?? '') };
   }),
   zone: (keys) => keys.text(`${PREFIX}.discovery.instance-zone`),
@@ -54,9 +54,9 @@ export const CONSUL: RegistryKeys = {
     secure: from('discovery.scheme', (scheme) => /^https$/i.test(scheme)),
   },
   metadata: 'discovery.metadata',
-  foreign: 'config.* retry.* binder.*',
+  foreign: 'config.* retry.* binder.* ribbon.*',
   idle: {
-    harmless: `host port scheme path ribbon.enabled discovery.instance-zone discovery.heartbeat.*
+    harmless: `host port scheme path discovery.instance-zone discovery.heartbeat.*
       discovery.health-check-path discovery.health-check-url discovery.health-check-interval
       discovery.health-check-timeout discovery.health-check-critical-timeout discovery.order
       discovery.health-check-headers.* discovery.health-check-tls-skip-verify discovery.fail-fast

@@ -1,6 +1,6 @@
 import { readBoolean, splitList } from '../../../../../base/src/door';
 import { squash } from '../../../spelling';
-import type { Translation } from '../client-keys';
+import { setsRefresh, type Translation } from '../client-keys';
 import type { SpringKeys } from '../spring-keys';
 import {
   type Address,
@@ -83,11 +83,10 @@ export const EUREKA: RegistryKeys = {
     'eureka.client.fetch-registry': {
       gives: (text): Translation => (flag(text || 'true') ? {} : { registry: 'false' }),
     },
-    'eureka.client.registry-fetch-interval-seconds': {
-      gives: (text): Translation => (text ? { refreshIntervalMs: `${seconds(text)}` } : {}),
-    },
+    'eureka.client.registry-fetch-interval-seconds': setsRefresh('s'),
   },
-  foreign: 'server.* dashboard.* environment datacenter',
+  // The rest is a Eureka server's, or the app's own, as EUREKA_URL is.
+  only: 'client.* instance.* service-url.*',
   idle: {
     harmless: `client.service-url.* client.region client.availability-zones.* client.healthcheck.*
       client.fetch-registry client.registry-fetch-interval-seconds client.order client.refresh.*

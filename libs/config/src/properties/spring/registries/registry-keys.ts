@@ -46,8 +46,9 @@ export interface RegistryKeys {
   readonly zone?: (keys: SpringKeys) => string | undefined;
   /** Written in full. */
   readonly clientKeys?: ClientKeys;
-  /** What stands under `prefix` but is not about discovery. */
-  readonly foreign: string;
+  /** What under `prefix` is about discovery: all but `foreign`, or where that is open-ended, `only`. */
+  readonly foreign?: string;
+  readonly only?: string;
   readonly idle: IdleKeys;
 }
 
