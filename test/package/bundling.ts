@@ -1,3 +1,4 @@
+import fs from 'node:fs/promises';
 import path from 'node:path';
 import { run } from './packing';
 
@@ -17,4 +18,22 @@ export async function bundleWithEsbuild(folder: string, entry: string, flags: st
   const settings = ['--bundle', '--platform=node', `--outfile=${bundle}`];
   await run(folder, esbuild, entry, ...settings, ...externals, ...flags);
   return bundle;
+}
+
+/** Minified, with every package inside. An error fails the build; Nest's own code draws warnings. */
+export async function bundleWithWebpack(folder: string, entry: string) {
+  const output = { path: path.join(folder, '..'), filename: 'webpack.cjs' };
+  const settings = JSON.stringify({
+    mode: 'production',
+    target: 'node',
+    entry: `./${entry}`,
+    output,
+  });
+  const externals = `/^(${NESTS_OWN.join('|').replaceAll('/', '\\/')})/`;
+  await fs.writeFile(
+    path.join(folder, 'webpack.config.cjs'),
+    `module.exports = { ...${settings}, externalsType: 'commonjs', externals: ${externals} };`,
+  );
+  await run(folder, path.join(folder, 'node_modules/.bin/webpack'));
+  return path.join(output.path, output.filename);
 }

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { ENTRY_POINTS, manifest } from '../support/manifest';
-import { bundleWithEsbuild } from './bundling';
+import { bundleWithEsbuild, bundleWithWebpack } from './bundling';
 import { packWorkingTree, run } from './packing';
 
 const OPTIONAL_PEERS = Object.keys(manifest.peerDependenciesMeta);
@@ -36,6 +36,8 @@ const CONSUMERS = [
       '@jest/globals': '30',
       'ts-jest': '29',
       esbuild: '0.25',
+      webpack: '5',
+      'webpack-cli': '6',
     },
   },
   {
@@ -47,6 +49,14 @@ const CONSUMERS = [
     packages: { '@nestjs/axios': '3', axios: OLDEST_AXIOS, typescript: '5' },
   },
 ] as const;
+
+const MISSING = 'needs a package that is not installed. Run: npm install';
+const BY_TEXT = {
+  springCloud: 8081,
+  eureka: 8081,
+  etcd: `RIBBON_REGISTRY (properties[0]): etcd: ${MISSING} etcd3`,
+  zookeeper: `registry: ZooKeeper: ${MISSING} --save-exact node-zookeeper-client@1.1.3`,
+};
 
 let home: string;
 let sources: Awaited<ReturnType<typeof packWorkingTree>>;
@@ -146,6 +156,10 @@ describe.each(CONSUMERS.map((consumer) => [consumer.name, consumer] as const))(
         );
       });
 
+      it('takes a registry as text, and names a package that it lacks', async () => {
+        expect(JSON.parse(await node('dist/by-text.js'))).toEqual(BY_TEXT);
+      });
+
       if ('jest' in packages) {
         it('passes its Jest tests', async () => {
           await node('node_modules/jest/bin/jest.js', '--json', '--outputFile=jest.json');
@@ -165,8 +179,16 @@ describe.each(CONSUMERS.map((consumer) => [consumer.name, consumer] as const))(
             expect(plain.script).toContain('setInterval');
             expect(bundled.script).toBe(plain.script);
             expect(bundled.policy).toBe(plain.policy);
+            expect(bundled.rules).toEqual(['PeakEwmaRule']);
           },
         );
+
+        it.each([
+          ['esbuild', () => bundleWithEsbuild(folder, 'dist/by-text.js', ['--minify'])],
+          ['webpack', () => bundleWithWebpack(folder, 'dist/by-text.js')],
+        ])('does the same with a registry as text when bundled by %s', async (_, bundle) => {
+          expect(JSON.parse(await run(home, process.execPath, await bundle()))).toEqual(BY_TEXT);
+        });
       }
     });
 

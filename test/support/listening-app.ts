@@ -21,7 +21,7 @@ class PortController {
 }
 
 /** A real Nest app on loopback that answers `/port` with its port. It closes when the test ends. */
-export async function startListeningApp(options: LoadBalancerOptions) {
+export async function startListeningApp(options: LoadBalancerOptions, onPort = 0) {
   const module = await Test.createTestingModule({
     imports: [HttpModule, LoadBalancerModule.forRoot(options)],
     controllers: [PortController],
@@ -31,7 +31,7 @@ export async function startListeningApp(options: LoadBalancerOptions) {
   const events: LoadBalancerEvent[] = [];
   client.events$.subscribe((event) => events.push(event));
   onTestFinished(() => app.close());
-  await app.listen(0, '127.0.0.1');
+  await app.listen(onPort, '127.0.0.1');
   const port: number = app.getHttpServer().address().port;
   const axios = app.get<HttpService>(LOAD_BALANCED_HTTP).axiosRef;
   return { app, client, events, port, axios, registration: app.get(ServiceRegistration) };

@@ -34,7 +34,7 @@ export function classPathOf(peer: Peer) {
 }
 
 /** The arguments of `java` for a peer, tuned to start quickly. */
-export const javaArguments = (peer: Peer, heapMiB = 256) => [
+export const javaArguments = (peer: Peer, heapMiB = 256, classPath = classPathOf(peer)) => [
   `-Xmx${heapMiB}m`,
   '-Xmn96m',
   '-XX:+UseSerialGC',
@@ -45,7 +45,7 @@ export const javaArguments = (peer: Peer, heapMiB = 256) => [
   `-Djdk.net.hosts.file=${fileOf('hosts')}`,
   '-Djava.net.preferIPv4Stack=true',
   '-cp',
-  classPathOf(peer).join(path.delimiter),
+  classPath.join(path.delimiter),
   PEERS[peer],
 ];
 

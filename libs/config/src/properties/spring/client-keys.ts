@@ -21,7 +21,7 @@ export interface ClientKey {
   /** The key under `spring.cloud.loadbalancer`, and the value it needs for this one to count. */
   readonly needs?: readonly [key: string, value: string];
   /** Whether Ribbon's key for the same option gives way to it, as it does in Spring. */
-  readonly beatsRibbon?: true;
+  readonly beatsRibbon?: boolean;
 }
 
 /** By pattern. `<service>` is a service's name, or `default` for all. An earlier row wins. */
