@@ -1,27 +1,35 @@
 import { type Clock, Condition } from '../../../base/src/door';
-import type { BreakerConfig } from '../options/balancing-options';
+import type { OpenCause } from '../reporting/events';
 import type { Reporter } from '../reporting/reporter';
-import { haveSameItems } from '../servers/per-list';
+import { haveSameItems, narrow } from '../servers/per-list';
 import { isSameServer, type Server, zoneOf } from '../servers/server';
 import type { LiveStats } from '../stats/live-stats';
 import { ZoneTally } from '../stats/zone-tally';
-import type { FailureKind } from './circuit-breaker';
+import { Ejections } from './ejections';
 import { Member } from './member';
 
 /** A server that drops off the list and returns keeps its record, within these bounds. */
 const DEPARTED = { keptMs: 30 * 60_000, most: 1000 };
+
+export type Tolerance = (open: Member) => boolean;
 
 /** The servers of one service, and which of them are healthy. */
 export class Roster {
   all: readonly Server[] = [];
   /** Notified when the list or any server's health changes. */
   readonly changes: Condition;
-  #members = new Map<string, Member>();
-  /** A short cut for picks: in a long list, the way by id costs twice the cache misses. */
-  #stats = new Map<Server, LiveStats>();
+  readonly ejections: Ejections;
+  /** In the order of the list. */
+  members: readonly Member[] = [];
+  readonly #byId = new Map<string, Member>();
+  /** A short cut: in a long list, the way by id costs twice the cache misses. */
+  readonly #byServer = new Map<Server, Member>();
+  #listings = 0;
   readonly #departed = new Map<string, Member>();
   #zones = new Map<string | undefined, ZoneTally>();
   #healthy: readonly Server[] = [];
+  #open: readonly Member[] = [];
+  readonly #widened = new Map<Tolerance, readonly Server[]>();
   /** When `#healthy` must be worked out again: at once after a change, else at the next trial. */
   #staleAt = Infinity;
 
@@ -30,6 +38,11 @@ export class Roster {
     private readonly reporter: Reporter,
   ) {
     this.changes = new Condition(clock);
+    this.ejections = new Ejections(clock, {
+      size: () => this.all.length,
+      isListed: (member) => this.listed(member.server.id) === member,
+      touch: (member) => this.touch(member),
+    });
   }
 
   /** The same array until its contents change. */
@@ -38,55 +51,67 @@ export class Roster {
     return this.#healthy;
   }
 
-  get members(): Member[] {
-    return [...this.#members.values()];
+  /** The healthy servers, and those in service that `tolerates` lets past their open breaker. */
+  healthyOr(tolerates: Tolerance): readonly Server[] {
+    const { healthy } = this;
+    if (this.#open.length === 0) return healthy;
+    let servers = this.#widened.get(tolerates);
+    if (!servers) {
+      const more = this.#open.filter((it) => it.isInService && tolerates(it));
+      const wanted = new Set([...healthy, ...more.map(({ server }) => server)]);
+      servers = wanted.size === healthy.length ? healthy : narrow(this.all, (it) => wanted.has(it));
+      this.#widened.set(tolerates, servers);
+    }
+    return servers;
   }
 
   listed(id: string): Member | undefined {
-    return this.#members.get(id);
+    return this.#byId.get(id);
   }
 
   /** Also finds a server that has left; one that was never listed gets a blank record. */
   memberOf(server: Server): Member {
     const { id } = server;
-    return this.#members.get(id) ?? this.#departed.get(id) ?? new Member(server, this.clock);
+    return this.#byId.get(id) ?? this.#departed.get(id) ?? new Member(server, this.clock);
   }
 
   statsOf(server: Server): LiveStats {
-    return this.#stats.get(server) ?? this.memberOf(server).stats;
+    return (this.#byServer.get(server) ?? this.memberOf(server)).stats;
   }
 
   /** Swaps the list. `prepare` sees each new or changed member before any pick can. */
   replace(servers: readonly Server[], prepare: (member: Member, isNew: boolean) => void): void {
     const now = this.clock.now();
     this.#forgetDeparted(now);
-    const before = this.#members;
-    const members = new Map<string, Member>();
+    const listing = ++this.#listings;
+    const members: Member[] = [];
     const added: Server[] = [];
     const changed: Server[] = [];
     for (const server of servers) {
-      if (members.has(server.id)) continue;
-      const member = this.memberOf(server);
-      members.set(server.id, member);
-      const isNew = !before.has(server.id);
+      const member = this.#byServer.get(server) ?? this.memberOf(server);
+      if (member.listing === listing) continue;
+      member.listing = listing;
+      members.push(member);
+      const isNew = member.announced === undefined;
       if (!isNew && isSameServer(member.server, server)) continue;
-      member.server = server;
+      this.#byServer.delete(member.server);
+      this.#byServer.set((member.server = server), member);
       prepare(member, isNew);
       (isNew ? added : changed).push(server);
       if (isNew) this.#admit(member, now);
     }
-    const removed = this.all.filter(({ id }) => !members.has(id));
-    for (const { id } of removed) this.#dismiss(before.get(id)!, now);
+    const gone = this.members.filter((member) => member.listing !== listing);
+    for (const member of gone) this.#dismiss(member, now);
     // A registry may shuffle its answer; that alone is no change.
-    if (added.length + changed.length + removed.length === 0) return;
+    if (added.length + changed.length + gone.length === 0) return;
 
-    this.#members = members;
-    this.#stats = new Map(this.members.map(({ server, stats }) => [server, stats]));
-    this.all = Object.freeze([...this.#stats.keys()]);
+    this.members = members;
+    this.all = Object.freeze(members.map(({ server }) => server));
     this.#staleAt = -Infinity;
     this.#forgetDeparted(now);
+    const removed = gone.map(({ server }) => server);
     this.reporter.emit({ type: 'servers-changed', added, removed, changed });
-    this.#capStatusOpenings();
+    this.ejections.relist([...added.map((server) => this.memberOf(server)), ...gone]);
     for (const server of changed) this.touch(this.memberOf(server));
     this.changes.notify();
   }
@@ -98,40 +123,14 @@ export class Roster {
     this.changes.notify();
   }
 
-  openBreaker(member: Member, kind: FailureKind, config: BreakerConfig): void {
-    const alreadyOut = member.breaker.openedBy === 'status';
-    if (kind === 'transport' || alreadyOut || this.#outByStatus().length < this.#statusCap) {
-      member.breaker.open(kind, this.clock.now(), config);
-    } else if (member.breaker.openedBy) {
-      member.breaker.close();
-    } else {
-      return;
-    }
-    this.touch(member);
-  }
-
-  closeBreakers(members = [...this.members, ...this.#departed.values()]): void {
-    for (const member of members) {
-      member.breaker.close();
-      this.touch(member);
-    }
-  }
-
-  /** When most servers answer 5xx the fault is likely elsewhere, and the rest must not drown. */
-  get #statusCap(): number {
-    return Math.floor(this.all.length / 2);
-  }
-
-  #outByStatus(): Member[] {
-    return this.members.filter(({ breaker }) => breaker.openedBy === 'status');
-  }
-
-  #capStatusOpenings(): void {
-    this.closeBreakers(this.#outByStatus().slice(this.#statusCap));
+  /** Closes the breakers that are open for these causes, also those of servers that have left. */
+  pardon(causes: readonly OpenCause[]): void {
+    this.ejections.pardon(causes, [...this.members, ...this.#departed.values()]);
   }
 
   #admit(member: Member, now: number): void {
     this.#departed.delete(member.server.id);
+    this.#byId.set(member.server.id, member);
     member.announced = member.state(now);
   }
 
@@ -139,6 +138,8 @@ export class Roster {
     member.leftAt = now;
     member.announced = undefined;
     member.stats.leaveZone();
+    this.#byId.delete(member.server.id);
+    this.#byServer.delete(member.server);
     this.#departed.set(member.server.id, member);
   }
 
@@ -156,20 +157,22 @@ export class Roster {
     const zones = new Map<string | undefined, ZoneTally>();
     for (const tally of this.#zones.values()) tally.reset();
     this.#staleAt = Infinity;
-    for (const member of this.#members.values()) {
+    for (const member of this.members) {
       const { server, breaker } = member;
       const isHealthy = member.isHealthy(now);
       if (isHealthy) healthy.push(server);
-      if (breaker.openedBy) open.push(member);
+      if (breaker.opening) open.push(member);
       if (!breaker.admits(now)) this.#staleAt = Math.min(this.#staleAt, breaker.trialAt);
 
       // A tally keeps its identity, so that a rule may hold on to it.
       const zone = zoneOf(server);
-      const tally = zones.get(zone) ?? this.#zones.get(zone) ?? new ZoneTally();
-      zones.set(zone, tally);
+      let tally = zones.get(zone);
+      if (!tally) zones.set(zone, (tally = this.#zones.get(zone) ?? new ZoneTally()));
       member.stats.enterZone(tally, isHealthy);
     }
     this.#zones = zones;
+    this.#open = open;
+    this.#widened.clear();
     if (!haveSameItems(healthy, this.#healthy)) this.#healthy = Object.freeze(healthy);
     for (const member of open) this.#announce(member, now);
   }
@@ -182,6 +185,7 @@ export class Roster {
     const isOfFirstList = previous === 'starting' && member.coldAt === -Infinity;
     if (state === 'up' && !isOfFirstList) member.coldAt = now;
     const reason = member.reason(now);
-    this.reporter.emit({ type: 'server-state', server, state, previous, reason });
+    const { cause } = member.breaker;
+    this.reporter.emit({ type: 'server-state', server, state, previous, reason, cause });
   }
 }

@@ -1,5 +1,5 @@
 import type { Clock, Random } from '../../../base/src/door';
-import type { Roster } from '../health/roster';
+import type { Roster, Tolerance } from '../health/roster';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { CallOptions } from '../options/call-options';
 import type { PickContext, Rule, ServerListFilter } from '../parts/contracts';
@@ -8,10 +8,21 @@ import { Sublists } from '../servers/per-list';
 import { matches, type Server } from '../servers/server';
 import { CheckedFilter, CheckedRule } from './checked-parts';
 import { SlowStart } from './slow-start';
+import { warnOfUnusedWeights } from './unused-weights';
 
 const NONE: readonly Server[] = Object.freeze([]);
+const MOST_DRAWS = 4;
+const LONG_LIST = 100;
 
-export interface PickerConfig extends Pick<BalancingConfig, 'match' | 'slowStartMs'> {
+const isOnlySlow: Tolerance = ({ breaker }) => breaker.cause === 'slow';
+const isOutlier: Tolerance = (member) => isOnlySlow(member) || member.breaker.cause === 'flaky';
+const failsQuickly: Tolerance = ({ breaker, conduct }) =>
+  breaker.cause !== 'stalled' && breaker.cause !== 'slow' && !conduct.hangs;
+
+export interface PickerConfig extends Pick<
+  BalancingConfig,
+  'match' | 'slowStartMs' | 'circuitBreaker'
+> {
   readonly rule: Rule;
   readonly filter: ServerListFilter | readonly ServerListFilter[];
 }
@@ -35,6 +46,7 @@ export class Picker {
   readonly #undrained = new Sublists();
   /** What went into the filters in the last first attempt, then what came out of each. */
   readonly #trail: (readonly Server[])[] = [];
+  #weighed = NONE;
 
   constructor(
     private readonly host: PickerHost,
@@ -49,12 +61,40 @@ export class Picker {
   }
 
   healthy(call: CallOptions, tried = NONE): Server | undefined {
-    return this.#pick(this.host.roster.healthy, call, tried);
+    const { roster, reporter } = this.host;
+    if (this.#weighed !== roster.all)
+      warnOfUnusedWeights(this.config.rule, (this.#weighed = roster.all), reporter);
+    return this.#pick(
+      call.key === undefined ? roster.healthy : roster.healthyOr(isOnlySlow),
+      call,
+      tried,
+    );
+  }
+
+  /** For a copy, which is of little use on another server that is in doubt or on trial. */
+  trusted(call: CallOptions, tried: readonly Server[]): Server | undefined {
+    for (let draw = 1; ; draw++) {
+      const server = this.healthy(call, tried);
+      if (!server || draw === MOST_DRAWS || !this.host.roster.memberOf(server).isInDoubt)
+        return server;
+    }
+  }
+
+  /** For a retry that has a bad answer in hand: a server that may be back, and would fail quickly if not. */
+  reviving(call: CallOptions, tried: readonly Server[]): Server | undefined {
+    return this.#pick(
+      this.host.roster.healthyOr(this.#failsFast ? isOutlier : failsQuickly),
+      call,
+      tried,
+    );
   }
 
   /** For when no healthy server is left. A drained one is called only if all are, and not retried on. */
   sick(call: CallOptions, tried = NONE): Server | undefined {
-    const { all } = this.host.roster;
+    const { roster } = this.host;
+    const { all } = roster;
+    const outlier = this.#pick(roster.healthyOr(isOutlier), call, tried);
+    if (outlier || this.#failsFast) return outlier;
     const undrained = this.#undrained.get(all, undefined, ({ weight }) => weight > 0);
     const server = this.#pick(undrained, call, tried);
     return server ?? (tried.length === 0 ? this.#pick(all, call, tried) : undefined);
@@ -66,6 +106,9 @@ export class Picker {
     if (this.#match(all, call).length === 0) {
       const keys = Object.keys({ ...this.config.match, ...call.match }).join(', ');
       return `none of its ${all.length} servers has the metadata that "match" asks for (${keys})`;
+    }
+    if (this.#failsFast && this.#trail[0]?.length === 0) {
+      return `none of its ${all.length} servers is healthy, and "circuitBreaker.failFast" is set`;
     }
     const filter = this.#filters[this.#trail.findIndex(({ length }) => length === 0) - 1];
     return `its ${filter?.name ?? 'filter'} allows none of its servers`;
@@ -83,10 +126,27 @@ export class Picker {
     };
   }
 
+  get #failsFast(): boolean {
+    const { circuitBreaker } = this.config;
+    return circuitBreaker && circuitBreaker.failFast === true;
+  }
+
   #pick(pool: readonly Server[], call: CallOptions, tried: readonly Server[]): Server | undefined {
+    if (tried.length === 0) return this.#narrow(pool, call, NONE, this.#trail);
+    // Leaving a server out means copying the list, and in a long one the rule seldom hits it again.
+    const drawn = pool.length > LONG_LIST ? this.#narrow(pool, call, NONE, []) : undefined;
+    if (drawn && !tried.some(({ id }) => id === drawn.id)) return drawn;
+    return this.#narrow(pool, call, tried, []);
+  }
+
+  #narrow(
+    pool: readonly Server[],
+    call: CallOptions,
+    tried: readonly Server[],
+    trail: (readonly Server[])[],
+  ): Server | undefined {
     const { key } = call;
     const context = key === undefined ? this.#keyless : { ...this.#keyless, key };
-    const trail = tried.length === 0 ? this.#trail : [];
     let servers = (trail[0] = this.#untried.without(this.#match(pool, call), tried));
     for (let index = 0; index < this.#filters.length; index++) {
       if (servers.length > 0) servers = this.#filters[index]!.filter(servers, context);
