@@ -27,6 +27,11 @@ describe('an optional peer', () => {
     vi.resetModules();
     vi.doMock(`${name}/package.json`, () => ({ version }));
     onTestFinished(() => vi.doUnmock(`${name}/package.json`));
+    // The registries load theirs by `require`, which no mock reaches.
+    const loaded = require(`${name}/package.json`);
+    const installed = loaded.version;
+    loaded.version = version;
+    onTestFinished(() => void (loaded.version = installed));
     await expect(make()).rejects.toThrow(`safe with ${name} ${version}. Install ${name} `);
   });
 });
