@@ -1,5 +1,9 @@
+import fc from 'fast-check';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { readAsSpring, springSettingsFrom } from '../../../../../test/support/properties';
+import { LoadBalancerConfigError } from '../../../../base/src/door';
+import { CLIENT_KEYS } from './client-keys';
+import { REGISTRIES } from './spring-cloud';
 
 const URL = 'http://a:8761/eureka/';
 const EUREKA = { 'eureka.client.service-url.defaultZone': URL };
@@ -135,6 +139,26 @@ describe('Nacos', () => {
         ttlMs: 6000,
       },
     });
+  });
+
+  it('takes quotes off a value, but not off a password', () => {
+    const keys = { 'server-addr': '"a:1"', username: "'ann'", password: '"p"' };
+    expect(springSettingsFrom(nacos(keys)).registry).toMatchObject({
+      urls: ['a:1'],
+      username: 'ann',
+      password: '"p"',
+    });
+  });
+
+  it('tells of a damaged password without showing it', () => {
+    const withPassword = (password: string) =>
+      springSettingsFrom(NACOS, nacos({ username: 'ann', password }));
+    expect(() => withPassword('s\uFFFDcret')).toThrow(
+      /password \(properties\[1\]\): has characters that are not UTF-8/,
+    );
+    expect(withPassword('@nacos.secret@').warnings).toEqual([
+      'spring.cloud.nacos.password (properties[1]) looks like a token that Maven has not filled in',
+    ]);
   });
 
   it('takes empty values as unset', () => {
@@ -385,3 +409,51 @@ describe('registration', () => {
     expect(() => recordOf(EUREKA, { 'spring.application.name': name })).toThrow(problem);
   });
 });
+
+it('any mix of keys and values is read, or refused by the name of a key', () => {
+  const ofRegistries = REGISTRIES.flatMap(({ prefix, options, record, switches, metadata }) =>
+    [...[options, record].flatMap(Object.values).flatMap(({ keys }) => keys), ...switches]
+      .concat(metadata ? [`${metadata}.zone`, `${metadata}.weight`] : [])
+      .map((key) => (key.startsWith('/') ? key.slice(1) : `${prefix}.${key}`)),
+  );
+  const ofClients = Object.keys(CLIENT_KEYS).map((key) =>
+    key.replace('<service>', 'users').replace('#', '0').replace('*', 'zone'),
+  );
+  const values = [
+    '',
+    'true',
+    'false',
+    '0',
+    '-1',
+    '5',
+    '1.5',
+    '5s',
+    '1e99',
+    'a b',
+    'a,b',
+    '${x}',
+    '${x:}',
+    'http://a:1',
+    'health-check',
+    'subset',
+  ];
+  const keys = fc.dictionary(
+    fc.constantFrom(...ofRegistries, ...ofClients),
+    fc.constantFrom(...values),
+    { maxKeys: 4 },
+  );
+  const property = fc.property(
+    fc.constantFrom(EUREKA, NACOS, CONSUL, ZOOKEEPER),
+    keys,
+    (registry, given) => {
+      try {
+        registrationOf(registry, given);
+      } catch (error) {
+        expect(error).toBeInstanceOf(LoadBalancerConfigError);
+        expect((error as Error).message).toMatch(/^\S+ \(properties\[\d\]\): /);
+        expect((error as Error).message).not.toMatch(/Cannot read|is not a function|NaN/);
+      }
+    },
+  );
+  fc.assert(property, { seed: 1, numRuns: 300 });
+}, 60_000);

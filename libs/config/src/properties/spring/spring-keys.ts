@@ -3,6 +3,7 @@ import {
   messageOf,
   readBoolean,
   type Reader,
+  unquote,
 } from '../../../../base/src/door';
 import { NoEffect } from '../../no-effect';
 import { isIndex, isVariable, squash, wordsOf } from '../../spelling';
@@ -81,10 +82,14 @@ export class SpringKeys {
 
   textOf(property: Property): string {
     const text = this.#textOf(property);
+    if (text.includes('\uFFFD')) refuseValue(property, NOT_UTF_8);
+    const token = unfilledToken(text);
+    if (!/password$/i.test(property.key))
+      return token ? refuseValue(property, token) : unquote(text);
     // Every character of a password counts, and none may be shown.
-    if (/password$/i.test(property.key)) return text;
-    const problem = unfilledToken(text) ?? (text.includes('\uFFFD') && NOT_UTF_8);
-    return problem ? refuseValue(property, problem) : text.trim();
+    if (token && /^@.*@$/.test(text))
+      this.warn(property, 'looks like a token that Maven has not filled in');
+    return text;
   }
 
   /** Lays what `work` throws to `property`. */
