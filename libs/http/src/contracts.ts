@@ -12,11 +12,15 @@ import type { Hop } from './hops/hop';
  * };
  */
 export interface RequestTransformer {
-  /** Changes `request` in place, or returns another. What it throws ends the call, and blames nobody. */
+  /**
+   * Changes `request` in place, or returns another. What it throws ends the call, and blames nobody.
+   * `attempt` is 1 for a call's first, and counts its retries and hedges.
+   */
   transformRequest(
     request: AxiosRequest,
     server: Server,
     service: string,
+    attempt: number,
   ): AxiosRequest | void | Promise<AxiosRequest | void>;
 }
 
@@ -54,6 +58,8 @@ export interface Destination {
 }
 
 export interface Destinations {
+  /** Whether the app's settings name this service, which is given in lower case. */
+  knows(service: string): boolean;
   /** Gives a promise only while the service's client is being built. */
   destinationOf(service: string): Destination | Promise<Destination>;
 }

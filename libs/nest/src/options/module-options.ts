@@ -35,7 +35,7 @@ export interface HttpServiceCustomizer {
 }
 
 export const PASSTHROUGH = kind.listOf(
-  kind.matching(PASSTHROUGH_PATTERN, 'host, host:port or *.domain'),
+  kind.matching(PASSTHROUGH_PATTERN, 'host, host:port or *.domain, or * alone'),
 );
 
 const registerOptions = kind.group(REGISTER_OPTIONS);
@@ -73,8 +73,14 @@ const MODULE_OPTIONS = {
   register: v.lazy((input) =>
     typeof input === 'boolean' ? kind.boolean : registerOptions,
   ) as Schema<RegisterOptions | boolean>,
-  /** Hosts that a marked client calls directly: `host`, `host:port` or `*.domain`. Default: none. */
+  /** Hosts that a marked client calls directly: `host`, `host:port`, `*.domain`, or `*` for all but known services. Default: none. */
   passthrough: PASSTHROUGH,
+  /**
+   * Makes every `HttpService` of the app act as marked, and implies `passthrough: ['*']`. Default false.
+   * @example
+   * forRoot({ markAll: true, clients: { users: { listOfServers: '127.0.0.1:8081, 127.0.0.1:8082' } } })
+   */
+  markAll: kind.boolean,
   /** Each is applied once to each marked client. Default: none. */
   customizers: kind.listOf(kind.withMethod<HttpServiceCustomizer>('customize')),
   /** They edit each attempt once its server is known. Default: none. */
