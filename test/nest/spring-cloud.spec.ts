@@ -246,6 +246,15 @@ describe('ribbon.passthrough', () => {
     expect(c!.requests).toEqual([]);
   });
 
+  it('takes * for all but the services that the keys name', async () => {
+    const [users, outside] = await startBackends(2);
+    const keys = { 'feign.client.config.users.url': `http://${users!.address}` };
+    const properties = [keys, { RIBBON_PASSTHROUGH: '*' }];
+    const { axios } = await startApp({ springCloud: true, properties });
+    expect((await axios.get('http://users')).data).toBe(users!.address);
+    expect((await axios.get(`http://${outside!.address}`)).data).toBe(outside!.address);
+  });
+
   it('refuses what is no host', async () => {
     await expect(
       startApp({ properties: [{ 'ribbon.passthrough': 'http://a/b' }] }),

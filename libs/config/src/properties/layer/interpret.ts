@@ -114,7 +114,7 @@ function checkText(text: string, property: Property, { path }: Target, warn: War
     ignore('it is not the URL of a service registry, such as consul://host:8500');
   }
   const token = unfilledToken(text);
-  const isFreeText = path.some((word) => ['zone', 'match', 'metadata'].includes(word));
+  const isFreeText = path.some((word) => ['zone', 'match', 'prefer', 'metadata'].includes(word));
   if (token && !isFreeText) fail(token);
   if (token) warn(property, token);
 }

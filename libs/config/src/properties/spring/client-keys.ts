@@ -93,6 +93,8 @@ const healthPath: ClientKey = {
   },
 };
 
+const hint: ClientKey = { gives: (text): Translation => (text ? { 'prefer.hint': text } : {}) };
+
 const withoutPath = (url: string): string => url.replace(/^((?:\w+:\/\/)?[^/?#]*).*/s, '$1');
 
 const fixedUrl: ClientKey = {
@@ -127,7 +129,9 @@ export const CLIENT_KEYS: ClientKeys = {
   ...under([`${LOAD_BALANCER}.clients.<service>`], {
     'retry.enabled': sets('retry'),
     'health-check.path.*': healthPath,
+    'hint.*': hint,
   }),
+  [`${LOAD_BALANCER}.hint.<service>`]: hint,
   [`${LOAD_BALANCER}.health-check.path.<service>`]: healthPath,
 
   ...under([LOAD_BALANCER, `${LOAD_BALANCER}.clients.<service>`], {
@@ -190,7 +194,7 @@ export const IDLE_CLIENT_KEYS: IdleKeys = {
     ),
     'pings are always repeated': sharedOrOwn('health-check.repeat-health-check=true'),
     'a call chooses its servers by its own "key", "match" and "prefer"': sharedOrOwn(
-      'hint.* hint-header-name sticky-session.* api-version.*',
+      'hint-header-name sticky-session.* api-version.*',
     ),
     'a transformer can add such headers': sharedOrOwn('x-forwarded.enabled=false'),
     'the "retry" option decides on retries': ofFeign('retryer'),

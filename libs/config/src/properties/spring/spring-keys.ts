@@ -24,10 +24,16 @@ export interface SpringKey {
   readonly rank: number;
 }
 
+interface Fit {
+  readonly key: SpringKey;
+  readonly name: readonly string[];
+}
+
 /** The keys of Spring's that the sources hold, to be looked up in any spelling. */
 export class SpringKeys {
   readonly all: readonly SpringKey[];
   readonly #byName: Map<string, SpringKey[]>;
+  readonly #byPattern = new Map<string, Fit[]>();
   readonly #textOf: Loaded['textOf'];
 
   constructor(
@@ -69,15 +75,26 @@ export class SpringKeys {
     return this.value(key, readBoolean) === flag;
   }
 
+  /** The keys that fit a pattern with one `*`, each with the words that stand for it. */
+  fitting(pattern: string): readonly Fit[] {
+    if (!this.#byPattern.has(pattern)) {
+      const fits = keyPattern(pattern);
+      const found = this.all.flatMap((key) =>
+        (fits(key.words) ?? []).map((name) => ({ key, name })),
+      );
+      this.#byPattern.set(pattern, found);
+    }
+    return this.#byPattern.get(pattern)!;
+  }
+
   /** The entries of a map, whose names keep their spelling. A variable's has `joiner` for each `_`. */
   under(prefix: string, joiner = '.'): Map<string, Property> {
-    const fits = keyPattern(`${prefix}.*`);
-    const entries = new Map<string, Property>();
-    for (const { words, property } of this.all) {
-      const name = fits(words)?.[0]!.join(isVariable(property.key) ? joiner : '.');
-      if (name) entries.set(name, property);
-    }
-    return entries;
+    return new Map(
+      this.fitting(`${prefix}.*`).map(({ key: { property }, name }) => [
+        name.join(isVariable(property.key) ? joiner : '.'),
+        property,
+      ]),
+    );
   }
 
   textOf(property: Property): string {

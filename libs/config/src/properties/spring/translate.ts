@@ -101,10 +101,7 @@ function whereMet(
   };
   if (isMet(scope)) return [scope];
 
-  const ofClient = keyPattern(`${LOAD_BALANCER}.clients.*.${key}`);
-  const clients = (scope ? [] : keys.all).flatMap((it) =>
-    (ofClient(it.words) ?? []).map((name) => scopeOf(it, name)),
-  );
-  const met = [...new Set(clients)].filter(isMet);
+  const clients = scope ? [] : keys.fitting(`${LOAD_BALANCER}.clients.*.${key}`);
+  const met = [...new Set(clients.map((it) => scopeOf(it.key, it.name)))].filter(isMet);
   return met.length > 0 ? met : ignore(`it needs ${key} to be ${value}`);
 }
