@@ -29,6 +29,9 @@ const MAX_VALUES = 200_000;
 
 const FOR_THE_APP = [...Object.keys(APP_OPTIONS), 'passthrough'];
 
+/** Options whose text may look like a Maven token and be meant. */
+const FREE_TEXT = ['zone', 'match', 'prefer', 'metadata', 'expectedContent'];
+
 type Value = Pick<Assignment, 'path' | 'value'>;
 
 /** Picks our keys out of the documents and reads their values, in order of precedence. */
@@ -114,7 +117,7 @@ function checkText(text: string, property: Property, { path }: Target, warn: War
     ignore('it is not the URL of a service registry, such as consul://host:8500');
   }
   const token = unfilledToken(text);
-  const isFreeText = path.some((word) => ['zone', 'match', 'prefer', 'metadata'].includes(word));
+  const isFreeText = path.some((word) => FREE_TEXT.includes(word));
   if (token && !isFreeText) fail(token);
   if (token) warn(property, token);
 }

@@ -38,6 +38,14 @@ export class NamedRegistry {
     return key.startsWith('/') ? key.slice(1) : `${this.table.prefix}.${key}`;
   }
 
+  /** A key that tunes the registry itself, as opposed to one that describes this app. */
+  firstOption(): Property | undefined {
+    const { options, clientKeys = {} } = this.table;
+    const names = Object.values(options).flatMap(({ keys }) => keys.map((key) => this.inFull(key)));
+    const isOption = anyOf([...names, ...Object.keys(clientKeys)].join(' '));
+    return this.own.find(({ words }) => isOption(words))?.property;
+  }
+
   /** The registry of all services, and those of the services that have options of their own. */
   create(address: Address, pool: RegistryPool): [Registry, Map<string, Registry>] {
     const { keys, table } = this;

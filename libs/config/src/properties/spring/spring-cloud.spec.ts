@@ -340,6 +340,14 @@ describe('the choice of a registry', () => {
     expect(recordOf(...sources).host).toBe('h');
   });
 
+  it('goes to code, with a warning for a key that would have tuned it', () => {
+    const warningsOf = (keys: object) => readAsSpring([keys], { hasRegistry: true }).layer.warnings;
+    expect(warningsOf({ 'eureka.instance.hostname': 'h' })).toEqual([]);
+    expect(warningsOf({ 'eureka.client.registry-fetch-interval-seconds': 5 })).toEqual([
+      expect.stringContaining("has no effect: the app's code chooses the registry"),
+    ]);
+  });
+
   it('survives the ribbon.eureka.enabled: false of an app that has left Eureka', () => {
     expect(springSettingsFrom({ ...NACOS, 'ribbon.eureka.enabled': false }).defaults).toEqual({});
     expect(springSettingsFrom({ ...EUREKA, 'ribbon.eureka.enabled': false }).defaults).toEqual({

@@ -64,8 +64,9 @@ export function readSpringCloud(
   const chosen = rival ? undefined : theOnly(candidates);
   for (const named of enabled) {
     const address = candidates.find((it) => it.named === named)?.address;
+    const overruled = rival && (address?.property ?? named.firstOption());
     if (named === chosen?.named) named.warnOfIdleKeys();
-    else if (address) warn(address.property, `has no effect: ${rival!} chooses the registry`);
+    else if (overruled) warn(overruled, `has no effect: ${rival} chooses the registry`);
     else if (!rival) warn(named.own[0]!.property, withoutAddress(named));
   }
 
