@@ -67,7 +67,11 @@ describe('a real Consul', () => {
   describeFleet('Consul', () => ({
     connect: () => connect({ ttlMs: 600_000 }),
     metadataKey: 'spring.cloud.consul.discovery.metadata',
+    oddKey: 'Build-id_2',
+    setInService: (isIn) =>
+      consul.ask('PUT', `/v1/agent/service/maintenance/greeter-1?enable=${!isIn}`),
     settings: {
+      'spring.cloud.consul.discovery.instance-id': 'greeter-1',
       'eureka.client.enabled': false,
       'spring.cloud.zookeeper.enabled': false,
       'spring.cloud.consul.enabled': true,

@@ -23,6 +23,10 @@ export interface Fleet {
   settings: Settings;
   /** The setting under which Spring takes its own metadata. */
   metadataKey: string;
+  /** The oddest metadata key that reaches Spring, if that has no dot. */
+  oddKey?: string;
+  /** Takes the Spring service out of service or back, where it would need Actuator to do so itself. */
+  setInService?(isInService: boolean): Promise<unknown>;
 }
 
 const WAIT = { timeout: 30_000, interval: 50 };
@@ -156,14 +160,16 @@ export function describeFleet(title: string, fleet: () => Fleet) {
       const drained = await startProvider({ service: 'drained' });
       await springSees('drained', [serving.record, drained.record]);
       drained.registration.update({ weight: 0 });
-      await springSees('drained', [serving.record]);
-      expect(await springCalls('drained')).toEqual({ [serving.port]: 8 });
+      // By its calls, because on ZooKeeper only its balancer reads the status.
+      const shares = (expected: object) =>
+        vi.waitFor(async () => expect(await springCalls('drained')).toEqual(expected), WAIT);
+      await shares({ [serving.port]: 8 });
       drained.registration.update({ weight: 1 });
-      await springSees('drained', [serving.record, drained.record]);
+      await shares({ [serving.port]: 4, [drained.port]: 4 });
     });
 
     it("reads a Nest provider's scheme, zone and metadata, and a change to them", async () => {
-      const metadata = { note: NOTE, 'build.id_2': 'a' };
+      const metadata = { note: NOTE, [fleet().oddKey ?? 'build.id_2']: 'a' };
       const { port, registration } = await startProvider({
         service: 'described',
         secure: true,
@@ -188,9 +194,12 @@ export function describeFleet(title: string, fleet: () => Fleet) {
 
     it("leaves Nest's list while it is out of service", async () => {
       const { sees } = await startConsumer();
-      await askSpring('/status/OUT_OF_SERVICE', 'PUT');
+      const setInService = (isIn: boolean) =>
+        fleet().setInService?.(isIn) ??
+        askSpring(`/status/${isIn ? 'UP' : 'OUT_OF_SERVICE'}`, 'PUT');
+      await setInService(false);
       await sees([]);
-      await askSpring('/status/UP', 'PUT');
+      await setInService(true);
       await sees([{ port: springPort }]);
     });
 
