@@ -111,7 +111,8 @@ export function describeAmnesia(title: string, harness: () => AmnesiaHarness) {
       await registryLists(1);
       for (const backend of backends) await backend.stop();
       const call = () => axios.get(`http://${service}/`, { loadBalancer: { retry: false } });
-      for (const _ of backends) await expect(call()).rejects.toThrow();
+      // The first call to each may meet a kept-alive connection, whose reset proves nothing.
+      for (let calls = 0; calls < 9; calls++) await expect(call()).rejects.toThrow();
 
       await clock.advance(1000);
       await vi.waitFor(async () => expect((await call()).data).toBe(moved.address), WAIT);

@@ -2,6 +2,7 @@ import { MemoryRegistry, type Registry, type Watch } from 'nestjs-ribbon';
 import { LoadBalancer } from 'nestjs-ribbon/core';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { startApp } from '../../../test/support/app';
+import { answer, startBackends } from '../../../test/support/backend';
 import { FakeClock, settle } from '../../../test/support/fake-clock';
 import type { Lookup } from './registry';
 import { RegistryServerList } from './registry-server-list';
@@ -14,14 +15,14 @@ const refused = () => Object.assign(new Error('refused'), { code: 'ECONNREFUSED'
 async function follow(hosts: string, { watched = false, ...options }: any = {}) {
   const clock = new FakeClock();
   const state = { listed: hosts, down: '', dead: '' };
-  const answer = ({ withdraw }: Lookup) => {
+  const listFor = ({ withdraw }: Lookup) => {
     for (const host of state.down) withdraw!(`${host}:80`);
     return state.listed.split('');
   };
-  const getServers = vi.fn(async (_: string, lookup: Lookup) => answer(lookup));
+  const getServers = vi.fn(async (_: string, lookup: Lookup) => listFor(lookup));
   let watch: Watch;
   const registry: Registry = { description: 'ours', getServers };
-  if (watched) registry.watch = (_, given) => (watch = given).update(answer(given));
+  if (watched) registry.watch = (_, given) => (watch = given).update(listFor(given));
 
   const serverList = new RegistryServerList(registry, 'users');
   const updater = new RegistryWatchUpdater(serverList, { clock, random: () => 0 });
@@ -55,7 +56,7 @@ async function follow(hosts: string, { watched = false, ...options }: any = {}) 
     },
     async push(listed: string, how?: 'afresh') {
       state.listed = listed;
-      watch.update(answer(watch), how);
+      watch.update(listFor(watch), how);
       await settle();
     },
     /** The watch is lost, and is back with this list. */
@@ -143,6 +144,25 @@ describe('a polled list', () => {
       expect(inUse()).toBe('ab');
     },
   );
+
+  it.each([500, 503, 429])('keeps servers that answer every call with %d', async (status) => {
+    const backends = await startBackends(2);
+    let listed = backends.map(({ address }) => address);
+    const getServers = vi.fn(async () => listed);
+    const clock = new FakeClock();
+    const { axios } = await startApp({ clock, registry: { description: 'ours', getServers } });
+    const post = async () =>
+      (await axios.post('http://users/', '', { validateStatus: null })).status;
+    await post();
+    listed = [];
+    await clock.advance(POLL_MS);
+
+    for (const backend of backends) backend.handler = answer(status);
+    for (let call = 0; call < 20; call++) await post();
+    await clock.advance(5000);
+    for (const backend of backends) backend.handler = answer(200);
+    expect(await post()).toBe(200);
+  });
 
   it('is obeyed when it calls a kept server down', async () => {
     const { poll, inUse } = await followCalled('abcd');

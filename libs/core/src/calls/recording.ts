@@ -46,6 +46,7 @@ function recordAnswer(
   const { stats } = hearing.member;
   const { status, openBody, retryAfter } = outcome;
   const latencyMs = now - hearing.startedAt;
+  hearing.member.unanswered = 0;
   judge.answered(hearing, isGood(outcome), now);
   gate.answered(latencyMs, now);
   if (isGood(outcome)) {
@@ -72,6 +73,7 @@ function recordFailure(
   const waitedMs = now - hearing.startedAt;
   judge.unanswered(hearing, false, now);
   if (!blameless) {
+    hearing.member.unanswered++;
     stats.unanswered(waitedMs, now);
     stats.failed();
   }

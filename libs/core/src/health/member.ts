@@ -12,6 +12,8 @@ export class Member {
   #conduct: Conduct | undefined;
   /** Why it is down, by its ping or by `markServerDown`. */
   downBecause: string | undefined;
+  /** Calls in a row that failed without an answer of any status. */
+  unanswered = 0;
   awaitsPing = false;
   awaitsPriming = false;
   /** When its slow start began: when it joined a list that was in use, or came back up. */

@@ -1,8 +1,8 @@
 import type { Clock } from '../../../base/src/door';
 import type { Roster } from '../health/roster';
 
-/** So many failures in a row are no accident, even where no breaker opens. */
-const FAILURES_OF_A_DEAD_SERVER = 3;
+/** So many unanswered calls in a row are no accident, even where no breaker opens. */
+const SILENCES_OF_A_DEAD_SERVER = 3;
 
 /** What calls and pings have shown of the listed servers, to set against a registry's word. */
 export class CallEvidence {
@@ -24,14 +24,19 @@ export class CallEvidence {
     return roster.all.reduce((sum, { id }) => sum + roster.listed(id)!.stats.requests, turnedAway);
   }
 
-  /** Whether any server is healthy and has not failed its last call. */
+  /** Whether any server is healthy, and has not left its last call unanswered. */
   get isAnyReachable(): boolean {
-    return this.roster.all.some(({ id }) => this.answers(id, 1));
+    const now = this.clock.now();
+    return this.roster.all.some(({ id }) => {
+      const member = this.roster.listed(id)!;
+      return member.unanswered === 0 && member.isHealthy(now);
+    });
   }
 
-  answers(id: string, tooManyFailures = FAILURES_OF_A_DEAD_SERVER): boolean {
+  /** An error is an answer too, and so is a slow one: those are for its breaker to deal with. */
+  answers(id: string): boolean {
     const member = this.roster.listed(id);
-    if (!member?.isHealthy(this.clock.now())) return false;
-    return member.stats.consecutiveFailures < tooManyFailures;
+    if (!member?.isInService || member.unanswered >= SILENCES_OF_A_DEAD_SERVER) return false;
+    return member.breaker.cause !== 'unreachable';
   }
 }
