@@ -10,7 +10,7 @@ import { recordEndOfStream, recordOutcome } from './recording';
 /** A streamed body that nobody reads never ends, and must not count as load for ever. */
 const MAX_STREAM_MS = 10 * 60_000;
 
-export const OUTRUN = rejection('caller', new Error('Another copy of the call was answered first'));
+const OUTRUN = rejection('caller', new Error('Another copy of the call was answered first'));
 
 export interface AttemptOwner extends WatchedCall {
   readonly exchange: Exchange;
@@ -60,8 +60,24 @@ export class Attempt {
     queueMicrotask(() => this.#record(outcome));
   }
 
+  /** Another copy has won. */
+  lose(): void {
+    const { lingerMs } = this.hearing;
+    if (!lingerMs || this.#isOver) return this.interrupt(OUTRUN);
+    this.#report(OUTRUN);
+    this.#unlisten?.();
+    this.#cancelTimer?.();
+    this.#cancelTimer = this.host.clock.schedule(lingerMs, () => this.interrupt(OUTRUN));
+  }
+
   #end(outcome: Outcome): void {
     this.#isOver = true;
+    this.#report(outcome);
+  }
+
+  /** What becomes of it after it has lost is no longer its caller's business. */
+  #report(outcome: Outcome): void {
+    if (this.record.outcome === 'outrun') return;
     const { kind, status } = outcome;
     const name = kind !== 'caller' ? kind : outcome === OUTRUN ? 'outrun' : 'abandoned';
     this.record.end(name, status, codeOf(outcome), this.host.clock.now() - this.hearing.startedAt);
