@@ -5,6 +5,9 @@ import { createProgram } from '../project/compiler';
 type Flow = 'in' | 'out';
 type Declarations = ReadonlyMap<string, string>;
 
+/** Programs implement these. No value leads to them only because Nest takes them by their shape. */
+const MADE_BY_PROGRAMS = ['LoadBalancerOptionsFactory'];
+
 const opposite = (flow: Flow): Flow => (flow === 'in' ? 'out' : 'in');
 const under = (place: string, breaks: string[]) => breaks.map((text) => place + text);
 const casesOf = (type: ts.Type) => (type.isUnion() ? type.types : [type]);
@@ -205,8 +208,9 @@ export function apiBreaks(
     if (isAbstract(is) && !isAbstract(was)) breaks.add(`${name} is now abstract`);
   }
   // Where no value leads to a type, nothing says who makes it.
-  for (const [old, { now, flows }] of exported) {
-    if (flows.size === 0) for (const flow of ['in', 'out'] as const) compare(old, now, flow);
+  for (const [old, { name, now, flows }] of exported) {
+    const possible: Flow[] = MADE_BY_PROGRAMS.includes(name) ? ['in'] : ['in', 'out'];
+    if (flows.size === 0) for (const flow of possible) compare(old, now, flow);
   }
   return [...breaks];
 }
