@@ -9,7 +9,7 @@ import { keepCalling } from './traffic';
 
 export interface AmnesiaHarness {
   /** A client whose records outlast a test without being renewed. */
-  connect(): Registry;
+  connect: () => Registry;
   /** Restarts the server without its records. */
   forget(): Promise<void>;
   /** Whether it can tell a record that was deleted from one that it has forgotten. */

@@ -15,8 +15,8 @@ const refused = () => Object.assign(new Error('refused'), { code: 'ECONNREFUSED'
 async function follow(hosts: string, { watched = false, ...options }: any = {}) {
   const clock = new FakeClock();
   const state = { listed: hosts, down: '', dead: '' };
-  const listFor = ({ withdraw }: Lookup) => {
-    for (const host of state.down) withdraw!(`${host}:80`);
+  const listFor = (lookup: Lookup) => {
+    for (const host of state.down) lookup.withdraw!(`${host}:80`);
     return state.listed.split('');
   };
   const getServers = vi.fn(async (_: string, lookup: Lookup) => listFor(lookup));
@@ -35,7 +35,10 @@ async function follow(hosts: string, { watched = false, ...options }: any = {}) 
 
   async function call(count = 12) {
     const work = ({ host }) => (state.dead.includes(host) ? Promise.reject(refused()) : host);
-    for (let n = 0; n < count; n++) (void balancer.execute(work).catch(() => {}), await settle());
+    for (let n = 0; n < count; n++) {
+      void balancer.execute(work).catch(() => {});
+      await settle();
+    }
   }
   return {
     clock,
@@ -50,17 +53,17 @@ async function follow(hosts: string, { watched = false, ...options }: any = {}) 
         .map(({ host }) => host)
         .sort()
         .join(''),
-    async poll(listed: string, down = '') {
+    poll: async (listed: string, down = '') => {
       Object.assign(state, { listed, down });
       await clock.advance(POLL_MS);
     },
-    async push(listed: string, how?: 'afresh') {
+    push: async (listed: string, how?: 'afresh') => {
       state.listed = listed;
       watch.update(listFor(watch), how);
       await settle();
     },
     /** The watch is lost, and is back with this list. */
-    async reconnect(listed: string) {
+    reconnect: async (listed: string) => {
       state.listed = listed;
       watch.fail(new Error('lost'));
       await clock.advance(100);
