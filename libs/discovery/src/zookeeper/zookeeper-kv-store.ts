@@ -1,5 +1,4 @@
-import { version } from 'node-zookeeper-client/package.json';
-import { checkPeerVersion, type Random, systemClock } from '../../../base/src/door';
+import { type Random, systemClock } from '../../../base/src/door';
 import { describeHosts } from '../kv/hosts';
 import { encodeValue } from '../kv/keys';
 import type {
@@ -11,10 +10,11 @@ import type {
   KVStore,
 } from '../kv/kv-store';
 import { type Dial, StoreSession } from '../kv/store-session';
+import { checkDriver } from './driver';
 import { readChildKeys, readNode, readNodes, watchChildren } from './node-reads';
 import { aclFor, createPath, removeNode, writeNode } from './node-writes';
 import { checkPath } from './paths';
-import { CLIENT_PACKAGE, type Ticket } from './single-use-client';
+import type { Ticket } from './single-use-client';
 import { ZooKeeperConnection } from './zookeeper-connection';
 import { type ZooKeeperOptions, type ZooKeeperConfig, zooKeeperConfig } from './zookeeper-options';
 
@@ -27,8 +27,8 @@ export class ZooKeeperKVStore implements KVStore {
   #openSession: StoreSession<ZooKeeperConnection> | undefined;
 
   constructor(options: ZooKeeperOptions) {
-    checkPeerVersion(CLIENT_PACKAGE, version, 'ZooKeeperKVStore', 'registry');
     this.#config = zooKeeperConfig(options);
+    checkDriver();
     this.description = describeHosts('ZooKeeper', this.#config.hosts);
   }
 

@@ -1,3 +1,4 @@
+import { networkInterfaces } from 'node:os';
 import {
   type ConfigurableModuleAsyncOptions,
   ConfigurableModuleBuilder,
@@ -16,6 +17,7 @@ import { EARLY_MARKING, earlyMarkingProviders } from '../marking/early-marking';
 import { Initializer } from '../marking/initializer';
 import { ModuleConfig } from '../options/module-config';
 import type { ClientsOptions, LoadBalancerOptions } from '../options/module-options';
+import { outwardHost } from '../registration/own-address';
 import { ServiceRegistration } from '../registration/service-registration';
 import { featureModule, findFeatures } from './feature-module';
 import { Lifecycle } from './lifecycle';
@@ -37,7 +39,7 @@ const moduleConfig: Provider = {
   provide: ModuleConfig,
   inject: [MODULE_OPTIONS_TOKEN, ModulesContainer],
   useFactory: (options: unknown, modules: ModulesContainer) =>
-    new ModuleConfig(options, findFeatures(modules)),
+    new ModuleConfig(options, findFeatures(modules), () => outwardHost(networkInterfaces())),
 };
 
 const interceptor: Provider = {
