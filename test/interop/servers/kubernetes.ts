@@ -80,7 +80,9 @@ export async function startKubernetesServer(): Promise<Cluster & { stop(): Promi
 
   async function servesSlices() {
     if ((await ask('GET', '/readyz')).status !== 200) return false;
-    if ((await ask('GET', slicesPath('shop'))).status === 200) return true;
+    // A watch gets 429 for a while after a list works, until the cache is filled.
+    const watch = `${slicesPath('empty')}?watch=true&timeoutSeconds=1`;
+    if ((await ask('GET', watch)).status === 200) return true;
     await ask('POST', '/apis/apiextensions.k8s.io/v1/customresourcedefinitions', ENDPOINT_SLICES);
     return false;
   }

@@ -63,6 +63,8 @@ export async function startNacosServer(options: NacosServerOptions = {}) {
       'server.error.include-message': 'ALWAYS',
       'server.tomcat.basedir': version === 3 ? `file:${folder}` : folder,
       'spring.main.banner-mode': 'off',
+      // On a busy machine, its database takes longer to open than the default allows.
+      'db.pool.config.connectionTimeout': 200_000,
       ...settingsOf[version](port),
       ...authSettings(!!password),
       ...options.settings,
