@@ -52,7 +52,8 @@ it("Nest's TCP client passes over a dead server and a dying one", async () => {
   await good.listen();
   const dying = createServer((socket) => socket.once('data', () => socket.end()));
   await once(dying.listen(options), 'listening');
-  onTestFinished(async () => void (await Promise.all([good.close(), dying.close()])));
+  onTestFinished(() => good.close());
+  onTestFinished(() => void dying.close());
   const addressOf = (server) => `127.0.0.1:${(server.address() as AddressInfo).port}`;
 
   const { UsersByTcp } = await runExample('recipes', 'UsersByTcp');
