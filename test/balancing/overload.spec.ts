@@ -6,7 +6,11 @@ import { settle } from '../support/fake-clock';
 
 /** Two servers that have left 10 calls unanswered for a second, and have 20 more in hand. */
 async function overloaded(options: BalancerOptions = {}) {
-  const started = await startBalancer(['a', 'b'], { readTimeoutMs: 1000, retry: false, ...options });
+  const started = await startBalancer(['a', 'b'], {
+    readTimeoutMs: 1000,
+    retry: false,
+    ...options,
+  });
   const { balancer, clock } = started;
   const sent: string[] = [];
   const call = (name = '', ms = Infinity, callOptions: ExecuteOptions = {}) => {
@@ -15,19 +19,36 @@ async function overloaded(options: BalancerOptions = {}) {
   };
   const [timeout] = times(10, () => call());
   await clock.advance(900);
-  times(20, () => call());
+  void times(20, () => call());
   await clock.advance(100);
   sent.length = 0;
   return { ...started, call, sent, timeout: await timeout };
 }
 
+it.each([
+  ['a few callers', 4],
+  ['all callers', 1],
+])('nothing is held back if %s give up before an idle server answers', async (_, every) => {
+  const { balancer, clock, eventsOf } = await startBalancer(['a', 'b']);
+  const work = () => sleep(clock, 100);
+  for (let call = 0; call < 400; call++) {
+    const isImpatient = call >= 100 && call % every === 0;
+    void balancer.execute(work, isImpatient ? { deadlineMs: 60 } : {}).catch(() => {});
+    await clock.advance(5);
+  }
+  expect([eventsOf('warning'), balancer.snapshot().counts.held]).toEqual([[], 0]);
+});
+
 describe('while the whole service is timing out', () => {
   it('calls are held back, and the snapshot and an event say so', async () => {
     const { balancer, call, sent, eventsOf } = await overloaded();
-    times(3, () => call());
+    void times(3, () => call());
     await settle();
     expect(sent).toEqual([]);
-    expect(balancer.snapshot()).toMatchObject({ overload: { limit: 2, held: 3 }, counts: { held: 3 } });
+    expect(balancer.snapshot()).toMatchObject({
+      overload: { limit: 2, held: 3 },
+      counts: { held: 3 },
+    });
     expect(eventsOf('warning')).toMatchObject([{ holdingBack: true }]);
   });
 
@@ -36,7 +57,7 @@ describe('while the whole service is timing out', () => {
     let error: unknown;
     void call('old').then((it) => (error = it));
     await clock.advance(500);
-    times(2, () => call('new'));
+    void times(2, () => call('new'));
     await clock.advance(499);
     expect([sent, error]).toEqual([['new', 'new'], undefined]);
     await clock.advance(1);
@@ -72,6 +93,17 @@ describe('while the whole service is timing out', () => {
     expect(await answers).toEqual(times(50, () => 'ok'));
     expect(balancer.snapshot().overload).toBeUndefined();
     expect(eventsOf('warning').map(({ holdingBack }) => holdingBack)).toEqual([true, false]);
+  });
+
+  it('short waits do not keep the limit in force', async () => {
+    const { balancer, call, clock } = await overloaded();
+    await clock.advance(1000);
+    for (let burst = 1; burst <= 7; burst++) {
+      void times(3 * 2 ** burst, () => call('', 10));
+      await clock.advance(500);
+    }
+    expect(balancer.snapshot().counts.held).toBeGreaterThan(0);
+    expect(balancer.snapshot().overload).toBeUndefined();
   });
 
   it('overloadProtection: false holds nothing back, and lets go of what is held', async () => {

@@ -26,10 +26,13 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
     const [frozen] = backends;
     const before = frozen.requests.length;
     frozen.handler = neverAnswer;
-    times(3, () => axios.post('http://users/orders', 'one').catch(() => {}));
+    void times(3, () => axios.post('http://users/orders', 'one').catch(() => {}));
     const gets = times(30, () => axios.get('http://users/quick'));
     await vi.waitFor(() => expect(frozen.requests).toHaveLength(before + 11), 10_000);
-    await vi.waitFor(() => expect(service().servers.map((it) => it.inFlight)).toEqual([11, 0, 0]), 10_000);
+    await vi.waitFor(
+      () => expect(service().servers.map((it) => it.inFlight)).toEqual([11, 0, 0]),
+      10_000,
+    );
     let answered = false;
     void Promise.all(gets).then(() => (answered = true));
     await vi.waitFor(async () => (await clock.advance(100), expect(answered).toBe(true)), 20_000);
@@ -61,8 +64,10 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
     for (const backend of backends) backend.handler = neverAnswer;
     await clock.advance(1);
     const post = (timeout: number) => axios.post('http://users/x', '', { timeout }).catch((e) => e);
-    times(20, () => post(0));
-    const [timedOut] = await Promise.all(times(10, () => post(50)));
+    void times(20, () => post(0));
+    const timingOut = Promise.all(times(10, () => post(50)));
+    await clock.advance(50);
+    const [timedOut] = await timingOut;
     const held = post(50);
     await vi.waitFor(() => expect(service().counts.held).toBe(1));
     await clock.advance(50);

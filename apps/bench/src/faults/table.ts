@@ -1,14 +1,20 @@
 // The faults that default options must ride out, and what each may cost.
 import type { Result } from '../support/report';
 import type { Outcome } from './outcome';
-import { type Fault, type Period, type Scenario, type ServerModel, withoutFaults } from './scenario';
+import {
+  type Fault,
+  type Period,
+  type Scenario,
+  type ServerModel,
+  withoutFaults,
+} from './scenario';
 
 export type Run = (scenario: Scenario) => Promise<Outcome>;
 
 export interface Row {
   readonly fault: string;
   readonly scenario: Scenario;
-  measure(run: Run, scenario: Scenario): Promise<Result[]>;
+  readonly measure: (run: Run, scenario: Scenario) => Promise<Result[]>;
 }
 
 const MEAN_MS = 10;
@@ -40,7 +46,7 @@ function blip(load: number, seconds: number, does: Fault['does'], burst = 0): Sc
   const period = { from: 5, until: 5 + seconds };
   const route = burst ? '/broken' : undefined;
   return {
-    servers: fleet(10, 10, { ...period, does, route }, SERIAL),
+    servers: fleet(10, 10, burst ? { does, route } : { ...period, does }, SERIAL),
     streams: [
       { perSecond: load * 1000 },
       ...(burst ? [{ ...period, perSecond: burst, route }] : []),
@@ -91,7 +97,7 @@ function evenTurns(limit: number): Row['measure'] {
 }
 
 const afterwards: Row['measure'] = async (run, scenario) => {
-  const after = { from: scenario.servers[0]!.faults![0]!.until };
+  const after = { from: (scenario.streams[1] ?? scenario.servers[0]!.faults![0]!).until };
   const faulty = (await run(scenario)).during(after);
   const calm = { ...withoutFaults(scenario), streams: scenario.streams.slice(0, 1) };
   const sound = (await run(calm)).during(after);
@@ -154,7 +160,11 @@ export const ROWS = {
   threeSlow: row('3 of 10 ten times slower', steady(fleet(10, 3, TEN_TIMES_SLOWER)), p99(1.2)),
   quietCallers: row(
     '3 of 10 slow, 50 callers with 2 calls a second',
-    steady(fleet(10, 3, TEN_TIMES_SLOWER), { callers: 50, seconds: 75, streams: [{ perSecond: 100 }] }),
+    steady(fleet(10, 3, TEN_TIMES_SLOWER), {
+      callers: 50,
+      seconds: 75,
+      streams: [{ perSecond: 100 }],
+    }),
     onceKnown,
   ),
   flaky10: row(

@@ -5,7 +5,7 @@ import type { Server } from '../servers/server';
  * - `unsent`: the request provably never left.
  * - `dropped`: the connection broke. The request may have been processed.
  * - `failed`: any other fault of the server, such as a timeout. It may have been processed too.
- * - `outrun`: it was cancelled, because a copy of the call had ended first.
+ * - `outrun`: a copy of the call had ended first.
  * - `abandoned`: the caller cancelled it or made a mistake, which is no server's fault.
  */
 export type AttemptOutcome = 'answered' | 'unsent' | 'dropped' | 'failed' | 'outrun' | 'abandoned';

@@ -1,5 +1,6 @@
 import { abortable, type Cancel, Chain, type Clock, type Link } from '../../../base/src/door';
 import type { Roster } from '../health/roster';
+import type { WatchedCall } from '../judging/hearing';
 import type { Reporter } from '../reporting/reporter';
 import { PeakRate } from '../stats/peak-rate';
 import type { QueueGauge } from '../stats/queue-gauge';
@@ -17,6 +18,8 @@ export class Ticket implements Link<Ticket> {
   older: Ticket | undefined;
   newer: Ticket | undefined;
   enteredAt = 0;
+  /** How many calls were in flight with it then. */
+  company = 1;
   /** Set while it is held. `false` turns it away. */
   wake: ((isLetIn: boolean) => void) | undefined;
 }
@@ -28,8 +31,8 @@ export interface Overload {
   readonly held: number;
 }
 
-/** This many timeouts with no prompt answer between them mean that the whole service is behind. */
-const TIMEOUTS_IN_A_ROW = 10;
+/** This many more timeouts than answers mean that the service is behind, or still is under a limit. */
+const EXCESS_TIMEOUTS = { toEngage: 10, toCut: 3 };
 const MAX_HELD = 10_000;
 
 /**
@@ -43,10 +46,10 @@ export class OverloadGate {
   readonly #held = new Chain<Ticket>();
   readonly #throughput = new PeakRate();
   #lastAnswer = { at: -Infinity, afterMs: 0 };
+  /** Each answer takes one off, so that a few impatient callers cannot hold back the rest. */
   #timeouts = 0;
-  /** How long the callers wait, and the latency at which the limit is right. */
+  /** How long the callers waited whose timeouts brought the limit. */
   #patienceMs = 0;
-  #targetMs = 0;
   #cutAt = 0;
   #neededAt = 0;
   #cancelReview: Cancel | undefined;
@@ -63,18 +66,30 @@ export class OverloadGate {
     return this.#limit !== undefined;
   }
 
+  /** Whether an extra request would take the place of a call that waits. */
+  get isHolding(): boolean {
+    return this.#held.size > 0;
+  }
+
+  /** Whether calls queue on the servers that remain, because we send them the share of the others. */
+  get isCrowding(): boolean {
+    const { queue, roster } = this.host;
+    return !this.isEngaged && queue.isStrained && roster.healthy.length < roster.all.length;
+  }
+
   /** Returns false if the call must `wait`. */
   enter(ticket: Ticket, now: number): boolean {
     if (this.#limit !== undefined && !this.#hasRoom(now)) return false;
     ticket.enteredAt = now;
     this.#inFlight.add(ticket);
+    ticket.company = this.#inFlight.size;
     return true;
   }
 
   /** Resolves when the call may go. One without a time limit is never refused, only delayed. */
   async wait(ticket: Ticket, patience: Patience | undefined, signal: AbortSignal): Promise<void> {
     const { clock } = this.host;
-    this.#neededAt = clock.now();
+    ticket.enteredAt = clock.now();
     const turn = new Promise<boolean>((resolve) => (ticket.wake = resolve));
     const cancel = clock.schedule(
       patience?.ms ?? this.#patienceMs,
@@ -91,30 +106,47 @@ export class OverloadGate {
   }
 
   leave(ticket: Ticket): void {
-    (ticket.wake ? this.#held : this.#inFlight).remove(ticket);
+    if (ticket.wake) this.#release(ticket);
+    else this.#inFlight.remove(ticket);
     if (this.#held.size > 0) this.#letIn();
   }
 
-  answered(latencyMs: number, now: number): void {
+  answered(latencyMs: number, call: Pick<WatchedCall, 'patience'>, now: number): void {
     this.#throughput.add(now);
     this.#lastAnswer.at = now;
     this.#lastAnswer.afterMs = latencyMs;
+    if (this.#timeouts > 0) this.#timeouts--;
     if (this.#limit === undefined || this.#inFlight.size < this.#limit / 2) return;
     // At most doubles in a round trip, and comes to rest where answers take the target time.
-    const step = Math.max(-0.5, 1 - latencyMs / this.#targetMs);
+    const step = Math.max(
+      -0.5,
+      1 - latencyMs / this.#targetMs(call.patience?.ms ?? this.#patienceMs),
+    );
     this.#limit = Math.max(this.#leastLimit, this.#limit + step);
+  }
+
+  /** The first timeout would come too late: by then the queue could be many timeouts long. */
+  foresee({ enteredAt, company }: Ticket, patienceMs = Infinity): void {
+    const now = this.host.clock.now();
+    const perSecond = (1000 * company) / (now - enteredAt);
+    const expectedMs = (1000 * this.#inFlight.size) / perSecond;
+    // The quickest answers too, or it is only this call that was slow.
+    if (this.host.queue.quickestMs > patienceMs / 8 && expectedMs > patienceMs)
+      this.#engage(patienceMs, perSecond, now);
   }
 
   timedOut(startedAt: number, now: number): void {
     const waitedMs = now - startedAt;
     // Others are answered promptly, so it is one route or one server that hangs.
-    if (this.#lastAnswer.at > startedAt && this.#lastAnswer.afterMs < waitedMs / 2) {
-      this.#timeouts = 0;
-    } else if (this.#limit === undefined) {
-      if (++this.#timeouts >= TIMEOUTS_IN_A_ROW) this.#engage(waitedMs, now);
-    } else if (startedAt > this.#cutAt) {
-      this.#limit = Math.max(this.#leastLimit, this.#limit / 2);
-      this.#cutAt = this.#neededAt = now;
+    const isAlone = this.#lastAnswer.at > startedAt && this.#lastAnswer.afterMs < waitedMs / 2;
+    if (isAlone) this.#timeouts = 0;
+    if (this.#limit === undefined) {
+      if (!isAlone && ++this.#timeouts >= EXCESS_TIMEOUTS.toEngage)
+        this.#engage(waitedMs, this.#throughput.perSecond(now), now);
+    } else if (startedAt > this.#cutAt && waitedMs >= this.#patienceMs / 2) {
+      const isBehind = !isAlone && ++this.#timeouts >= EXCESS_TIMEOUTS.toCut;
+      this.#limit = Math.max(this.#leastLimit, isBehind ? this.#limit / 2 : this.#limit - 1);
+      if (isBehind) this.#beginLimit(now);
     }
   }
 
@@ -133,19 +165,30 @@ export class OverloadGate {
     return Math.max(2, this.host.roster.all.length);
   }
 
-  #engage(patienceMs: number, now: number): void {
+  /** The latency at which the limit is right. */
+  #targetMs(patienceMs: number): number {
     const usualMs = Math.min(patienceMs, 2 * (this.host.queue.calmMs ?? 0));
-    const targetMs = usualMs + (patienceMs - usualMs) / 3;
+    return usualMs + (patienceMs - usualMs) / 3;
+  }
+
+  #engage(patienceMs: number, perSecond: number, now: number): void {
+    // Callers that wait no longer than an idle server takes are no sign of a queue.
+    if (patienceMs < 2 * (this.host.queue.calmMs ?? 0)) return;
     // Little's law: this many calls, at the rate that the service has shown, take the target time.
-    const limit = Math.max(this.#leastLimit, (this.#throughput.perSecond(now) * targetMs) / 1000);
+    const limit = Math.max(this.#leastLimit, (perSecond * this.#targetMs(patienceMs)) / 1000);
     if (this.#inFlight.size <= limit) return;
     this.#limit = limit;
     this.#patienceMs = patienceMs;
-    this.#targetMs = targetMs;
-    this.#cutAt = this.#neededAt = now;
+    this.#beginLimit(now);
     this.#review();
     const message = `the whole service is timing out, so calls beyond ${Math.floor(limit)} at a time are held back`;
     this.host.reporter.emit({ type: 'warning', message, holdingBack: true });
+  }
+
+  /** Calls that began before it say nothing of a limit. */
+  #beginLimit(now: number): void {
+    this.#timeouts = 0;
+    this.#cutAt = this.#neededAt = now;
   }
 
   #review(): void {
@@ -172,10 +215,17 @@ export class OverloadGate {
   #wake(ticket: Ticket, isLetIn: boolean): void {
     const { wake } = ticket;
     if (!wake) return;
-    this.#held.remove(ticket);
-    ticket.wake = undefined;
-    ticket.enteredAt = this.host.clock.now();
+    this.#release(ticket);
     if (isLetIn) this.#inFlight.add(ticket);
     wake(isLetIn);
+  }
+
+  /** A short wait shows only that calls come in bursts. A long one shows that there are too many. */
+  #release(ticket: Ticket): void {
+    const now = this.host.clock.now();
+    if (now - ticket.enteredAt >= this.#patienceMs / 2) this.#neededAt = now;
+    this.#held.remove(ticket);
+    ticket.wake = undefined;
+    ticket.enteredAt = now;
   }
 }

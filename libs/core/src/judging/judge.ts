@@ -10,6 +10,8 @@ import {
 import type { OpenCause } from '../reporting/events';
 import { PeerTest } from '../stats/peer-test';
 import { NOISE_MS, QueueGauge } from '../stats/queue-gauge';
+import { LatestAnswers, ZoneRoom } from '../stats/zone-room';
+import type { ZoneTally } from '../stats/zone-tally';
 import { Hearing, type WatchedCall } from './hearing';
 import { LatenessWatch } from './lateness-watch';
 
@@ -42,6 +44,7 @@ const MAX_ASKED_MS = 60_000;
 export class Judge {
   readonly queue = new QueueGauge();
   readonly #failing = new PeerTest(0.1);
+  readonly #latest = new LatestAnswers();
   readonly #lateness: LatenessWatch;
   #lastRefusal: { readonly member: Member; readonly at: number } | undefined;
 
@@ -50,7 +53,7 @@ export class Judge {
       clock: host.clock,
       roster: host.roster,
       eject: (member, opening) => this.#detects && this.#eject(member, opening),
-      onWait: ({ stats }, waitedMs) => stats.zone.observe(waitedMs, this.queue),
+      onWait: ({ stats }, waitedMs) => this.#roomOf(stats.zone).waited(waitedMs, stats.zone.load),
     });
   }
 
@@ -72,7 +75,7 @@ export class Judge {
     }
     if (!isGood || breaker.opening) return;
     this.queue.observe(latencyMs, now);
-    if (hearing.pace) stats.zone.observe(latencyMs, this.queue);
+    if (hearing.pace) this.#measureZone(stats.zone, latencyMs);
     if (this.queue.isStrained) this.#relieve(['flaky']);
   }
 
@@ -80,7 +83,7 @@ export class Judge {
   unanswered(hearing: Hearing, wasOutrun: boolean, now: number): boolean {
     const waitedMs = now - hearing.startedAt;
     if (hearing.pace) this.#lateness.end(hearing, wasOutrun ? 'outrun' : 'otherwise', waitedMs);
-    return hearing.isLate || waitedMs > this.#lateness.paces.overall.longestMs(now) + NOISE_MS;
+    return hearing.isLate || this.#outlastsAll(hearing, now);
   }
 
   succeeded({ member, pass, isLate }: Hearing): void {
@@ -114,6 +117,15 @@ export class Judge {
       this.#relieve([]);
   }
 
+  /** Its caller's own time ran out, later than the service's answers take. */
+  givenUp(hearing: Hearing, now: number): void {
+    const isAlone =
+      this.#lateness.havePeersGoneOn(hearing.member) && this.#outlastsAll(hearing, now);
+    const kind = isAlone ? 'unreachable' : 'doubtful';
+    if (isAlone) hearing.member.stats.failed();
+    this.failed(hearing, { kind, detail: 'their callers gave up', timedOut: true });
+  }
+
   /** It ended for the caller's own reasons. */
   dismissed({ member, pass }: Hearing): void {
     if (pass !== 'trial') return;
@@ -127,7 +139,7 @@ export class Judge {
     if (!this.host.config().circuitBreaker) roster.pardon(['unreachable', 'erroring']);
     if (this.#detects) return;
     roster.pardon(['flaky', 'slow', 'stalled']);
-    for (const { stats } of roster.members) stats.zone.forgetRoom();
+    for (const { stats } of roster.members) stats.zone.room = undefined;
   }
 
   close(): void {
@@ -137,6 +149,20 @@ export class Judge {
   /** A server without peers cannot be an outlier. */
   get #detects(): boolean {
     return this.host.roster.all.length > 1 && detectsOutliers(this.host.config());
+  }
+
+  #roomOf(zone: ZoneTally): ZoneRoom {
+    return (zone.room ??= new ZoneRoom(this.host.clock, this.queue));
+  }
+
+  #measureZone(zone: ZoneTally, latencyMs: number): void {
+    const room = this.#roomOf(zone);
+    room.waited(latencyMs, zone.load);
+    room.answered(latencyMs, this.#latest.add(room, latencyMs), zone.healthy);
+  }
+
+  #outlastsAll({ startedAt }: Hearing, now: number): boolean {
+    return now - startedAt > this.#lateness.paces.overall.longestMs(now) + NOISE_MS;
   }
 
   #byRun(member: Member, { kind, detail }: Fault, isShared: boolean): Opening | undefined {
@@ -174,10 +200,13 @@ export class Judge {
     // Its lateness has already decided it.
     if (!breaker.trialRunning) return;
     const { kind, detail } = fault;
+    const { circuitBreaker } = this.host.config();
+    // A flaky server stays that, unless it has died meanwhile.
     const isRun =
-      (kind === 'unreachable' || kind === 'erroring') &&
-      breaker.cause !== 'flaky' &&
-      this.host.config().circuitBreaker;
+      circuitBreaker &&
+      (breaker.cause === 'flaky'
+        ? kind === 'unreachable' && breaker.failed(kind, circuitBreaker)
+        : kind === 'unreachable' || kind === 'erroring');
     if (isRun) this.#eject(member, run(member, kind, detail));
     else if (this.#detects) this.#eject(member, outlier(fault));
     else if (kind === 'refused') this.host.roster.ejections.close(member);
