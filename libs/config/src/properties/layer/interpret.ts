@@ -9,17 +9,28 @@ import {
   unquote,
 } from '../../../../base/src/door';
 import { checkServiceName } from '../../../../core/src/door';
+import { ignore, NoEffect } from '../../no-effect';
 import { APP_OPTIONS } from '../../options/app-options';
+import { isRegistryUrl } from '../../registries/registry-url';
 import { isIndex, isVariable } from '../../spelling';
-import { matchKey, type Meaning } from '../keys/match-key';
+import { warnIfMisindented } from '../keys/foreign-keys';
+import { type Meaning, meaningOf } from '../keys/match-key';
 import { formOf, type Target, targetOf } from '../keys/option-path';
+import { CLIENT_KEYS, type RibbonKey } from '../keys/ribbon-keys';
 import { unknownKeyHandler } from '../keys/unknown-key';
 import { nameOf, type Property, refuse, type Warn } from '../property';
 import type { Loaded } from '../sources/load-sources';
+import { unfilledToken } from '../sources/maven-token';
+import { NOT_UTF_8 } from '../sources/read-text';
 import { type Assignment, refuseValue } from './assignment';
 
 /** Aliases and placeholders can repeat a long list under many keys. */
 const MAX_VALUES = 200_000;
+
+const FOR_THE_APP = [...Object.keys(APP_OPTIONS), 'passthrough'];
+
+/** Options whose text may look like a Maven token and be meant. */
+const FREE_TEXT = ['zone', 'match', 'prefer', 'metadata', 'expectedContent'];
 
 type Value = Pick<Assignment, 'path' | 'value'>;
 
@@ -36,13 +47,13 @@ export function interpret(
     for (const property of document) {
       // An empty variable is how shells and Compose files say "not set".
       if (property.value === '' && isVariable(property.key)) continue;
-      const meaning = matchKey(property.key, options);
+      const meaning = meaningOf(property, options);
       if (!meaning) handleUnknown(property);
       if (!meaning || !hasEffect(property, meaning, warn)) continue;
 
       const { service, ribbonKey } = meaning;
       for (const target of meaning.targets) {
-        const values = readValues(property, textOf, meaning, target);
+        const values = readValues(property, textOf, meaning, target, warn);
         count += values.length;
         if (count > MAX_VALUES)
           refuse(property, `is over the limit of ${MAX_VALUES} values in all`);
@@ -67,9 +78,10 @@ function hasEffect(
   { service, targets, ribbonKey }: Meaning,
   warn: Warn,
 ): boolean {
-  const isMisplaced = service && targets.some(({ path }) => path[0]! in APP_OPTIONS);
+  const isMisplaced = service && targets.some(({ path }) => FOR_THE_APP.includes(path[0]!));
   const why = isMisplaced ? 'it is for the whole app, directly under "ribbon"' : ribbonKey?.warning;
   if (why) warn(property, `has no effect: ${why}`);
+  else if (service && !property.means) warnIfMisindented(property, service, warn);
   return !why;
 }
 
@@ -78,18 +90,55 @@ function readValues(
   textOf: Loaded['textOf'],
   { service, ribbonKey }: Meaning,
   target: Target,
+  warn: Warn,
 ): Value[] {
   try {
     if (service) checkServiceName(service);
-    const text = unquote(textOf(property));
-    if (text.includes('\uFFFD')) fail('has characters that are not UTF-8. Save the file as UTF-8.');
+    const text = unquote(property.means?.text ?? textOf(property));
+    checkText(text, property, target, warn);
+    if (ribbonKey && text === '' && target.form.kind !== 'list') ignore('it has no value');
+    if (ribbonKey?.isRisky && asBoolean(text)) warnIfRibbonIgnores(property, ribbonKey, warn);
     return ribbonKey?.read
       ? [{ path: target.path, value: ribbonKey.read(text) }]
       : read(target, text);
   } catch (error) {
     if (error instanceof LoadBalancerConfigError) throw error;
-    return refuseValue(property, error);
+    if (!(error instanceof NoEffect)) refuseValue(property, error);
+    warn(property, `has no effect: ${error.message}`);
+    return [];
   }
+}
+
+function checkText(text: string, property: Property, { path }: Target, warn: Warn): void {
+  if (text.includes('\uFFFD')) fail(NOT_UTF_8);
+  // Such a variable often names a registry of images or packages.
+  const mayBeForeign = path[0] === 'registry' && isVariable(property.key) && !property.means;
+  if (mayBeForeign && asBoolean(text) === undefined && !isRegistryUrl(text)) {
+    ignore('it is not the URL of a service registry, such as consul://host:8500');
+  }
+  const token = unfilledToken(text);
+  const isFreeText = path.some((word) => FREE_TEXT.includes(word));
+  if (token && !isFreeText) fail(token);
+  if (token) warn(property, token);
+}
+
+/** A Java service that shares the file would not do what this app then does. */
+function warnIfRibbonIgnores(property: Property, ribbonKey: RibbonKey, warn: Warn): void {
+  if (isVariable(property.key) || isSpeltAsInRibbon({ property, ribbonKey })) return;
+  const name = ribbonsName(ribbonKey)!;
+  warn(property, `takes effect here, so a POST may be sent again. Ribbon reads only "${name}".`);
+}
+
+function ribbonsName(ribbonKey: RibbonKey | undefined): string | undefined {
+  return Object.keys(CLIENT_KEYS).find((name) => CLIENT_KEYS[name] === ribbonKey);
+}
+
+function isSpeltAsInRibbon({
+  property,
+  ribbonKey,
+}: Pick<Assignment, 'property' | 'ribbonKey'>): boolean {
+  const name = ribbonsName(ribbonKey);
+  return name !== undefined && property.key.endsWith(`.${name}`);
 }
 
 function read({ path, form }: Target, text: string): Value[] {
@@ -119,6 +168,15 @@ function settle(earlier: Assignment[], later: Assignment[], warn: Warn): Assignm
 
   if (before.key !== after.key) {
     if (later[0]!.value === undefined) return earlier;
+    // Ribbon reads its own spelling of a key, and passes over any other.
+    const [kept, dropped] = isSpeltAsInRibbon(later[0]!) ? [later, earlier] : [earlier, later];
+    if (isSpeltAsInRibbon(kept[0]!) && kept[0]!.ribbonKey === dropped[0]!.ribbonKey) {
+      warn(
+        dropped[0]!.property,
+        `has no effect: ${nameOf(kept[0]!.property)} sets the same option`,
+      );
+      return kept;
+    }
     refuse(after, `sets the same option as ${nameOf(before)}, to another value. Keep one of them.`);
   }
   warn(before, `has no effect: it is set again at ${after.origin}`);
