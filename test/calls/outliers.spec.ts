@@ -1,6 +1,7 @@
 // Judging and holding back on real sockets. The clock is injected, so no real pause is a fault.
 import type { ServerResponse } from 'node:http';
 import { text } from 'node:stream/consumers';
+import { promisify } from 'node:util';
 import { describe, expect, it, vi } from 'vitest';
 import { startUsers } from '../support/app';
 import { answer, neverAnswer, startBackends } from '../support/backend';
@@ -36,6 +37,8 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
     let answered = false;
     void Promise.all(gets).then(() => (answered = true));
     await vi.waitFor(async () => (await clock.advance(100), expect(answered).toBe(true)), 20_000);
+    const open = promisify(frozen.server.getConnections.bind(frozen.server));
+    await vi.waitFor(async () => expect(await open()).toBe(1), 10_000);
     const posts = backends.flatMap(({ requests }) => requests.filter((it) => it.method === 'POST'));
     expect(posts).toHaveLength(3);
     expect(service().servers[0]).toMatchObject({ cause: 'stalled' });

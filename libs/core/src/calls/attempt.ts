@@ -56,7 +56,8 @@ export class Attempt {
   interrupt(outcome: Outcome): void {
     if (this.#isOver) return;
     this.#end(outcome);
-    this.#controller?.abort(outcome.result);
+    if (this.#controller) this.#controller.abort(outcome.result);
+    else this.owner.exchange.abandon?.(this.record.number);
     queueMicrotask(() => this.#record(outcome));
   }
 
