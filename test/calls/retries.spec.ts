@@ -282,6 +282,8 @@ describe('steady mixed traffic with default options', () => {
     );
     expect(new Set(posts.map(({ body }) => String(body))).size).toBe(posts.length);
     expect(posts.length).toBeGreaterThan(190);
-    expect(client.snapshot().services[0].servers.map((s) => s.state)).toEqual(['open', 'up', 'up']);
+    // Its breaker is open, or by now due for a trial.
+    const states = client.snapshot().services[0].servers.map(({ state }) => state);
+    expect(states).toEqual([expect.stringMatching(/open$/), 'up', 'up']);
   });
 });

@@ -11,10 +11,11 @@ export const STACKS = {
   'new-node': { node: NEWEST_NODE, axios: OLDEST_AXIOS, undici: '7.30.4' },
   // These two have the hooks of `preload.ts`. First, the newest peers that the oldest Node can run.
   nock: { node: OLDEST_NODE, axios: NEWEST_AXIOS, undici: '7.30.5', nock: '14.0.17' },
-  // Then the oldest Node that undici 8 takes, and the first axios with HTTP/2.
+  // Then the oldest Node that undici 8 takes, and an early axios with HTTP/2. 1.13.0 empties
+  // the stream of every error status.
   otel: {
     node: '22.19.0',
-    axios: '1.13.0',
+    axios: '1.13.1',
     undici: '8.14.1',
     '@opentelemetry/api': '1.9.1',
     '@opentelemetry/instrumentation-http': '0.223.2',

@@ -17,6 +17,9 @@ import type { Followed } from './redirects/redirects';
 /** axios gives a cut body the same code as a 5xx answer, and a `response` too. */
 export const CUT_BODY = 'stream has been aborted';
 
+/** A cancellation or a body above its limit. They may end a socket that is still connecting. */
+const CALLERS_OWN = /^ERR_(CANCELED|BAD_REQUEST|FR_MAX_BODY_LENGTH_EXCEEDED)$/;
+
 /** What is known of an attempt besides its result. */
 export interface Evidence {
   /** The last that was sent. */
@@ -61,7 +64,7 @@ export function failed(thrown: unknown, evidence: Evidence): Outcome {
 /** The kind that the error itself speaks for. */
 function faultOf(error: AxiosError, { request: { data }, hop }: Evidence): OutcomeKind {
   const uploadBroke = data instanceof Readable && data.errored && data.errored === error.cause;
-  if (uploadBroke || error.code === 'ERR_CANCELED' || hop?.made === false) return 'caller';
+  if (uploadBroke || CALLERS_OWN.test(error.code ?? '') || hop?.made === false) return 'caller';
   if (error.message === CUT_BODY) return 'dropped';
   const isBadBody = error.response !== undefined || (hop?.answered && error.cause !== undefined);
   const isServersFault = isBadBody || error.code === 'ERR_NETWORK';
