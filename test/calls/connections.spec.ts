@@ -94,7 +94,9 @@ describe.each(TRANSPORTS.slice(UNDER_NOCK ? 1 : 0))('with %s', (_, module) => {
     it('a stall of the event loop while connecting is no fault of the server', async () => {
       const certificate = createCertificate();
       https.globalAgent.options.ca = certificate.cert;
-      onTestFinished(() => void delete https.globalAgent.options.ca);
+      onTestFinished(() => {
+        delete https.globalAgent.options.ca;
+      });
       const backend = await startBackend(answer(200, 'ok'), certificate);
       const app = await startUsers(
         [backend],

@@ -164,7 +164,7 @@ describe.each(TRANSPORTS)('fetch with %s does what the global fetch does', (_, m
       const result = await describeResult(call(fetch, `http://${host}`));
       const received = backend.requests
         .splice(0)
-        .map(({ body, headers: { host: _, ...headers }, ...rest }) => ({
+        .map(({ body, headers: { host: _host, ...headers }, ...rest }) => ({
           ...rest,
           body: String(body),
           // undici asks to close a connection that it would not use again, and the standard gives

@@ -41,7 +41,11 @@ async function startServer(
   });
   const cut = () => sockets.splice(0).forEach((socket) => socket.destroy());
   for (const each of [server, relay]) await once(each.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void (server.close(), relay.close(), cut()));
+  onTestFinished(() => {
+    server.close();
+    relay.close();
+    cut();
+  });
   const address = `127.0.0.1:${(relay.address() as AddressInfo).port}`;
   const result = {
     address,
@@ -114,7 +118,8 @@ describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
     await Promise.all([axios.get('/', config), axios.get('/', config)]);
     await axios.get('/', config);
     expect(server.sessions).toBe(1);
-    await Promise.all([once((await opened)[0], 'close'), app.close()]);
+    const [session] = await opened;
+    await Promise.all([once(session, 'close'), app.close()]);
   });
 
   describe.each<[string, () => Promise<string>]>([

@@ -138,7 +138,7 @@ async function startFleet() {
   for (let count = 0; count < 4; count++) {
     const server = http.createServer(act);
     await once(server.listen(0, '127.0.0.1'), 'listening');
-    onTestFinished(() => void (server.close(), server.closeAllConnections()));
+    onTestFinished(() => server.close().closeAllConnections());
     fleet.live.push(`127.0.0.1:${(server.address() as AddressInfo).port}`);
   }
   return fleet;

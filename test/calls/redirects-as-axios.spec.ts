@@ -140,7 +140,11 @@ const CASES: [string, any, number?][] = [
       method: 'POST',
       data: 'x',
       beforeRedirect: (next, _, { url, method, headers }) =>
-        (next.headers.seen = JSON.stringify([url, method, Object.entries(headers).sort()])),
+        (next.headers.seen = JSON.stringify([
+          url,
+          method,
+          Object.entries(headers).map(String).sort(),
+        ])),
     },
     22,
   ],
@@ -200,8 +204,9 @@ describe('an adapter around axios’s', () => {
     await axios.get('http://users/a', {
       adapter: (config) => globalAxios.getAdapter('http')(config),
       headers: { Authorization: 'old', Cookie: 'a=1' },
-      beforeRedirect: ({ path, headers }) =>
-        void (path === '/aa' && (headers.Authorization = 'new')),
+      beforeRedirect: ({ path, headers }) => {
+        if (path === '/aa') headers.Authorization = 'new';
+      },
     });
     expect(
       backend.requests.map(({ headers }) => `${headers.authorization} ${headers.cookie}`),

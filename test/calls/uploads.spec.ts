@@ -183,7 +183,10 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     const sockets: net.Socket[] = [];
     const deaf = net.createServer({ pauseOnConnect: true }, (socket) => sockets.push(socket));
     await once(deaf.listen(0, '127.0.0.1'), 'listening');
-    onTestFinished(() => void (deaf.close(), sockets.forEach((socket) => socket.destroy())));
+    onTestFinished(() => {
+      deaf.close();
+      for (const socket of sockets) socket.destroy();
+    });
     const app = await startUsers(
       [`127.0.0.1:${(deaf.address() as net.AddressInfo).port}`],
       {},

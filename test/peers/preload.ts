@@ -18,8 +18,8 @@ if (process.env.STACK === 'otel') {
   // Without a propagator, whose random headers would set apart requests that the tests compare.
   new NodeTracerProvider().register({ propagator: null });
   const requestHook = () => seen.requests++;
-  void new HttpInstrumentation({ requestHook, disableIncomingRequestInstrumentation: true });
-  void new UndiciInstrumentation({ requestHook });
+  new HttpInstrumentation({ requestHook, disableIncomingRequestInstrumentation: true }).enable();
+  new UndiciInstrumentation({ requestHook }).enable();
   // It patches a module when that is next required.
   for (const name of ['http', 'https']) require(name);
 }

@@ -20,7 +20,8 @@ export const serversOf = (client) => client.snapshot().services[0].servers;
 export const UNDER_NOCK = process.env.STACK === 'nock';
 
 /** Without the headers that differ between two runs of one call. */
-export function comparable({ date: _, ...headers }: Record<string, any>) {
+export function comparable(all: Record<string, any>) {
+  const { date: _date, ...headers } = all;
   const { 'keep-alive': _keepAlive, ...others } = headers;
   return UNDER_NOCK ? { ...others, connection: 'keep-alive' } : headers;
 }

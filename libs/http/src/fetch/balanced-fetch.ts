@@ -35,7 +35,7 @@ export function balancedFetch(
   const platformFetch = globalThis.fetch;
   return async (input, init) => {
     const request = input instanceof Request ? input : undefined;
-    const url = parseServiceUrl(request?.url ?? String(input));
+    const url = parseServiceUrl(input instanceof Request ? input.url : String(input));
     if (!url || isPassthrough(url)) return platformFetch(input, init);
 
     const options = scoped(init?.loadBalancer ? checkCallOptions(init.loadBalancer) : NO_OPTIONS);

@@ -156,7 +156,7 @@ export class FetchCall {
   }
 
   #respond(response: AxiosResponse, { origin }: Outgoing, receiver: Receiver): void {
-    const { status, statusText = '' } = response;
+    const { status, statusText } = response;
     const body = response.data as IncomingMessage;
     let headers = body.rawHeaders ?? linesOf(response);
     const follows = (this.init?.redirect ?? this.input?.redirect ?? 'follow') === 'follow';

@@ -74,7 +74,7 @@ export function closeIdle(agent: Partial<HttpAgent> | undefined, prefix = ''): v
 function watched<T extends HttpAgent>(agent: T, connects: ConnectWatch): T {
   const connect = agent.createConnection.bind(agent);
   agent.createConnection = (options, callback) =>
-    connects.watch(connect(options, callback) as Socket, options.host!, options.port);
+    connects.watch(connect(options, callback) as Socket, options.host!, options.port!);
   const keepAlive = agent.keepSocketAlive.bind(agent);
   agent.keepSocketAlive = (socket) => !connects.isTooOld(socket) && keepAlive(socket);
   return agent;

@@ -27,7 +27,7 @@ export class ConnectWatch {
     private readonly timeoutMs: number,
   ) {}
 
-  watch(socket: Socket, host: string, port: unknown): Socket {
+  watch(socket: Socket, host: string, port: number | string): Socket {
     const address = `${host}:${port}`;
     if (!isIP(host)) this.#expiries.set(socket, this.clock.now() + MAX_AGE_MS);
     let cancel: Cancel;

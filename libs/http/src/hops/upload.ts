@@ -108,7 +108,7 @@ export class Upload {
       append() {},
       getHeaders: () => source.getHeaders!(),
       getLength: (done: (error: unknown, length?: number) => void) => {
-        this.#length ??= promisify(source.getLength!).call(source);
+        this.#length ??= promisify(source.getLength!.bind(source))();
         this.#length.then((length) => done(null, length), done);
       },
     };

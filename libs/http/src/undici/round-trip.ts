@@ -87,7 +87,7 @@ export class RoundTrip implements Rider {
       const [url, sentHeaders] = [summary.res.responseUrl, headersOf(options)];
       hop.redirect = {
         status,
-        headers: { ...headers } as IncomingHttpHeaders,
+        headers: Object.fromEntries(Object.entries(headers)) as IncomingHttpHeaders,
         url,
         sentHeaders,
         request: summary,
