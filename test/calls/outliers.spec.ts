@@ -1,6 +1,7 @@
 // Judging and holding back on real sockets. The clock is injected, so no real pause is a fault.
 import type { ServerResponse } from 'node:http';
 import { text } from 'node:stream/consumers';
+import { promisify } from 'node:util';
 import { describe, expect, it, vi } from 'vitest';
 import { startUsers } from '../support/app';
 import { answer, neverAnswer, startBackends } from '../support/backend';
@@ -26,7 +27,7 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
     const [frozen] = backends;
     const before = frozen.requests.length;
     frozen.handler = neverAnswer;
-    times(3, () => axios.post('http://users/orders', 'one').catch(() => {}));
+    void times(3, () => axios.post('http://users/orders', 'one').catch(() => {}));
     const gets = times(30, () => axios.get('http://users/quick'));
     await vi.waitFor(() => expect(frozen.requests).toHaveLength(before + 11), 10_000);
     await vi.waitFor(
@@ -36,8 +37,30 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
     let answered = false;
     void Promise.all(gets).then(() => (answered = true));
     await vi.waitFor(async () => (await clock.advance(100), expect(answered).toBe(true)), 20_000);
+    const open = promisify(frozen.server.getConnections.bind(frozen.server));
+    await vi.waitFor(async () => expect(await open()).toBe(1), 10_000);
     const posts = backends.flatMap(({ requests }) => requests.filter((it) => it.method === 'POST'));
     expect(posts).toHaveLength(3);
+    expect(service().servers[0]).toMatchObject({ cause: 'stalled' });
+  });
+
+  it('a caller that makes one call at a time is freed from a frozen server, but not from a long poll', async () => {
+    const { axios, clock, backends, inTurn, service } = await start();
+    const polls: ServerResponse[] = [];
+    for (const backend of backends) backend.handler = (_, response) => polls.push(response);
+    const controller = new AbortController();
+    const poll = axios.get('http://users/poll', { signal: controller.signal }).catch(() => {});
+    await vi.waitFor(() => expect(polls).toHaveLength(1));
+    await clock.advance(60_000);
+    expect(service().counts.hedges).toBe(0);
+    controller.abort();
+    await poll;
+
+    for (const backend of backends.slice(1)) backend.handler = answer(200);
+    const calls = inTurn(3);
+    await vi.waitFor(() => expect(polls).toHaveLength(2), 10_000);
+    await clock.advance(3000);
+    await calls;
     expect(service().servers[0]).toMatchObject({ cause: 'stalled' });
   });
 
@@ -64,8 +87,10 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
     for (const backend of backends) backend.handler = neverAnswer;
     await clock.advance(1);
     const post = (timeout: number) => axios.post('http://users/x', '', { timeout }).catch((e) => e);
-    times(20, () => post(0));
-    const [timedOut] = await Promise.all(times(10, () => post(50)));
+    void times(20, () => post(0));
+    const timingOut = Promise.all(times(10, () => post(50)));
+    await clock.advance(50);
+    const [timedOut] = await timingOut;
     const held = post(50);
     await vi.waitFor(() => expect(service().counts.held).toBe(1));
     await clock.advance(50);

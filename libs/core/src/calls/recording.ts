@@ -21,7 +21,7 @@ export function recordOutcome(
 ): boolean {
   const now = host.clock.now();
   if (outcome.timedOut && host.config().overloadProtection !== false)
-    host.gate.timedOut(hearing.startedAt, now);
+    host.gate.limit.timedOut(hearing.startedAt, now);
   if (outcome.kind === 'answered') recordAnswer(host, hearing, outcome, now);
   else if (outcome.kind === 'caller') recordAbandoned(host, hearing, outcome, wasOutrun, now);
   else recordFailure(host, hearing, outcome, now);
@@ -46,8 +46,9 @@ function recordAnswer(
   const { stats } = hearing.member;
   const { status, openBody, retryAfter } = outcome;
   const latencyMs = now - hearing.startedAt;
+  hearing.member.unanswered = 0;
   judge.answered(hearing, isGood(outcome), now);
-  gate.answered(latencyMs, now);
+  gate.limit.answered(latencyMs, hearing.call, now);
   if (isGood(outcome)) {
     stats.answered(latencyMs, now);
     // A stream is judged at its end, but an open breaker cannot wait that long for its verdict.
@@ -72,12 +73,15 @@ function recordFailure(
   const waitedMs = now - hearing.startedAt;
   judge.unanswered(hearing, false, now);
   if (!blameless) {
+    hearing.member.unanswered++;
     stats.unanswered(waitedMs, now);
     stats.failed();
   }
+  // All are behind, and one that is taken out would only add to the queues of the rest.
+  if (timedOut && gate.limit.isEngaged && hearing.pass !== 'trial') return;
   // A server that has answered other calls promptly meanwhile is there: it is this route that hangs.
   const isThere = timedOut && !hearing.isMetBySilence && conduct.heardAfterMs < waitedMs / 2;
-  const kind = blameless || isThere || (timedOut && gate.isEngaged) ? 'doubtful' : 'unreachable';
+  const kind = blameless || isThere ? 'doubtful' : 'unreachable';
   judge.failed(hearing, { kind, detail: messageOf(outcome.result), timedOut });
 }
 
@@ -94,7 +98,6 @@ function recordAbandoned(
   // Not answering must never make a server look good, as one that was never measured does.
   if (isOverdue && stats.peakLatencyMs === undefined) stats.unanswered(waitedMs, now);
   else stats.abandoned(waitedMs, now);
-  if (isOverdue && timedOut)
-    judge.failed(hearing, { kind: 'doubtful', detail: 'their callers gave up', timedOut });
+  if (isOverdue && timedOut) judge.givenUp(hearing, now);
   else judge.dismissed(hearing);
 }

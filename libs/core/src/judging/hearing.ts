@@ -6,6 +6,8 @@ import type { Pace } from './pace';
 /** The call that an attempt belongs to, as those who judge its server see it. */
 export interface WatchedCall {
   readonly route: string | undefined;
+  /** How long its caller waits for one attempt. */
+  readonly patience: { readonly ms: number } | undefined;
   /** A call with a key does not leave its server for slowness alone. */
   readonly hasKey: boolean;
   /** Whether it may run twice at all. */
@@ -26,6 +28,8 @@ export class Hearing implements Link<Hearing> {
   stopTiming: Cancel | undefined;
   cancelCopy: Cancel | undefined;
   isLate = false;
+  /** How long it runs on after it has lost to a copy, to tell a slow server from a frozen one. */
+  lingerMs = 0;
   /** Why it was copied, if it was: as a `test` of a doubtful server, or as a `rescue`. */
   copied: 'test' | 'rescue' | undefined;
 
@@ -35,6 +39,12 @@ export class Hearing implements Link<Hearing> {
     readonly pass: Pass,
     readonly startedAt: number,
   ) {}
+
+  /** Whether its server is known to do worse than its peers, so that a bad answer is not the service's. */
+  get isOnOutlier(): boolean {
+    const { cause } = this.member.breaker;
+    return cause === 'flaky' || (this.pass === 'trial' && this.pace !== undefined);
+  }
 
   /** Whether its server has answered nothing since it began. */
   get isMetBySilence(): boolean {
