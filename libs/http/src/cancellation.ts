@@ -1,4 +1,4 @@
-import { type Cancel, onAbort } from '../../base/src/door';
+import type { Cancel } from '../../base/src/door';
 import type { AxiosRequest } from './axios-types';
 
 /** @nestjs/axios unsubscribes by the token before version 12, and by both since. */
@@ -10,13 +10,16 @@ export function onCancel(
   // keep the whole call alive until a full collection. So it gets a link that can be cut.
   let target: typeof listener | undefined = listener;
   const notify = (reason: unknown): void => target?.(reason);
-  const unlisten = onAbort(signal as AbortSignal | undefined, notify);
+  // Not by `onAbort`, whose `once` and further closures show in the time of a whole call.
+  const aborted = (): void => notify((signal as AbortSignal).reason);
+  if (signal?.aborted) aborted();
+  else signal?.addEventListener?.('abort', aborted);
   const token = cancelToken as
     Record<'subscribe' | 'unsubscribe', (l: unknown) => void> | undefined;
   token?.subscribe(notify);
   return () => {
     target = undefined;
-    unlisten();
+    signal?.removeEventListener?.('abort', aborted);
     token?.unsubscribe(notify);
   };
 }
