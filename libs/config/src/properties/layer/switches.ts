@@ -11,9 +11,11 @@ export interface Switched {
 }
 
 /**
- * Leaves out the keys whose switch is off. Ribbon keeps a switch apart from its details:
- * `PrimeConnectionsURI` does nothing until `EnablePrimeConnections` is true. Our options do not,
- * as `primeConnections: { path }` switches priming on. So such a detail must not reach them.
+ * Drops the keys whose on/off switch is off.
+ *
+ * In Ribbon, `PrimeConnectionsURI` does nothing until `EnablePrimeConnections` is true. But it maps to
+ * our `primeConnections: { path }`, which by itself switches priming on. Dropping the key keeps
+ * Ribbon's meaning.
  */
 export function obeySwitches(defaults: readonly Assignment[]): Switched {
   const idle = new Map<Property, string>();
