@@ -38,7 +38,7 @@ export interface AxiosCall {
   readonly hasOwnTimeout: boolean;
   /** Set if the body is a Node stream. */
   readonly upload: Upload | undefined;
-  /** Set by a caller that follows redirects itself, and so must know which server gave an answer. */
+  /** Set by `fetch`, which follows redirects itself, and so must know which server gave an answer. */
   readonly onAnswer?: (answer: unknown, server: Server) => void;
   readonly firstServer?: Server;
   readonly records?: AttemptRecord[];
@@ -110,8 +110,8 @@ export class AxiosExchange implements Exchange {
       : isPipeable(data)
         ? new Upload(data)
         : undefined;
-    const follows = !onAnswer;
-    const carrier = { axios, service, server, agents, adapter, transport, follows, upload, leash };
+    const isFetch = onAnswer !== undefined;
+    const carrier = { axios, service, server, agents, adapter, transport, isFetch, upload, leash };
     const outcome = await deliver(request, carrier);
     if (outcome.kind === 'answered') onAnswer?.(outcome.result, server);
     // A transformer that has replaced a stream may have read from it.

@@ -16,8 +16,8 @@ import { Redirects } from './redirects/redirects';
 export interface Carrier extends TransportContext {
   readonly adapter: AxiosAdapter;
   readonly transport: Transport | undefined;
-  /** False if the caller follows redirects itself. */
-  readonly follows: boolean;
+  /** `fetch` follows redirects itself, and does not need its body as a stream. */
+  readonly isFetch: boolean;
   readonly upload: Upload | undefined;
   readonly leash: Leash;
 }
@@ -28,12 +28,13 @@ export function deliver(request: AxiosRequest, carrier: Carrier): Promise<Outcom
 }
 
 async function hopByHop(request: AxiosRequest, carrier: Carrier): Promise<Outcome> {
-  const { axios, service, adapter, transport, agents, upload } = carrier;
+  const { axios, service, adapter, transport, agents, upload, isFetch } = carrier;
   const overHttp2 = usesHttp2(request, axios);
   const startedAt = request.timeout ? performance.now() : 0;
   // axios follows none over HTTP/2, nor through Node's bare client.
   const isBare = overHttp2 || request.transport;
-  let plan: HopPlan = { follows: carrier.follows && request.maxRedirects !== 0 && !isBare, upload };
+  const follows = !isFetch && request.maxRedirects !== 0 && !isBare;
+  let plan: HopPlan = { follows, upload, takesArrived: isFetch };
   let redirects: Redirects | undefined;
   carrier.leash.hold(request);
   for (;;) {

@@ -10,7 +10,7 @@ import { AxiosExchange, isIdempotent, type Wiring } from '../axios-exchange';
 import type { AxiosAdapter, AxiosError, AxiosRequest, AxiosResponse } from '../axios-types';
 import { unlessCancelled } from '../cancellation';
 import type { Destination, Destinations } from '../contracts';
-import { Hop } from '../hops/hop';
+import { type ArrivedBody, Hop } from '../hops/hop';
 import { sendHop } from '../hops/send-hop';
 import { isPipeable, Upload } from '../hops/upload';
 import { Home } from '../redirects/home';
@@ -157,7 +157,7 @@ export class FetchCall {
 
   #respond(response: AxiosResponse, { origin }: Outgoing, receiver: Receiver): void {
     const { status, statusText } = response;
-    const body = response.data as IncomingMessage;
+    const body = response.data as IncomingMessage | ArrivedBody;
     let headers = body.rawHeaders ?? linesOf(response);
     const follows = (this.init?.redirect ?? this.input?.redirect ?? 'follow') === 'follow';
     if (follows && this.#server && status >= 300 && status < 400) {

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { asPlainError } from '../axios-errors';
-import { connectionReset } from '../hops/hop';
+import { ArrivedBody, connectionReset } from '../hops/hop';
 
 type Listener = (reason: unknown) => void;
 
@@ -48,12 +48,24 @@ export class Receiver {
   }
 
   /** `rawHeaders` are names and values in turn. */
-  respond(status: number, statusText: string, rawHeaders: readonly string[], body: Readable): void {
+  respond(
+    status: number,
+    statusText: string,
+    rawHeaders: readonly string[],
+    body: Readable | ArrivedBody,
+  ): void {
     const handler = this.#handler;
-    this.#body = body.on('error', (error) => this.fail(error));
-    if (this.#ended) return void body.destroy();
+    if (!(body instanceof ArrivedBody)) this.#body = body.on('error', (error) => this.fail(error));
+    if (this.#ended) return void this.#body?.destroy();
     this.rawHeaders = rawHeaders.map((text) => Buffer.from(text, 'latin1'));
     handler.onResponseStart(this, status, {}, statusText);
+    if (!(body instanceof ArrivedBody)) return this.#passOn(body);
+    for (const chunk of body.chunks) if (!this.#ended) handler.onResponseData(this, chunk);
+    if (this.#end()) handler.onResponseEnd(this, {});
+  }
+
+  #passOn(body: Readable): void {
+    const handler = this.#handler;
     // An answer that was kept while other servers were tried may have been cut since.
     if (body.destroyed) return this.fail(body.errored ?? connectionReset('aborted'));
     body.on('data', (chunk: Buffer) => this.#ended || handler.onResponseData(this, chunk));
@@ -84,11 +96,11 @@ export class Receiver {
   }
 
   pause(): void {
-    this.#body!.pause();
+    this.#body?.pause();
   }
 
   resume(): void {
-    if (this.#body!.readableFlowing === false) this.#body!.resume();
+    if (this.#body?.readableFlowing === false) this.#body.resume();
   }
 
   subscribe(listener: Listener): void {

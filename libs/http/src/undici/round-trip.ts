@@ -4,7 +4,7 @@ import type { Cancel } from '../../../base/src/door';
 import { classifySocketError } from '../../../core/src/door';
 import type { AxiosRequest, AxiosResponse, AxiosStatic } from '../axios-types';
 import { onCancel } from '../cancellation';
-import { connectionReset, type Hop } from '../hops/hop';
+import { ArrivedBody, connectionReset, type Hop } from '../hops/hop';
 import { FlowingBody, limited, WholeBody } from './bodies';
 import type { Connection, Rider } from './connection';
 import { takeDecoders } from './decompression';
@@ -31,6 +31,8 @@ export class RoundTrip implements Rider {
   #head: AxiosResponse | undefined;
   #whole: WholeBody | undefined;
   #flowing: FlowingBody | undefined;
+  /** What has come of a body in the same read as its headers. */
+  #early: { chunks: Buffer[]; received: IncomingHttpHeaders } | undefined;
 
   constructor(
     private readonly axios: AxiosStatic,
@@ -97,7 +99,10 @@ export class RoundTrip implements Rider {
 
     this.#limitSilence();
     const decoders = takeDecoders(response, request);
-    if (request.responseType === 'stream') {
+    if (hop.plan.takesArrived && !decoders && request.maxContentLength === undefined) {
+      this.#early = { chunks: [], received };
+      queueMicrotask(() => this.ended || this.#streamTheRest(controller));
+    } else if (request.responseType === 'stream') {
       this.#handOver((this.#flowing = new FlowingBody(controller, decoders)), response, received);
     } else {
       this.#whole = new WholeBody(request);
@@ -110,7 +115,8 @@ export class RoundTrip implements Rider {
   onResponseData(_: Controller, chunk: Buffer): void {
     if (!this.#controller) return;
     this.#timer?.refresh();
-    if (this.#flowing) this.#flowing.push(chunk);
+    if (this.#early) this.#early.chunks.push(chunk);
+    else if (this.#flowing) this.#flowing.push(chunk);
     else this.#add(chunk);
   }
 
@@ -154,6 +160,14 @@ export class RoundTrip implements Rider {
     else this.#finish();
   }
 
+  #streamTheRest(controller: Controller): void {
+    const { chunks, received } = this.#early!;
+    this.#early = undefined;
+    const body = (this.#flowing = new FlowingBody(controller));
+    this.#handOver(body, this.#head!, received);
+    for (const chunk of chunks) body.push(chunk);
+  }
+
   #handOver({ output }: FlowingBody, response: AxiosResponse, received: IncomingHttpHeaders): void {
     const { status: statusCode, statusText: statusMessage, headers } = response;
     const stream = limited(output, this.request, this.failures);
@@ -181,7 +195,10 @@ export class RoundTrip implements Rider {
 
   #finish(): void {
     try {
-      this.#head!.data = this.#whole!.data();
+      const early = this.#early;
+      this.#head!.data = early
+        ? new ArrivedBody(early.chunks, rawLinesOf(early.received))
+        : this.#whole!.data();
       this.#succeed();
     } catch (error) {
       this.#fail(this.failures.causedBy(error as Error, this.#head));
