@@ -84,6 +84,7 @@ const CASES: Case[] = [
   at('/json?a=ü b#part'),
   at('/json', post('text', { headers: { accept: 'text/x', 'x-a': 'à' } })),
   at('/json', post('')),
+  at('/json', post('text', { method: 'DELETE' })),
   at('/json', { method: 'PUT', body: new Uint8Array([1, 2]) }),
   at('/json', post(new URLSearchParams({ a: 'b c' })), 'URLSearchParams'),
   at('/307', post(new Blob(['a'], { type: 'text/x' })), 'a Blob'),
@@ -151,7 +152,13 @@ async function describeResult(call: Promise<Response>) {
   }, describeError);
 }
 
-describe.each(TRANSPORTS)('fetch with %s does what the global fetch does', (_, module) => {
+// A transformer may set any option of axios's, so its requests take another way.
+const WAYS: typeof TRANSPORTS = [
+  ...TRANSPORTS,
+  ['a transformer', () => ({ transformers: [{ transformRequest() {} }] })],
+];
+
+describe.each(WAYS)('fetch with %s does what the global fetch does', (_, module) => {
   it.for(CASES)('for %s', async ([name, call], { skip }) => {
     // The global fetch is then nock's, which loses parts of a Request.
     skip(UNDER_NOCK && name.includes('a Request'));
