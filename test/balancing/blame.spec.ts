@@ -118,6 +118,16 @@ describe('a sign of recovery', () => {
   });
 });
 
+it('a fault that all servers share is told once for each spell', async () => {
+  const { does, inTurn, clock, eventsOf } = await start(['a', 'b', 'c']);
+  does.a = does.b = does.c = { result: status(503) };
+  await inTurn(20);
+  await clock.advance(31_000);
+  await inTurn(20);
+  const message = 'most of its servers fail together (status 503), so none is passed over for that';
+  expect(eventsOf('warning')).toMatchObject([{ message }, { message }]);
+});
+
 describe('a 429', () => {
   it('keeps its server out for as long as Retry-After asks, while others can serve', async () => {
     const { does, inTurn, reached } = await start(['a', 'b']);

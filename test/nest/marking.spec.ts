@@ -147,6 +147,21 @@ describe('@LoadBalanced()', () => {
   });
 });
 
+it('a second forRoot gets one warning, which names forFeature', async () => {
+  const warn = vi.fn();
+  const roots = [
+    LoadBalancerModule.forRoot(),
+    LoadBalancerModule.forRoot({ clients: { billing: {} } }),
+  ];
+  const app = await Test.createTestingModule({ imports: roots }).compile();
+  app.useLogger({ warn, log() {}, error() {} });
+  onTestFinished(async () => (await app.close(), app.useLogger(false)));
+  await app.init();
+  expect(warn.mock.calls.map(([line]) => line)).toEqual([
+    expect.stringMatching(/forRoot\(\) is imported more than once.*forFeature/),
+  ]);
+});
+
 describe('a marked client', () => {
   it('is given to each customizer once', async () => {
     const backend = await startBackend();

@@ -62,7 +62,7 @@ export class LoadBalancer {
     const reporter = new Reporter(name, onEvent);
     const roster = new Roster(clock, reporter);
     const config = (): BalancerConfig => this.#config;
-    const judge = new Judge({ clock, roster, config });
+    const judge = new Judge({ clock, roster, reporter, config });
     this.#host = {
       name,
       clock,

@@ -6,7 +6,8 @@ import type { Server } from '../servers/server';
  * - `dropped`: the connection broke. The request may have been processed.
  * - `failed`: any other fault of the server, such as a timeout. It may have been processed too.
  * - `outrun`: a copy of the call had ended first.
- * - `abandoned`: the caller cancelled it or made a mistake, which is no server's fault.
+ * - `abandoned`: no fault of the server: the caller cancelled it or made a mistake, or a host that
+ *   the server redirected to failed.
  */
 export type AttemptOutcome = 'answered' | 'unsent' | 'dropped' | 'failed' | 'outrun' | 'abandoned';
 

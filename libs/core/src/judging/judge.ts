@@ -8,6 +8,7 @@ import {
   detectsOutliers,
 } from '../options/balancing-options';
 import type { OpenCause } from '../reporting/events';
+import type { Reporter } from '../reporting/reporter';
 import { PeerTest } from '../stats/peer-test';
 import { NOISE_MS, QueueGauge } from '../stats/queue-gauge';
 import { LatestAnswers, ZoneRoom } from '../stats/zone-room';
@@ -18,6 +19,7 @@ import { LatenessWatch } from './lateness-watch';
 export interface JudgeHost {
   readonly clock: Clock;
   readonly roster: Roster;
+  readonly reporter: Reporter;
   config(): BalancingConfig;
 }
 
@@ -38,6 +40,8 @@ export interface Fault {
 const DISTRESS = 0.25;
 /** With this share failing on its peers, a failure is not one server's own. */
 const SHARED = 0.6;
+/** Shared failures that are closer together than this are one spell. */
+const SPELL_MS = 30_000;
 const MAX_ASKED_MS = 60_000;
 
 /** Decides from each attempt whether its server should be passed over, or others taken back. */
@@ -46,6 +50,7 @@ export class Judge {
   readonly #failing = new PeerTest(0.1);
   readonly #latest = new LatestAnswers();
   readonly #lateness: LatenessWatch;
+  #sharedAt = -Infinity;
   #lastRefusal: { readonly member: Member; readonly at: number } | undefined;
 
   constructor(private readonly host: JudgeHost) {
@@ -112,7 +117,7 @@ export class Judge {
       this.#byRun(member, fault, isShared) ??
       (isShared ? undefined : this.#byPeers(member, fault, isProved));
     const isOut = opening && this.#eject(member, opening);
-    if (isShared) this.#relieve(['erroring', 'flaky']);
+    if (isShared) this.#blameNone(fault);
     else if (!isOut && this.#failing.lately.overall >= DISTRESS && member.stats.requests > 1)
       this.#relieve([]);
   }
@@ -216,6 +221,16 @@ export class Judge {
   #eject(member: Member, opening: Opening): boolean {
     const config = this.host.config().circuitBreaker || BREAKER_DEFAULTS;
     return this.host.roster.ejections.open(member, opening, config);
+  }
+
+  /** No breaker will tell of it, so a warning does, once for each spell. */
+  #blameNone({ kind, detail }: Fault): void {
+    this.#relieve(['erroring', 'flaky']);
+    if (kind !== 'erroring') return;
+    const now = this.host.clock.now();
+    const message = `most of its servers fail together (${detail}), so none is passed over for that`;
+    if (now - this.#sharedAt > SPELL_MS) this.host.reporter.emit({ type: 'warning', message });
+    this.#sharedAt = now;
   }
 
   /** Takes back those that are out for `pardoned` causes, and tries the others soon. */

@@ -86,7 +86,7 @@ export class LatenessWatch {
       if (stopTiming || hearing.pass === 'trial') this.#late(hearing, true);
       if (this.#isStuck(hearing)) this.#convictOfStall(member);
     } else if (how === 'answered' && hearing.isLate && hearing.lingerMs && isForLateness(member)) {
-      this.host.eject(member, { cause: 'slow', reason: slower(member, pace!, latencyMs) });
+      this.host.eject(member, { cause: 'slow', reason: slower(member, pace!, latencyMs, true) });
     } else if (how === 'answered' && copied === 'test' && hearing.isLate) {
       // The copy was no quicker, so it was the call that is slow, not the server.
       conduct.silences = conduct.lateness.score = 0;
@@ -140,7 +140,7 @@ export class LatenessWatch {
     if (!isProved) return;
     if (breaker.cause === 'stalled') return this.#convictOfStall(member);
     const reason =
-      breaker.cause === 'slow' ? breaker.opening!.reason : slower(member, pace, waitedMs);
+      breaker.cause === 'slow' ? breaker.opening!.reason : slower(member, pace, waitedMs, false);
     if (this.host.eject(member, { cause: 'slow', reason })) this.#copyCallsOf(member);
   }
 
@@ -214,9 +214,15 @@ function isForLateness({ breaker: { cause } }: Member): boolean {
   return cause === 'slow' || cause === 'stalled';
 }
 
-function slower({ conduct, stats }: Member, pace: Pace, waitedMs: number): string {
+function slower(
+  { conduct, stats }: Member,
+  pace: Pace,
+  waitedMs: number,
+  isAnswered: boolean,
+): string {
   const ownMs = Math.max(conduct.slowness * pace.usualMs, stats.meanLatencyMs ?? 0, waitedMs);
   // The median is that of all servers, the slow ones too.
   const peersMs = Math.max(0.01, Math.min(pace.medianMs, 1.5 * pace.usualMs));
-  return `${Math.round(ownMs / peersMs)} times slower than its peers`;
+  const bound = !isAnswered && ownMs === waitedMs ? 'at least ' : '';
+  return `${bound}${Math.round(ownMs / peersMs)} times slower than its peers`;
 }

@@ -1,4 +1,5 @@
 import { Injectable, type OnApplicationBootstrap, type OnModuleInit } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
 import { type Cancel, messageOf } from '../../../base/src/door';
 import type { PropertyLayer } from '../../../config/src/door';
 import { LoadBalancerInterceptor } from '../../../http/src/door';
@@ -8,6 +9,10 @@ import { ALL_SERVICES, EventStream } from '../events/event-stream';
 import { Initializer } from '../marking/initializer';
 import { ModuleConfig } from '../options/module-config';
 import { ServiceRegistration } from '../registration/service-registration';
+
+const SECOND_ROOT =
+  'LoadBalancerModule.forRoot() is imported more than once, and a client sees the options of only ' +
+  'one. In a feature module, use forFeature()';
 
 /** Starts and stops the module's providers, in the order that they need. */
 @Injectable()
@@ -22,6 +27,7 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap {
     private readonly registries: UsedRegistries,
     private readonly events: EventStream,
     private readonly initializer: Initializer,
+    private readonly modules: ModulesContainer,
   ) {}
 
   async onModuleInit(): Promise<void> {
@@ -30,6 +36,7 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap {
     if (summary?.level === 'warn') this.events.warn(ALL_SERVICES, summary.text);
     else if (summary) this.events.log(summary.text);
     for (const warning of sources.warnings) this.events.warn(ALL_SERVICES, warning);
+    if (this.#isSecondRoot) this.events.warn(ALL_SERVICES, SECOND_ROOT);
     for (const name of sources.eagerNames) await this.factory.destinationOf(name);
     if (!options.watchProperties) return;
 
@@ -56,6 +63,13 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap {
       this.events.warn(ALL_SERVICES, `Closing failed: ${messageOf(result.reason)}`);
     }
     this.events.complete();
+  }
+
+  get #isSecondRoot(): boolean {
+    const roots = [...this.modules.values()].flatMap(
+      ({ providers }) => providers.get(Lifecycle) ?? [],
+    );
+    return roots[1]?.instance === this;
   }
 
   async #apply(layer: PropertyLayer): Promise<void> {

@@ -30,7 +30,7 @@ export function settle(
   const origin = byCode ? "the app's code" : discovery?.origin;
   const choice = registry
     ? `The registry is ${registry.description}, from ${origin!}.`
-    : `There is no registry${origin ? `, as ${origin} is false` : ' in "properties"'}.`;
+    : `There is no registry${origin ? `, as ${origin} is false` : ' in "properties"'}, so only listed servers are called.`;
   const level = options.register && !origin ? 'warn' : 'log';
   const hadSay = options.springCloud || (!byCode && discovery);
 
