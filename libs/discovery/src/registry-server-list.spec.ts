@@ -285,6 +285,16 @@ describe('a registry is asked early', () => {
     expect(readAt).toEqual([1, 2, 4, 8, 13, 18, 23]);
   });
 
+  it('only after a failed call, if it has a watch', async () => {
+    const { clock, call, getServers } = await follow('', { watched: true });
+    const before = getServers.mock.calls.length;
+    await clock.advance(10_000);
+    expect(getServers).toHaveBeenCalledTimes(before);
+    await call(1);
+    await clock.advance(10_000);
+    expect(getServers).toHaveBeenCalledTimes(before + 1);
+  });
+
   it('ever more rarely while nobody calls', async () => {
     const { clock, getServers } = await follow('');
     await clock.advance(600_000);

@@ -58,6 +58,11 @@ export class RegistryServerList implements ServerList {
     this.name = service;
   }
 
+  /** @internal */
+  get canBeWatched(): boolean {
+    return this.registry.watch !== undefined;
+  }
+
   async getServers(signal: AbortSignal): Promise<readonly ServerSpec[]> {
     const pushed = this.#pushed;
     this.#pushed = undefined;

@@ -1,6 +1,7 @@
 import { Socket } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import v8 from 'node:v8';
+import vm from 'node:vm';
 
 const FINALIZERS_MS = 200;
 
@@ -27,10 +28,15 @@ export async function measureFootprint(): Promise<Footprint> {
   const count = (type: Function): number => v8.queryObjects(type, { format: 'count' });
   // Node holds the spent timer of each `AbortSignal.timeout` until a finalizer has run, which is only
   // some time after the signal was collected.
-  count(Socket);
+  collectGarbage();
   await delay(FINALIZERS_MS);
   const sockets = count(Socket);
   const timers = count(timer.constructor);
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return { heapBytes: heapUsed + arrayBuffers, sockets, timers };
+}
+
+function collectGarbage(): void {
+  v8.setFlagsFromString('--expose-gc');
+  (vm.runInNewContext('gc') as () => void)();
 }

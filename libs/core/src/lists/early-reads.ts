@@ -15,6 +15,8 @@ export class EarlyReads {
   constructor(
     private readonly evidence: Pick<CallEvidence, 'isAnyReachable' | 'attempts'>,
     private readonly random: Random,
+    /** A watch tells of a new server by itself, so it is doubted only when a call has failed. */
+    private readonly isWatched: boolean,
   ) {}
 
   /** Whether a read is due now, which then counts as made. */
@@ -24,7 +26,9 @@ export class EarlyReads {
       return false;
     }
     const { attempts } = this.evidence;
-    const pace = attempts === this.#last.attempts ? WHILE_IDLE : WHILE_CALLED;
+    const isIdle = attempts === this.#last.attempts;
+    if (isIdle && this.isWatched) return false;
+    const pace = isIdle ? WHILE_IDLE : WHILE_CALLED;
     if (this.#reads > 0 && now < this.#last.at + backoffMs(this.#reads, pace, this.random)) {
       return false;
     }

@@ -60,7 +60,11 @@ export class ListFollower {
     private readonly updater: ServerListUpdater,
     private readonly host: ListHost,
   ) {
-    this.#earlyReads = new EarlyReads(host.evidence, host.random);
+    this.#earlyReads = new EarlyReads(
+      host.evidence,
+      host.random,
+      isRegistryList(list) && list.canBeWatched,
+    );
     this.#holdover = new Holdover(host.evidence);
   }
 

@@ -1,4 +1,7 @@
-/** The latest latencies, for percentiles. It takes no room until the first one arrives. */
+/** Few enough for V8 to keep them inside the array's own object. */
+const FIRST_SAMPLES = 16;
+
+/** The latest latencies, for percentiles. In a long list most servers have few, and take little room. */
 export class LatencyWindow {
   #samples: Float32Array | undefined;
   /** All that were ever added. */
@@ -7,7 +10,11 @@ export class LatencyWindow {
   constructor(private readonly capacity: number) {}
 
   add(latencyMs: number): void {
-    this.#samples ??= new Float32Array(this.capacity);
+    this.#samples ??= new Float32Array(Math.min(FIRST_SAMPLES, this.capacity));
+    if (this.count === FIRST_SAMPLES) {
+      const first = this.#samples;
+      (this.#samples = new Float32Array(this.capacity)).set(first);
+    }
     this.#samples[this.count++ % this.capacity] = latencyMs;
   }
 
