@@ -4,9 +4,9 @@ import { createServer } from '../../libs/core/src/servers/server';
 import { lookup } from './stand-ins/stand-in';
 
 export interface ConsulHarness {
-  connect(options?: Partial<ConsulOptions>): ConsulRegistry;
+  connect: (options?: Partial<ConsulOptions>) => ConsulRegistry;
   /** Calls the agent's API as its operator. */
-  ask(method: string, path: string): Promise<any>;
+  ask: (method: string, path: string) => Promise<any>;
 }
 
 const WAIT = { timeout: 25_000, interval: 20 };

@@ -30,7 +30,9 @@ export function keepCalling(call: () => Promise<unknown>) {
     await Promise.all(callers);
     return failures;
   }
-  onTestFinished(async () => void (await stop()));
+  onTestFinished(async () => {
+    await stop();
+  });
 
   return {
     stop,

@@ -97,9 +97,13 @@ export class RegistrationLoop {
   /** Rejects if no record is in place. Resolves to the reason if it is an older one. */
   async #turn(instance: Instance): Promise<string | undefined> {
     const { lastGood } = this;
-    if (!lastGood || lastGood === instance) return void (await this.#keep(instance));
+    if (!lastGood || lastGood === instance) {
+      await this.#keep(instance);
+      return undefined;
+    }
     try {
-      return void (await this.#register(instance));
+      await this.#register(instance);
+      return undefined;
     } catch (error) {
       await this.#keep(lastGood);
       const refusal = `${this.registry.description} did not take the update`;

@@ -40,10 +40,10 @@ export async function registerWith(
     renewIntervalMs: config.ttlMs / 3,
     renew: (signal) => setCheck(checkStatusOf(instance), signal),
     async release(signal) {
-      // Its removal would end the maintenance. Left to be reaped, it is still there after a restart.
-      if (await isInMaintenance(signal)) return void (await setCheck('critical', signal));
       const path = `/v1/agent/service/deregister${pathOf(id)}`;
-      await agent.send({ method: 'PUT', path, accept: [404] }, signal);
+      // Its removal would end the maintenance. Left to be reaped, it is still there after a restart.
+      if (await isInMaintenance(signal)) await setCheck('critical', signal);
+      else await agent.send({ method: 'PUT', path, accept: [404] }, signal);
     },
   };
 }
