@@ -1,11 +1,17 @@
-import http2, { type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
+import {
+  type ClientHttp2Session,
+  type ClientHttp2Stream,
+  connect,
+  type OutgoingHttpHeaders,
+  type SecureClientSessionOptions,
+} from 'node:http2';
 import net, { type Socket } from 'node:net';
 import tls from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
 import type { ConnectWatch } from './connecting';
 
 /** axios's `http2Options`. */
-export type SessionOptions = http2.SecureClientSessionOptions & { sessionTimeout?: number | null };
+export type SessionOptions = SecureClientSessionOptions & { sessionTimeout?: number | null };
 
 /** As in axios. */
 const DEFAULT_IDLE_MS = 1000;
@@ -31,7 +37,7 @@ export class Http2Connection {
     return !this.session.closed && !this.session.destroyed;
   }
 
-  request(headers: http2.OutgoingHttpHeaders, endStream: boolean): ClientHttp2Stream {
+  request(headers: OutgoingHttpHeaders, endStream: boolean): ClientHttp2Stream {
     const stream = this.session.request(headers, { endStream });
     clearTimeout(this.#idleTimer);
     if (this.#streams++ === 0) this.session.ref();
@@ -81,7 +87,7 @@ export class Http2Sessions {
         : net.connect({ host, port, ...options });
       return this.connects.watch(socket, host, port);
     };
-    const session = http2.connect(origin, { createConnection, ...options });
+    const session = connect(origin, { createConnection, ...options });
     const connection = new Http2Connection(session, options, socket);
     const connections = this.#byOrigin.get(origin) ?? new Set();
     this.#byOrigin.set(origin, connections.add(connection));
