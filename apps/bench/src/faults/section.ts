@@ -24,9 +24,9 @@ export async function measureFaults(): Promise<Result[]> {
     const plain = await medianOf(row, plainRoundRobin);
     for (const [at, ours] of (await medianOf(row, balancer())).entries()) {
       const { measure, limit, unit } = ours;
-      const bound = limit === Infinity ? '' : `${limit}${unit}`;
+      const bound = `${limit}${unit}`;
       lines.push([at === 0 ? row.fault : '', measure, figureOf(plain[at]!), figureOf(ours), bound]);
-      if (bound) results.push({ ...ours, measure: `${row.fault}: ${measure}` });
+      results.push({ ...ours, measure: `${row.fault}: ${measure}` });
     }
   }
   printTable(['fault', 'measure', 'plain round robin', 'default options', 'at most'], lines);

@@ -77,7 +77,7 @@ const onceKnown: Row['measure'] = async (run, scenario) => {
   const learning = scenario.seconds / 5;
   return [
     result('p99 of a minute, from 15 s on', ratio({ from: learning }), 1.6, 'x'),
-    result('p99 of the first minute', ratio({ until: 4 * learning }), Infinity, 'x'),
+    result('p99 of the first minute', ratio({ until: 4 * learning }), 1.6, 'x'),
   ];
 };
 
