@@ -85,11 +85,14 @@ describe.each(KINDS)('Nest apps on $name', { timeout: 90_000 }, ({ start, connec
     await server.outage.begin();
     await vi.waitFor(() => expect(events.map(({ type }) => type)).toContain('list-failed'), WAIT);
     expect(await twoCalls()).toEqual(new Set(['first', 'second']));
+    const read = vi.spyOn(registry, 'getServers');
     await server.outage.end();
-    const registered = () => registry.getServers('orders', lookup());
-    await vi.waitFor(async () => expect(await registered()).toHaveLength(2), WAIT);
+    // The consumer itself must see both return: one that it missed is held over as forgotten.
+    const both = [expect.anything(), expect.anything()];
+    await vi.waitFor(() => expect(read).toHaveResolvedWith(both), WAIT);
 
     await first.close();
+    const registered = () => registry.getServers('orders', lookup());
     expect(await registered()).toHaveLength(1);
     const balancer = await client.getLoadBalancer('orders');
     await vi.waitFor(
