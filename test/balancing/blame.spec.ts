@@ -58,7 +58,7 @@ async function start(...args: Parameters<typeof startBalancer>) {
   return { ...started, does, reached, call, inTurn, givingUpAfter };
 }
 
-const GET = () => ({ idempotent: true });
+const GET = () => ({ safe: true });
 const FROZEN = { ms: 1e9 };
 
 describe('callers that give up by their own signal', () => {
@@ -175,9 +175,9 @@ describe('a call with a key', () => {
     const keys = times(30, String);
     const key = keys.find((it) => started.picks(1, it)[0] === 'a')!;
     let turn = 0;
-    const mixed = () => ({ key: keys[turn++ % keys.length], idempotent: true });
+    const mixed = () => ({ key: keys[turn++ % keys.length], safe: true });
     await started.inTurn(60, mixed);
-    return { ...started, mixed, keyed: () => ({ key, idempotent: true }) };
+    return { ...started, mixed, keyed: () => ({ key, safe: true }) };
   }
 
   it('stays on a server that is passed over for being slow, and is not copied', async () => {

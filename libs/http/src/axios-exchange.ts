@@ -16,9 +16,8 @@ import { deliver } from './delivery';
 import type { Agents } from './hops/agents';
 import { isPipeable, isReadOnce, Upload } from './hops/upload';
 import { Leash } from './leash';
+import { isIdempotent, isSafe } from './methods';
 import { type ServiceUrl, urlOn } from './service-url';
-
-const IDEMPOTENT_METHODS = new Set(['get', 'head', 'options', 'put', 'delete']);
 
 /** What all the calls of an app share. */
 export interface Wiring {
@@ -44,13 +43,10 @@ export interface AxiosCall {
   readonly records?: AttemptRecord[];
 }
 
-export function isIdempotent(method = 'get'): boolean {
-  return IDEMPOTENT_METHODS.has(method.toLowerCase());
-}
-
 /** Sends one axios request to whichever servers the attempt loop chooses. */
 export class AxiosExchange implements Exchange {
   readonly idempotent: boolean;
+  readonly safe: boolean;
   readonly replayable: boolean;
   readonly firstServer: Server | undefined;
   /** By the number of their attempt. */
@@ -61,7 +57,8 @@ export class AxiosExchange implements Exchange {
     private readonly destination: Destination,
     private readonly call: AxiosCall,
   ) {
-    this.idempotent = isIdempotent(call.request.method);
+    this.idempotent = isIdempotent(call.request);
+    this.safe = isSafe(call.request);
     this.replayable = !isReadOnce(call.request.data);
     this.firstServer = call.firstServer;
   }

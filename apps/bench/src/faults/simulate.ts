@@ -58,7 +58,7 @@ export function balancer(
       ...options,
     });
     return ({ route, isPost }) =>
-      service.execute(({ port }) => world.send(port - 1, route), { idempotent: !isPost });
+      service.execute(({ port }) => world.send(port - 1, route), { safe: !isPost });
   };
 }
 

@@ -20,7 +20,14 @@ import {
 import { Ticket } from './overload-gate';
 import { type Finish, Race } from './race';
 import { isGood } from './recording';
-import { mayRunTwice, payForExtra, type Retry, RetryPlan, retryPolicyOf } from './retry-plan';
+import {
+  mayRace,
+  mayRunTwice,
+  payForExtra,
+  type Retry,
+  RetryPlan,
+  retryPolicyOf,
+} from './retry-plan';
 
 /** A refused connection must not hide that an earlier attempt may have been processed. */
 const PROGRESS: Record<OutcomeKind, number> = {
@@ -69,7 +76,7 @@ export class Call implements AttemptOwner {
 
   get mayBeCopied(): boolean {
     const policy = this.#policy;
-    return !!policy && policy.nextServer > 0 && mayRunTwice(this.exchange, this.options, policy);
+    return !!policy && policy.nextServer > 0 && mayRace(this.exchange, this.options);
   }
 
   /** A call that has only a deadline waits for that. */

@@ -45,7 +45,10 @@ export interface Patience {
 
 /** One request of any protocol, as the attempt loop sees it. */
 export interface Exchange {
+  /** Whether it may run again once an earlier attempt has ended. */
   readonly idempotent: boolean;
+  /** Whether it changes nothing, and so may be on two servers at once. */
+  readonly safe?: boolean;
   /** False when the body can be read only once. */
   readonly replayable: boolean;
   /** Whether `send` needs a signal even when the loop has no limit to enforce. */

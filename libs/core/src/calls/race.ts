@@ -34,7 +34,9 @@ export class Race {
     if (at < 0) return outcome.openBody?.discard();
     this.#running.splice(at, 1);
     this.#finishes.push({ attempt, outcome });
-    if (this.isOver || isGood(outcome)) this.#finish();
+    // A hedge's 404 or 410 may be the doing of the first request, which is still open.
+    const wins = isGood(outcome) && (at === 0 || (outcome.status ?? 200) < 400);
+    if (this.isOver || wins) this.#finish();
   }
 
   /** Settles for a copy that has failed, as those still running never will end. */

@@ -27,7 +27,12 @@ export function mayRunTwice(
   policy: RetryConfig | false,
 ): boolean {
   if (!exchange.replayable) return false;
-  return call.idempotent ?? (exchange.idempotent || (policy && policy.allMethods));
+  return call.idempotent ?? (call.safe || exchange.idempotent || (policy && policy.allMethods));
+}
+
+/** Safe to repeat is not safe to race: a write that has lost may still land, after the caller's next. */
+export function mayRace(exchange: Exchange, call: CallOptions): boolean {
+  return exchange.replayable && call.idempotent !== false && (call.safe ?? exchange.safe === true);
 }
 
 /** Whether a request that a server may already have can be sent once more. Counts it either way. */

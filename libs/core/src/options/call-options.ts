@@ -26,6 +26,11 @@ const CALL_OPTIONS = {
   retry,
   /** Whether the call may run twice. Default: by its HTTP method, and false for `execute`. */
   idempotent: kind.boolean,
+  /**
+   * Whether the call changes nothing, so that it may be on two servers at once. It implies `idempotent`.
+   * Default: true for GET, HEAD and OPTIONS, and false for other methods and for `execute`.
+   */
+  safe: kind.boolean,
   /** A limit for the whole call, waits included. Default: the service's. */
   deadlineMs: kind.milliseconds,
 };

@@ -6,7 +6,8 @@ import {
   DeadlineExceededError,
   type Server,
 } from '../../../core/src/door';
-import { AxiosExchange, isIdempotent, type Wiring } from '../axios-exchange';
+import { AxiosExchange, type Wiring } from '../axios-exchange';
+import { isIdempotent } from '../methods';
 import type { AxiosAdapter, AxiosError, AxiosRequest, AxiosResponse } from '../axios-types';
 import { unlessCancelled } from '../cancellation';
 import type { Destination, Destinations } from '../contracts';
@@ -130,7 +131,7 @@ export class FetchCall {
       onAnswer: (answer, server) => answers.push([answer, server]),
     });
     // What comes after a request that may not run twice belongs to the server that ran it.
-    if (!(options.idempotent ?? isIdempotent(request.method)))
+    if (!(options.idempotent ?? (options.safe || isIdempotent(request))))
       this.options = { ...options, retry: false };
     const response = await this.#destination.balancer.run(exchange, options);
     this.#server = answers.find(([answer]) => answer === response)![1];
