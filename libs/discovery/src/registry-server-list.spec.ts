@@ -12,7 +12,7 @@ const POLL_MS = 30_000;
 const refused = () => Object.assign(new Error('refused'), { code: 'ECONNREFUSED' });
 
 /** Hosts are single letters. Nothing is sent: a call only asks whether its host is among the dead. */
-async function follow(hosts: string, { watched = false, ...options }: any = {}) {
+async function follow(hosts: string, { watched = false, authoritative, ...options }: any = {}) {
   const clock = new FakeClock();
   const state = { listed: hosts, down: '', dead: '' };
   const listFor = (lookup: Lookup) => {
@@ -21,7 +21,7 @@ async function follow(hosts: string, { watched = false, ...options }: any = {}) 
   };
   const getServers = vi.fn(async (_: string, lookup: Lookup) => listFor(lookup));
   let watch: Watch;
-  const registry: Registry = { description: 'ours', getServers };
+  const registry: Registry = { description: 'ours', getServers, authoritative };
   if (watched) registry.watch = (_, given) => (watch = given).update(listFor(given));
 
   const serverList = new RegistryServerList(registry, 'users');
@@ -44,6 +44,8 @@ async function follow(hosts: string, { watched = false, ...options }: any = {}) 
     clock,
     state,
     balancer,
+    serverList,
+    updater,
     getServers,
     warnings,
     call,
@@ -81,7 +83,7 @@ describe('a polled list', () => {
   it.each([
     ['abcd', '', '', 'abcd'],
     ['abcd', 'a', '', 'abcd'],
-    ['abcd', 'x', '', 'abcdx'],
+    ['abcdef', 'ax', '', 'abcdefx'],
     ['a', '', '', 'a'],
     ['ab', '', 'a', 'b'],
     ['abcd', 'a', 'b', 'acd'],
@@ -89,6 +91,7 @@ describe('a polled list', () => {
     ['abcd', 'ab', '', 'ab'],
     ['abcd', 'wxyz', '', 'wxyz'],
     ['a', 'x', '', 'x'],
+    ['abcd', 'x', '', 'x'],
     ['abcd', 'a', 'bc', 'a'],
     ['a', '', 'a', ''],
   ])('of "%s" that becomes "%s", with "%s" down, leaves "%s"', async (hosts, next, down, left) => {
@@ -185,6 +188,67 @@ describe('a polled list', () => {
     await poll('');
     balancer.close();
     expect(clock.pendingTimers).toBe(0);
+  });
+});
+
+describe('a deploy through a polled registry', () => {
+  it.each([
+    ['swaps old for new', ['x'], 'x'],
+    ['adds the new before it removes the old', ['abcx', 'abcx', 'x'], 'x'],
+    ['removes the old before it adds the new', ['', 'x'], 'x'],
+    ['is rolled back', ['wxyz', 'a'], 'a'],
+  ])('is obeyed at once when it %s', async (_, lists, left) => {
+    const { poll, inUse, call } = await followCalled('abc');
+    for (const listed of lists) await poll(listed).then(() => call());
+    expect(inUse()).toBe(left);
+  });
+
+  it.each([
+    ['a newer server is missing', ['abcx', 'abcxy', 'x'], 'abcxy'],
+    ['the newest server was itself dropped', ['abcx', '', 'x', 'x'], 'abcx'],
+    ['the newest server is 15 minutes old', [...Array(30).fill('abcx'), 'x'], 'abcx'],
+  ])('is not assumed when %s', async (_, lists, left) => {
+    const { poll, inUse } = await followCalled('abc');
+    for (const listed of lists) await poll(listed);
+    expect(inUse()).toBe(left);
+  });
+
+  it('is not assumed just after an outage', async () => {
+    const { poll, inUse, getServers, clock } = await followCalled('abc');
+    getServers.mockRejectedValueOnce(new Error('down'));
+    await poll('x');
+    await clock.advance(POLL_MS * 2);
+    expect(inUse()).toBe('abcx');
+  });
+});
+
+describe('keepDroppedServers', () => {
+  it.each([{ keepDroppedServers: false }, { authoritative: true }])(
+    'is off under %j, also after an outage',
+    async (options) => {
+      const { poll, reconnect, inUse, warnings } = await followCalled('abcd', {
+        watched: true,
+        ...options,
+      });
+      await poll('a');
+      expect(inUse()).toBe('a');
+      await reconnect('');
+      expect([inUse(), warnings]).toEqual(['', []]);
+    },
+  );
+
+  it('keeps them when it is true, whatever the registry says of itself and whatever is listed', async () => {
+    const options = { keepDroppedServers: true, authoritative: true };
+    const { poll, inUse } = await followCalled('abcd', options);
+    await poll('x');
+    expect(inUse()).toBe('abcdx');
+  });
+
+  it('lets kept servers go at once when it is switched off', async () => {
+    const { poll, inUse, balancer, serverList, updater } = await followCalled('abcd');
+    await poll('a');
+    await balancer.reconfigure({ serverList, updater, keepDroppedServers: false });
+    expect(inUse()).toBe('a');
   });
 });
 

@@ -63,6 +63,11 @@ export class RegistryServerList implements ServerList {
     return this.registry.watch !== undefined;
   }
 
+  /** @internal */
+  get isAuthoritative(): boolean {
+    return this.registry.authoritative === true;
+  }
+
   async getServers(signal: AbortSignal): Promise<readonly ServerSpec[]> {
     const pushed = this.#pushed;
     this.#pushed = undefined;

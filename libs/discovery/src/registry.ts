@@ -12,6 +12,12 @@ export interface Registry {
   /** The caller's own zone, if the registry's options say it. */
   readonly zone?: string;
 
+  /**
+   * True if it cannot lose its records, as when they are in a database. Each of its lists is then
+   * believed at once, however short. Default false: servers that it drops in bulk are kept a while.
+   */
+  readonly authoritative?: boolean;
+
   /** An unknown service has no servers. A registry that cannot be read rejects. */
   getServers(service: string, lookup: Lookup): Promise<readonly ServerSpec[]>;
 

@@ -1,4 +1,5 @@
 import type { Server } from '../servers/server';
+import { Arrivals } from './arrivals';
 import type { CallEvidence } from './call-evidence';
 
 /** Eureka is the slowest to fill again: a heartbeat every 30 s, behind a cache of 30 s. */
@@ -20,6 +21,7 @@ interface Held {
 export class Holdover {
   #listed: readonly Server[] = [];
   readonly #held = new Map<string, Held>();
+  readonly #arrivals = new Arrivals();
   #trustEmptyAt = -Infinity;
 
   constructor(private readonly evidence: Pick<CallEvidence, 'hasBeenCalled' | 'answers'>) {}
@@ -53,12 +55,20 @@ export class Holdover {
     return this.#held.size > 0 || servers.length * 2 < this.#listed.length;
   }
 
-  believe(servers: readonly Server[]): void {
+  /** Whether a short list is the work of a deploy. After an outage, lost memory is likelier. */
+  isDeploy(servers: readonly Server[], now: number): boolean {
+    return !this.followsOutage(now) && this.#arrivals.areSuccessors(servers, this.servers, now);
+  }
+
+  believe(servers: readonly Server[], now: number): void {
+    this.#arrivals.note(servers, this.servers, now);
+    this.#held.clear();
     this.#listed = servers;
   }
 
   weigh(servers: readonly Server[], withdrawn: ReadonlySet<string>, now: number): void {
     const held = this.#held;
+    this.#arrivals.note(servers, this.servers, now);
     const isMuchShorter = servers.length * 2 < this.#listed.length + held.size;
     const listedIds = new Set(servers.map(({ id }) => id));
     const isUnexplained = (id: string): boolean => !listedIds.has(id) && !withdrawn.has(id);
@@ -72,6 +82,8 @@ export class Holdover {
     const { hasBeenCalled } = this.evidence;
     this.#keepOnly(now, ({ until }) => hasBeenCalled && now < until);
     this.dropSilent(now);
+    // Forgotten servers return in any order, which must not pass for a deploy.
+    if (held.size > 0) this.#arrivals.clear();
   }
 
   /** Returns whether any held server had stopped answering. */

@@ -9,6 +9,7 @@ import {
   RECONNECT_BACKOFF,
   withTimeout,
 } from '../../../base/src/door';
+import type { BalancingConfig } from '../options/balancing-options';
 import type { ServerList, ServerListUpdater } from '../parts/contracts';
 import { describePart } from '../parts/descriptor';
 import type { Reporter } from '../reporting/reporter';
@@ -25,6 +26,11 @@ const READ_TIMEOUT_MS = 10_000;
 const REVIEW_INTERVAL_MS = 1000;
 
 const NONE: ReadonlySet<string> = new Set();
+
+export interface ListConfig extends Pick<BalancingConfig, 'keepDroppedServers'> {
+  readonly serverList: ServerList;
+  readonly updater: ServerListUpdater;
+}
 
 export interface ListHost {
   readonly clock: Clock;
@@ -56,10 +62,10 @@ export class ListFollower {
   #cancelReview: Cancel | undefined;
 
   constructor(
-    private readonly list: ServerList,
-    private readonly updater: ServerListUpdater,
+    private readonly config: ListConfig,
     private readonly host: ListHost,
   ) {
+    const list = config.serverList;
     this.#earlyReads = new EarlyReads(
       host.evidence,
       host.random,
@@ -69,7 +75,8 @@ export class ListFollower {
   }
 
   get source(): string {
-    return this.list.description ?? describePart('server list', this.list);
+    const list = this.config.serverList;
+    return list.description ?? describePart('server list', list);
   }
 
   /** Carries on from the follower that this one replaces, which may be in the midst of an outage. */
@@ -79,14 +86,14 @@ export class ListFollower {
       this.#holdover = previous.#holdover;
     }
     void this.#refresh();
-    this.#withUpdater(() => this.updater.start((lost) => this.#update(lost)));
+    this.#withUpdater(() => this.config.updater.start((lost) => this.#update(lost)));
   }
 
   stop(): void {
     this.#stopped.abort();
     this.#cancelReread?.();
     this.#cancelReview?.();
-    this.#withUpdater(() => this.updater.stop());
+    this.#withUpdater(() => this.config.updater.stop());
   }
 
   async #update(lost: unknown): Promise<boolean> {
@@ -123,20 +130,32 @@ export class ListFollower {
   }
 
   async #ask(signal: AbortSignal): Promise<Reading> {
-    const { list } = this;
+    const list = this.config.serverList;
     const servers = this.#check(await list.getServers(signal));
-    const needsMore = isRegistryList(list) && this.#holdover.doubts(servers);
+    const needsMore = isRegistryList(list) && this.#doubts(servers);
     return { servers, withdrawn: needsMore ? await list[WITHDRAWN](signal) : NONE };
   }
 
-  /** A list that is no registry's is doubted only after an outage. */
+  /** Whether a list may be short because its source has lost its memory. */
+  #doubts(servers: readonly Server[]): boolean {
+    const { serverList: list, keepDroppedServers } = this.config;
+    const holdover = this.#holdover;
+    const now = this.host.clock.now();
+    if (keepDroppedServers === false || !holdover.doubts(servers)) return false;
+    if (keepDroppedServers === undefined) {
+      if (isRegistryList(list) && list.isAuthoritative) return false;
+      if (holdover.isDeploy(servers, now)) return false;
+    }
+    // A list that is no registry's is doubted only after an outage.
+    return isRegistryList(list) || holdover.followsOutage(now) || holdover.heldCount > 0;
+  }
+
   #weigh({ servers, withdrawn }: Reading): void {
     const holdover = this.#holdover;
     const now = this.host.clock.now();
-    const wasHolding = holdover.heldCount > 0;
-    const mayForget = isRegistryList(this.list) || holdover.followsOutage(now) || wasHolding;
-    if (!mayForget || !holdover.doubts(servers)) return holdover.believe(servers);
+    if (!this.#doubts(servers)) return holdover.believe(servers, now);
 
+    const wasHolding = holdover.heldCount > 0;
     holdover.weigh(servers, withdrawn, now);
     if (holdover.heldCount === 0) return;
     this.#rereadIn(holdover.nextExpiry(now) - now);
@@ -150,7 +169,7 @@ export class ListFollower {
 
   /** By a timer, so that no call pays for it. */
   #scheduleReview(): void {
-    const isNeeded = isRegistryList(this.list) || this.#holdover.heldCount > 0;
+    const isNeeded = isRegistryList(this.config.serverList) || this.#holdover.heldCount > 0;
     if (!isNeeded || this.#cancelReview || this.#stopped.signal.aborted) return;
     this.#cancelReview = this.host.clock.schedule(REVIEW_INTERVAL_MS, () => {
       this.#cancelReview = undefined;
@@ -162,7 +181,7 @@ export class ListFollower {
   #review(): void {
     const now = this.host.clock.now();
     if (this.#holdover.dropSilent(now)) this.host.narrow(this.#holdover.servers);
-    if (isRegistryList(this.list) && this.#earlyReads.take(now)) void this.#refresh();
+    if (isRegistryList(this.config.serverList) && this.#earlyReads.take(now)) void this.#refresh();
   }
 
   #check(specs: unknown): Server[] {
@@ -200,6 +219,6 @@ export class ListFollower {
   }
 
   #withUpdater(action: () => unknown): void {
-    this.host.reporter.guard(describePart('updater', this.updater), action);
+    this.host.reporter.guard(describePart('updater', this.config.updater), action);
   }
 }

@@ -2,11 +2,10 @@ import { messageOf } from '../../../base/src/door';
 import { HealthMonitor, type MonitorConfig } from '../health/health-monitor';
 import type { Roster } from '../health/roster';
 import type { BalancingConfig } from '../options/balancing-options';
-import type { ServerList, ServerListUpdater } from '../parts/contracts';
 import { NoServersAvailableError } from '../reporting/errors';
 import { checkServerCount, createServer, type Server } from '../servers/server';
 import { CallEvidence } from './call-evidence';
-import { ListFollower, type ListHost } from './list-follower';
+import { type ListConfig, ListFollower, type ListHost } from './list-follower';
 
 export interface SourceHost extends Pick<ListHost, 'clock' | 'random' | 'reporter'> {
   readonly name: string;
@@ -14,10 +13,10 @@ export interface SourceHost extends Pick<ListHost, 'clock' | 'random' | 'reporte
 }
 
 export interface SourceConfig
-  extends MonitorConfig, Pick<BalancingConfig, 'firstListTimeoutMs' | 'secure' | 'securePorts'> {
-  readonly serverList: ServerList;
-  readonly updater: ServerListUpdater;
-}
+  extends
+    MonitorConfig,
+    ListConfig,
+    Pick<BalancingConfig, 'firstListTimeoutMs' | 'secure' | 'securePorts'> {}
 
 /** So that a server that has not changed stays the same object. */
 const secured = new WeakMap<Server, Server>();
@@ -68,7 +67,7 @@ export class ServerSource {
     this.#monitor?.stop();
     this.#monitor = new HealthMonitor(roster, config, clock, reporter);
     this.#monitor.start();
-    this.#follower = new ListFollower(config.serverList, config.updater, {
+    this.#follower = new ListFollower(config, {
       clock,
       random,
       reporter,

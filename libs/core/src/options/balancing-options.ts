@@ -47,6 +47,11 @@ export const BALANCING_OPTIONS = {
   firstListTimeoutMs: byDefault(5000, kind.milliseconds),
   /** The polling period. A watched list is also read again this often. Default 30000. */
   refreshIntervalMs: byDefault(30_000, kind.positiveMilliseconds),
+  /**
+   * Keeps calling servers that a registry may have forgotten, while they answer. `false` believes
+   * every list at once. Default: on, except for a deploy or a registry that cannot forget.
+   */
+  keepDroppedServers: kind.boolean,
   /** The time between rounds of pings. Default 10000. */
   pingIntervalMs: byDefault(10_000, kind.positiveMilliseconds),
   /** How many servers are pinged at once. 1 pings them in turn. Default 16. */
