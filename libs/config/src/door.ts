@@ -3,6 +3,7 @@ export { APP_OPTIONS, type AppOptions } from './options/app-options';
 export { ClientConfig, resolveClientConfig } from './options/client-config';
 export {
   CLIENT_OPTIONS,
+  clientName,
   type ClientChanges,
   clientEntries,
   type ClientOptions,

@@ -62,6 +62,7 @@ export {
   checkServerCount,
   createServer,
   createServers,
+  hasImpliedPort,
   matches,
   MAX_RECORD_BYTES,
   type Metadata,
@@ -69,4 +70,9 @@ export {
   type ServerFields,
   type ServerSpec,
 } from './servers/server';
-export { canonicalServiceName, checkServiceName } from './servers/service-name';
+export {
+  canonicalServiceName,
+  checkClientName,
+  checkServiceName,
+  parseServiceName,
+} from './servers/service-name';

@@ -1,6 +1,6 @@
 import { onAbort } from '../../base/src/door';
 import {
-  checkServiceName,
+  checkClientName,
   createServer,
   describe,
   PART,
@@ -54,7 +54,7 @@ export class RegistryServerList implements ServerList {
     readonly service: string,
     readonly warn: (message: string) => void = () => {},
   ) {
-    this.description = `service "${checkServiceName(service)}" in ${registry.description}`;
+    this.description = `service "${checkClientName(service)}" in ${registry.description}`;
     this.name = service;
   }
 

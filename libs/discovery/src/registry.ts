@@ -33,11 +33,24 @@ export interface Registry {
   /** @internal The ids of servers that it remembers deleting lately, of whichever service. */
   deletedIds?(signal: AbortSignal): Promise<readonly string[]>;
 
+  /**
+   * @internal Only for a registry whose services have several ports, and which therefore takes
+   * names such as `users:8080`. Gives the port for the name whose servers a URL means, or nothing
+   * if those are the servers of `service` itself. Never rejects.
+   */
+  portFor?(service: string, url: UrlPort): number | undefined | Promise<number | undefined>;
+
   /** @internal Hands over the app's source of randomness, before the first use. */
   useRandom?(random: Random): void;
 
   /** Frees connections. The module calls it when the last app that uses this registry closes. */
   close?(): void | Promise<void>;
+}
+
+/** A URL's port, or else the usual one of its scheme. */
+export interface UrlPort {
+  readonly port: number;
+  readonly secure: boolean;
 }
 
 /** What a registry is given for one read. */

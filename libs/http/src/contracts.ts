@@ -2,6 +2,7 @@ import type { LoadBalancer, Server } from '../../core/src/door';
 import type { AxiosRequest, AxiosResponse, AxiosStatic } from './axios-types';
 import type { AgentSet } from './hops/agents';
 import type { Hop } from './hops/hop';
+import type { ServiceAddress } from './service-url';
 
 /**
  * Edits each attempt once its server is known. It has its own copy of the request and headers.
@@ -60,6 +61,6 @@ export interface Destination {
 export interface Destinations {
   /** Whether the app's settings name this service, which is given in lower case. */
   knows(service: string): boolean;
-  /** Gives a promise only while the service's client is being built. */
-  destinationOf(service: string): Destination | Promise<Destination>;
+  /** The service that a URL's scheme, host and port name. A promise only while it is being set up. */
+  destinationAt(address: ServiceAddress): Destination | Promise<Destination>;
 }

@@ -4,4 +4,4 @@ export type { Destination, RequestTransformer, Transport } from './contracts';
 export type { BalancedFetch } from './fetch/balanced-fetch';
 export { LoadBalancerInterceptor } from './load-balancer-interceptor';
 export { ALL_OTHER_HOSTS, PASSTHROUGH_PATTERN } from './passthrough';
-export { reconstructURI } from './service-url';
+export { defaultPortOf, nameWithPort, reconstructURI, type ServiceAddress } from './service-url';

@@ -122,7 +122,7 @@ export class LoadBalancerInterceptor {
     );
     // Made before any wait, because nobody else listens for the stream's errors yet.
     const upload = isPipeable(request.data) ? new Upload(request.data) : undefined;
-    const found = this.#destinations.destinationOf(url.host);
+    const found = this.#destinations.destinationAt(url);
     const destination = found instanceof Promise ? await unlessCancelled(found, request) : found;
     const hasOwnTimeout = request.timeout !== instance.defaults.timeout;
     const call = { request, url, adapter, hasOwnTimeout, upload };

@@ -1,4 +1,4 @@
-import type { ServiceUrl } from './service-url';
+import { nameWithPort, type ServiceAddress } from './service-url';
 
 /** `host`, `host:port`, `*.domain` or `*`. */
 export const PASSTHROUGH_PATTERN = /^(\*|(\*\.)?([\w.-]+|\[[\da-f:.]+\])(:\d+)?)$/i;
@@ -6,7 +6,7 @@ export const PASSTHROUGH_PATTERN = /^(\*|(\*\.)?([\w.-]+|\[[\da-f:.]+\])(:\d+)?)
 /** Stands for every host that is not a known service. */
 export const ALL_OTHER_HOSTS = '*';
 
-export type PassthroughTest = (url: ServiceUrl) => boolean;
+export type PassthroughTest = (url: ServiceAddress) => boolean;
 
 /** Returns a test for the URLs that a marked client calls directly. `isKnown` takes lower case. */
 export function passthroughTest(
@@ -19,10 +19,12 @@ export function passthroughTest(
     listed.some((pattern) =>
       pattern.startsWith('*') ? name.endsWith(pattern.slice(1)) : name === pattern,
     );
-  return ({ scheme, host, port }) => {
-    if (patterns.length === 0 || scheme === 'lb') return false;
-    const name = host.toLowerCase();
-    if (onlyKnown && !isKnown(name)) return true;
-    return fits(name) || fits(`${name}:${port || (scheme === 'https' ? 443 : 80)}`);
+  return (url) => {
+    if (patterns.length === 0 || url.scheme === 'lb') return false;
+    const host = url.host.toLowerCase();
+    const withPort = nameWithPort(url) ?? host;
+    if (fits(withPort)) return true;
+    // A service whose name has a port is more exact than a pattern without one.
+    return (fits(host) || (onlyKnown && !isKnown(host))) && !isKnown(withPort);
   };
 }

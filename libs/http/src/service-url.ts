@@ -2,14 +2,19 @@ import { quote } from '../../base/src/door';
 import type { Server } from '../../core/src/door';
 import type { AxiosRequest, AxiosStatic } from './axios-types';
 
-/** A URL cut around its host. `new URL` would re-encode it, and take a name like `123` for an address. */
-export interface ServiceUrl {
+/** The parts of a URL that say which service it names. */
+export interface ServiceAddress {
   /** In lower case. */
   readonly scheme: string;
+  readonly host: string;
+  /** Unset or empty if the URL has none. */
+  readonly port: string | undefined;
+}
+
+/** A URL cut around its host. `new URL` would re-encode it, and take a name like `123` for an address. */
+export interface ServiceUrl extends ServiceAddress {
   /** With its `@`, or empty. */
   readonly userInfo: string;
-  readonly host: string;
-  readonly port: string | undefined;
   /** Path, query and fragment, as they were written. */
   readonly rest: string;
 }
@@ -27,6 +32,23 @@ export function parseServiceUrl(url: string): ServiceUrl | undefined {
   if (!parts) return undefined;
   const [, scheme, userInfo = '', host, port, rest = ''] = parts;
   return { scheme: scheme!.toLowerCase(), userInfo, host: host!, port, rest };
+}
+
+/** `lb:` has none. */
+export function defaultPortOf(scheme: string): number | undefined {
+  if (scheme === 'lb') return undefined;
+  return scheme === 'https' || scheme === 'wss' ? 443 : 80;
+}
+
+/** `host:port` in lower case: the name of the service, if there is one, that takes this port alone. */
+export function nameWithPort({ scheme, host, port }: ServiceAddress): string | undefined {
+  const number = port ? Number(port) : defaultPortOf(scheme);
+  return number ? `${host.toLowerCase()}:${number}` : undefined;
+}
+
+/** Whether a redirect to `address` stays with `service`. A name without a port takes any port. */
+export function isNameOf(service: string, address: ServiceAddress): boolean {
+  return service === address.host || service === nameWithPort(address);
 }
 
 /** Changes only scheme, host and port. A secure scheme stays secure. */

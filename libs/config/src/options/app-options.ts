@@ -1,9 +1,9 @@
 import * as v from 'valibot';
 import { kind, type OptionsOf } from '../../../base/src/door';
-import { checkServiceName } from '../../../core/src/door';
-import { serviceName } from './client-options';
+import { checkClientName } from '../../../core/src/door';
+import { clientName } from './client-options';
 
-const names = kind.listOf(kind.value(serviceName, checkServiceName));
+const names = kind.listOf(kind.value(clientName, checkClientName));
 
 /** The options of the module that properties can set too, directly under `ribbon`. */
 export const APP_OPTIONS = {

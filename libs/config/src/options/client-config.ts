@@ -1,5 +1,5 @@
 import { LoadBalancerConfigError, overlay, withDefaults } from '../../../base/src/door';
-import { DEFAULT_PARTS, PART, type Role } from '../../../core/src/door';
+import { DEFAULT_PARTS, PART, parseServiceName, type Role } from '../../../core/src/door';
 import { asNamed, type OwnParts, type PartSpec } from '../parts/part-spec';
 import { CLIENT_OPTIONS, type ClientOptions, type DefaultedOptions } from './client-options';
 import { byName, partsOf } from './tuned-parts';
@@ -51,7 +51,7 @@ export function resolveClientConfig(
     ...merged,
     name,
     zone,
-    serviceId: merged.serviceId ?? name,
+    serviceId: merged.serviceId ?? parseServiceName(name).host,
     registry: merged.registry as ClientConfig['registry'],
     serverList,
     updater: partsOf('updater', layers, ownParts, updater)[0]!,

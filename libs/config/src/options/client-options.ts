@@ -12,6 +12,7 @@ import {
 } from '../../../base/src/door';
 import {
   BALANCING_OPTIONS,
+  checkClientName,
   checkServiceName,
   createServers,
   type Metadata,
@@ -24,6 +25,9 @@ import { partEntries, type PartEntries } from '../parts/part-entries';
 import { parseRegistryUrl } from '../registries/registry-url';
 
 export const serviceName: Option<string> = kind.value(kind.parsedBy(checkServiceName));
+
+/** The name by which the app calls a service, which may have a port. */
+export const clientName: Option<string> = kind.value(kind.parsedBy(checkClientName));
 
 const SERVER_FIELDS = {
   host: kind.text,
@@ -91,7 +95,7 @@ const OWN = {
    * listOfServers: ['127.0.0.1:8081', { host: '127.0.0.1', port: 8082, zone: 'b' }]
    */
   listOfServers: kind.written(servers, { kind: 'list', item: server }),
-  /** What the registry calls this service. Default: its name in lower case. */
+  /** What the registry calls this service. Default: its name in lower case, without any port. */
   serviceId: serviceName,
   /** Another registry, its URL, or `false` for none. Default: the module's. */
   registry: kind.value(kind.orFalse(registry), readRegistry),

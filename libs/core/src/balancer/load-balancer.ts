@@ -23,7 +23,7 @@ import { Picker } from '../picking/picker';
 import type { LoadBalancerEvent } from '../reporting/events';
 import { Reporter } from '../reporting/reporter';
 import { createServer, createServers, type Server, type ServerSpec } from '../servers/server';
-import { checkServiceName } from '../servers/service-name';
+import { checkClientName } from '../servers/service-name';
 import {
   type BalancerConfig,
   type BalancerOptions,
@@ -58,7 +58,7 @@ export class LoadBalancer {
 
   constructor(init: LoadBalancerInit) {
     const { name, clock = systemClock, random = Math.random, onEvent, ...options } = init;
-    this.name = checkServiceName(name);
+    this.name = checkClientName(name);
     const reporter = new Reporter(name, onEvent);
     const roster = new Roster(clock, reporter);
     const config = (): BalancerConfig => this.#config;

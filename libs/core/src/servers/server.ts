@@ -39,9 +39,12 @@ const NO_METADATA: Metadata = Object.freeze({});
 /** Servers that were checked here, so that a long list is not checked again at each refresh. */
 const checked = new WeakSet<object>();
 
+/** Servers whose address was written without a port. */
+const portless = new WeakSet<Server>();
+
 /** Checks a server's description. Throws a `TypeError` that names the fault. */
 export function createServer(spec: ServerSpec): Server {
-  if (typeof spec === 'string') return createServer(parseAddress(spec.trim()));
+  if (typeof spec === 'string') return parseAddress(spec.trim());
   if (!isRecord(spec)) throw new TypeError(`expected a server, got ${quote(spec)}`);
   if (checked.has(spec)) return spec as Server;
 
@@ -77,6 +80,11 @@ export function createServers(specs: string | readonly ServerSpec[]): readonly S
   return servers.map(createServer);
 }
 
+/** Whether its port is 80 or 443 only because its address named none. */
+export function hasImpliedPort(server: Server): boolean {
+  return portless.has(server);
+}
+
 export function checkServerCount(count: number): void {
   if (count > MAX_SERVERS) {
     throw new RangeError(`${count} servers are more than the limit of ${MAX_SERVERS} a service`);
@@ -110,7 +118,7 @@ export function zoneOf(server: Server): string | undefined {
   return server.zone?.toLowerCase();
 }
 
-function parseAddress(address: string): ServerFields {
+function parseAddress(address: string): Server {
   const refuse = (why: string): never => {
     throw new TypeError(`${quote(address)} is not a server address: ${why}`);
   };
@@ -123,7 +131,9 @@ function parseAddress(address: string): ServerFields {
   if (port !== undefined && !/^\d+$/.test(port)) refuse('the port must be a number');
 
   const secure = scheme ? scheme.toLowerCase() === 'https' : undefined;
-  return { host, port: Number(port ?? (secure ? 443 : 80)), secure };
+  const server = createServer({ host, port: Number(port ?? (secure ? 443 : 80)), secure });
+  if (port === undefined) portless.add(server);
+  return server;
 }
 
 function checkHost(host: unknown): string {

@@ -16,13 +16,29 @@ export class InvalidServiceNameError extends Error {
 // Dots alone would climb out of a registry's path.
 const SERVICE_NAME = /^(?!\.+$)[\w.-]{1,253}$/;
 
-/** Returns `name` as it is spelt, once it is safe in a key, URL or header. */
+const WITH_PORT = /^([^:]+):([1-9]\d{0,4})$/;
+const MAX_PORT = 65_535;
+
+/** For a name as a registry holds it. Returns it as it is spelt, once it is safe in a key, URL or header. */
 export function checkServiceName(name: string): string {
   if (typeof name === 'string' && SERVICE_NAME.test(name)) return name;
   throw new InvalidServiceNameError(name);
 }
 
+/** Checks the name by which an app calls a service, `users` or `users:8080`, and takes it apart. */
+export function parseServiceName(name: string): { host: string; port?: number } {
+  const [, host = '', port] = (typeof name === 'string' && WITH_PORT.exec(name)) || [];
+  if (SERVICE_NAME.test(host) && Number(port) <= MAX_PORT) return { host, port: Number(port) };
+  return { host: checkServiceName(name) };
+}
+
+/** As `checkServiceName`, but the name may have a port. */
+export function checkClientName(name: string): string {
+  parseServiceName(name);
+  return name;
+}
+
 /** The one spelling under which a service is known, as names ignore letter case. */
 export function canonicalServiceName(name: string): string {
-  return checkServiceName(name).toLowerCase();
+  return checkClientName(name).toLowerCase();
 }

@@ -1,5 +1,5 @@
 import { systemClock, validate } from '../../../base/src/door';
-import { canonicalServiceName, checkServiceName, type Server } from '../../../core/src/door';
+import { checkServiceName, type Server } from '../../../core/src/door';
 import { pathOf } from '../http-api/api-url';
 import { basicCredential, loginFrom } from '../http-api/credential';
 import { type ApiRequest, Endpoint, type Reply } from '../http-api/endpoint';
@@ -43,7 +43,7 @@ export class EurekaRegistry implements Registry {
 
   async getServers(service: string, lookup: Lookup): Promise<readonly Server[]> {
     const { lookupBy, vipAddresses } = this.#config;
-    const vips = vipAddresses.get(canonicalServiceName(service));
+    const vips = vipAddresses.get(checkServiceName(service).toLowerCase());
     if (!vips && lookupBy === 'application') {
       return this.#read(lookup, (peer) => readApplication(peer, service, lookup));
     }

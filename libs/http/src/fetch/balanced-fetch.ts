@@ -39,7 +39,7 @@ export function balancedFetch(
     if (!url || isPassthrough(url)) return platformFetch(input, init);
 
     const options = scoped(init?.loadBalancer ? checkCallOptions(init.loadBalancer) : NO_OPTIONS);
-    const call = new FetchCall(wiring, url.host, options, request, init);
+    const call = new FetchCall(wiring, url, options, request, init);
     try {
       const target = url.scheme === 'lb' ? overHttp(input) : input;
       const response = await platformFetch(target, withDispatcher(call, request, init));

@@ -15,7 +15,7 @@ import { type ArrivedBody, Hop } from '../hops/hop';
 import { sendHop } from '../hops/send-hop';
 import { isPipeable, Upload } from '../hops/upload';
 import { Home } from '../redirects/home';
-import { parseServiceUrl, type ServiceUrl } from '../service-url';
+import { isNameOf, parseServiceUrl, type ServiceAddress, type ServiceUrl } from '../service-url';
 import { type Outgoing, streamedBody, takeLength, UnsendableError, wholeBody } from './outgoing';
 import { type Handler, Receiver } from './receiver';
 
@@ -42,7 +42,7 @@ export class FetchCall {
 
   constructor(
     private readonly wiring: FetchWiring,
-    private readonly service: string,
+    private readonly address: ServiceAddress,
     private options: CallOptions,
     private readonly input: Request | undefined,
     private readonly init: RequestInit | undefined,
@@ -71,7 +71,8 @@ export class FetchCall {
       if (outgoing.body) await this.#addBody(request, outgoing.body, length);
       if (receiver.reason) return;
       const url = parseServiceUrl(request.url!)!;
-      const isAway = isRedirect && !(this.#server && url.host === this.service.toLowerCase());
+      const isAway =
+        isRedirect && !(this.#server && isNameOf(this.#destination!.balancer.name, url));
       const response = await (isAway ? this.#sendAway(request) : this.#balance(request, url));
       this.#respond(response, outgoing, receiver);
     } catch (error) {
@@ -115,7 +116,7 @@ export class FetchCall {
     const { wiring, options } = this;
     const upload = isPipeable(request.data) ? new Upload(request.data) : undefined;
     if (!this.#destination) {
-      const found = wiring.destinations.destinationOf(this.service);
+      const found = wiring.destinations.destinationAt(this.address);
       this.#destination = found instanceof Promise ? await unlessCancelled(found, request) : found;
       this.#startedAt = wiring.clock.now();
     }

@@ -1,3 +1,5 @@
+import { isNameOf } from '../service-url';
+
 /** The server of one attempt, under each name by which a redirect may lead back to it. */
 export class Home {
   readonly #sent: URL;
@@ -28,7 +30,9 @@ export class Home {
   #isNamedBy({ origin, protocol, hostname, port }: URL): boolean {
     const sent = this.#sent;
     if (origin === sent.origin) return true;
-    if (hostname === this.service) return /^(https?|lb):$/.test(protocol);
+    const scheme = protocol.slice(0, -1);
+    if (isNameOf(this.service, { scheme, host: hostname, port }))
+      return /^(https?|lb)$/.test(scheme);
     if (typeof this.hostHeader !== 'string' || protocol !== sent.protocol) return false;
     const named = new URL(`${protocol}//${this.hostHeader}`);
     // A server may join the header's name with its own port.

@@ -9,12 +9,14 @@ import {
   type LoadBalancerEvent,
   NoServersAvailableError,
 } from '../../../core/src/door';
+import type { ServiceAddress } from '../../../http/src/door';
 import { ALL_SERVICES, EventStream } from '../events/event-stream';
 import { ModuleConfig } from '../options/module-config';
 import { OptionSources } from '../options/option-sources';
 import { AppProviders } from './app-providers';
 import { applyAtOnce, type Edit } from './apply-at-once';
 import { type ClientHost, ServiceClient } from './service-client';
+import { ServiceRouter } from './service-router';
 import { UnconfiguredNames } from './unconfigured-names';
 import { UsedRegistries } from './used-registries';
 
@@ -35,6 +37,7 @@ export class ClientFactory {
   /** Those that may concern any service take turns. */
   readonly #changes = new TaskQueue();
   readonly #host: ClientHost;
+  readonly #router: ServiceRouter;
   #tracer: CallTracer | undefined;
   #closed = false;
 
@@ -45,6 +48,7 @@ export class ClientFactory {
     appProviders: AppProviders,
     registries: UsedRegistries,
   ) {
+    this.#router = new ServiceRouter(module, registries);
     this.#host = {
       module,
       appProviders,
@@ -105,20 +109,37 @@ export class ClientFactory {
     ));
   }
 
+  /** @internal The client of the service that a URL names. */
+  destinationAt(address: ServiceAddress): ServiceClient | Promise<ServiceClient> {
+    const service = this.#closed ? address.host : this.#router.serviceAt(address);
+    const found =
+      service instanceof Promise
+        ? service.then((name) => this.destinationOf(name))
+        : this.destinationOf(service);
+    if (!address.port) return found;
+    const noted = (client: ServiceClient): ServiceClient => {
+      client.calledPorts.note(Number(address.port), client.config);
+      return client;
+    };
+    return found instanceof Promise ? found.then(noted) : noted(found);
+  }
+
   /** @internal */
   async reconfigure(service: string, changes: ClientChanges): Promise<void> {
     const { name, turns } = this.#entryOf(service).client;
     const edit: Edit = (sources) => sources.withOverride(name, changes);
     // Looked up anew, as parts given to a client that was closed meanwhile would never be stopped.
-    await turns.run(() => this.#apply(edit, () => [this.#entryOf(name).client]));
+    const concerned = (candidate: OptionSources): ServiceClient[] => [
+      this.#entryOf(name).client,
+      ...this.#built.filter((other) => isPortOf(name, other) && isOutdated(other, candidate)),
+    ];
+    await turns.run(() => this.#apply(edit, concerned));
   }
 
   /** @internal Changes the sources, and with them every client whose config then differs. */
   change(edit: Edit): Promise<void> {
     const differing = (candidate: OptionSources): ServiceClient[] =>
-      this.#built.filter(
-        ({ name, config }) => !isDeepStrictEqual(config, candidate.configOf(name)),
-      );
+      this.#built.filter((client) => isOutdated(client, candidate));
     return this.#changes.run(() => this.#apply(edit, differing));
   }
 
@@ -185,4 +206,13 @@ export class ClientFactory {
     }
     this.events.emit(event);
   }
+}
+
+function isOutdated({ name, config }: ServiceClient, candidate: OptionSources): boolean {
+  return !isDeepStrictEqual(config, candidate.configOf(name));
+}
+
+/** Such a client may have inherited the options of `host`. */
+function isPortOf(host: string, { name }: ServiceClient): boolean {
+  return name.startsWith(`${host}:`);
 }

@@ -16,6 +16,7 @@ import type { Registry } from '../../../discovery/src/door';
 import type { Destination } from '../../../http/src/door';
 import type { ModuleConfig } from '../options/module-config';
 import type { AppProviders } from './app-providers';
+import { CalledPorts } from './called-ports';
 import { ChildInjector } from './child-injector';
 import { type ClientContext, FilterChain, partProviders } from './part-providers';
 import type { UsedRegistries } from './used-registries';
@@ -51,6 +52,7 @@ export class ServiceClient implements Destination {
   build: Build | undefined;
   /** Its name as a call last spelt it with capitals, which is how a registry may hold it. */
   calledAs: string | undefined;
+  readonly calledPorts = new CalledPorts((message) => this.#reporter.warn(message));
   readonly #reporter: Reporter;
 
   constructor(

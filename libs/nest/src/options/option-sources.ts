@@ -6,16 +6,19 @@ import {
   validate,
 } from '../../../base/src/door';
 import {
+  asNamed,
   CLIENT_OPTIONS,
   type ClientChanges,
   type ClientConfig,
   clientEntries,
+  clientName,
   type ClientOptions,
   type PropertyLayer,
   type RegistryPool,
   resolveClientConfig,
-  serviceName,
 } from '../../../config/src/door';
+import { parseServiceName } from '../../../core/src/door';
+import type { Registry } from '../../../discovery/src/door';
 import type { AppSetup } from './app-setup';
 
 type ByService = ReadonlyMap<string, ClientOptions>;
@@ -99,10 +102,18 @@ export class OptionSources {
     const { registry, isRegistryImposed, parts } = this.module;
     const { defaults, properties } = this.layers;
     const inCode = isRegistryImposed ? [defaults, { registry }] : [{ registry }, defaults];
-    const layers = [...inCode, properties.defaults, ...this.#ownLayers(name)].map(
+    const layers = [...inCode, properties.defaults, ...this.#layersOf(name)].map(
       (layer) => layer && { ...layer, registry: this.registries.resolve(layer.registry) },
     );
     return resolveClientConfig(name, this.zone, layers, parts);
+  }
+
+  /** The service's registry and its name there, if that registry tells a service's ports apart. */
+  portsOf(name: string): { registry: Registry; serviceId: string } | undefined {
+    const { registry, serverList, serviceId } = this.configOf(name);
+    const isRead = asNamed(serverList)?.type === 'RegistryServerList';
+    const known = registry as Registry;
+    return isRead && known.portFor ? { registry: known, serviceId } : undefined;
   }
 
   withFeature(clients: unknown): OptionSources {
@@ -138,6 +149,19 @@ export class OptionSources {
     return candidate;
   }
 
+  /**
+   * In Kubernetes, `users:9090` is another port of `users`, and has its options. Anywhere else, or if
+   * it names servers of its own, it is a service apart.
+   */
+  #layersOf(name: string): (ClientOptions | undefined)[] {
+    const own = this.#ownLayers(name);
+    const { host, port } = parseServiceName(name);
+    const isApart = own.some((it) => it?.listOfServers ?? it?.serverList ?? it?.serviceId);
+    const ports = port && !isApart && this.portsOf(host);
+    if (!ports) return own;
+    return [...this.#ownLayers(host), { serviceId: `${ports.serviceId}:${port}` }, ...own];
+  }
+
   /** Lowest first. */
   #ownLayers(name: string): (ClientOptions | undefined)[] {
     const { features, clients, properties, overrides } = this.layers;
@@ -150,7 +174,7 @@ export class OptionSources {
 function byService(schema: Schema<ClientOptions>, given: unknown, path: string): ByService {
   const clients = new Map<string, ClientOptions>();
   for (const [spelling, own] of Object.entries(validate(kind.anObject, given, path))) {
-    const name = validate(serviceName, spelling, path).toLowerCase();
+    const name = validate(clientName, spelling, path).toLowerCase();
     const ownPath = `${path}.${spelling}`;
     if (clients.has(name))
       throw new LoadBalancerConfigError(ownPath, 'is given twice; names ignore letter case');

@@ -8,7 +8,7 @@ import {
   splitList,
   unquote,
 } from '../../../../base/src/door';
-import { checkServiceName } from '../../../../core/src/door';
+import { checkClientName } from '../../../../core/src/door';
 import { ignore, NoEffect } from '../../no-effect';
 import { APP_OPTIONS } from '../../options/app-options';
 import { isRegistryUrl } from '../../registries/registry-url';
@@ -93,7 +93,7 @@ function readValues(
   warn: Warn,
 ): Value[] {
   try {
-    if (service) checkServiceName(service);
+    if (service) checkClientName(service);
     const text = unquote(property.means?.text ?? textOf(property));
     checkText(text, property, target, warn);
     if (ribbonKey && text === '' && target.form.kind !== 'list') ignore('it has no value');
