@@ -12,6 +12,15 @@ import { serversOf, TRANSPORTS, UNDER_NOCK } from '../support/transports';
 
 const hits = (backends: Backend[]) => backends.map(({ requests }) => requests.length);
 const wrapping = (config) => globalAxios.getAdapter('http')(config);
+const followingByHand = async (config) => {
+  const { headers } = await wrapping({ ...config, maxRedirects: 0, validateStatus: null });
+  return wrapping({ ...config, method: 'get', data: undefined, url: headers.location });
+};
+const overFetch = ({ url, method, data }) =>
+  fetch(url, { method, body: data }).then(async (it) => ({
+    status: it.status,
+    data: await it.text(),
+  }));
 
 describe.each(TRANSPORTS)('with %s', (_, module) => {
   describe('a POST that is answered 303 to a closed port', () => {
@@ -29,6 +38,8 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
       ['that transport and maxRedirects: 0', { transport: followRedirects.http, maxRedirects: 0 }],
       ['the fetch adapter', { adapter: 'fetch' }],
       ['an adapter around axios’s', { adapter: wrapping }],
+      ['an adapter that follows redirects by hand', { adapter: followingByHand }],
+      ['an adapter on the global fetch', { adapter: overFetch }],
       [
         'an adapter that drops our hooks',
         { adapter: (c) => wrapping({ ...c, beforeRedirect: undefined }) },
@@ -36,7 +47,7 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     ])('runs once, given %s', async (_, config) => {
       const { axios, backends } = await setUp();
       await expect(axios.post('http://users/', 'order', config)).rejects.toMatchObject({
-        isAxiosError: true,
+        cause: { code: 'ECONNREFUSED' },
       });
       expect(hits(backends)).toEqual([1, 0, 0]);
     });
@@ -76,6 +87,9 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
   it.each([
     ['Node’s own client as its transport', { transport: http }],
     ['an agent of its own', { httpAgent: new http.Agent() }],
+    ['follow-redirects as its transport', { transport: followRedirects.http }],
+    ['an adapter around axios’s', { adapter: wrapping }],
+    ['an adapter on the global fetch', { adapter: overFetch }],
   ])('a refused POST with %s moves on', async (_, config) => {
     const backend = await startBackend();
     const { axios } = await startUsers(
@@ -85,6 +99,36 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
       module(),
     );
     expect((await axios.post('http://users/', 'order', config)).data).toBe(backend.address);
+  });
+
+  it.each([
+    ['its hooks', wrapping],
+    ['no hooks', (config) => wrapping({ ...config, beforeRedirect: undefined })],
+    ['a loop of its own', followingByHand],
+  ])(
+    'a POST runs once if its server redirects to itself and dies, under an adapter with %s',
+    async (_, adapter) => {
+      const backends = await startBackends(2);
+      backends[0].handler = (_, response) => {
+        backends[0].server.close();
+        response
+          .writeHead(303, { location: `http://${backends[0].address}/done`, connection: 'close' })
+          .end();
+      };
+      const { axios } = await startUsers(backends, { rule: inOrder }, {}, module());
+      await expect(axios.post('http://users/', 'order', { adapter })).rejects.toThrow(
+        'ECONNREFUSED',
+      );
+      expect(hits(backends)).toEqual([1, 0]);
+    },
+  );
+
+  it.each(['QUERY', 'TRACE'])('a %s is tried again after a 503', async (method) => {
+    const seen: string[] = [];
+    const adapter = async (config) =>
+      ({ status: seen.push(config.method) > 1 ? 200 : 503, config }) as any;
+    const { axios } = await startUsers(['127.0.0.1:1', '127.0.0.1:2'], {}, {}, module());
+    expect((await axios.request({ url: 'http://users/', method, adapter })).status).toBe(200);
   });
 
   it('a refused GET moves on under an adapter of the caller’s', async () => {

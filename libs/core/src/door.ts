@@ -17,7 +17,7 @@ export {
   rejection,
 } from './calls/exchange';
 export type { ServerCall } from './calls/function-exchange';
-export { classifySocketError, isTimeout, markUnsent } from './calls/socket-errors';
+export { classifySocketError, isTimeout, markUnsent, namesAnother } from './calls/socket-errors';
 export { POLLING_OPTIONS, PollingServerListUpdater } from './lists/polling-server-list-updater';
 export { type RegistryList, WITHDRAWN } from './lists/registry-list';
 export { BALANCING_OPTIONS, type BalancingConfig } from './options/balancing-options';

@@ -9,13 +9,13 @@ import {
 } from '../../core/src/door';
 import { timeoutError } from './axios-errors';
 import type { AxiosAdapter, AxiosRequest, AxiosStatic } from './axios-types';
+import { CancelToken } from './cancel-token';
 import { onCancel } from './cancellation';
 import type { Destination, RequestTransformer, Transport } from './contracts';
 import { copyOf } from './copy-request';
 import { deliver } from './delivery';
 import type { Agents } from './hops/agents';
 import { isPipeable, isReadOnce, Upload } from './hops/upload';
-import { Leash } from './leash';
 import { isIdempotent, isSafe } from './methods';
 import { type ServiceUrl, urlOn } from './service-url';
 
@@ -50,7 +50,7 @@ export class AxiosExchange implements Exchange {
   readonly replayable: boolean;
   readonly firstServer: Server | undefined;
   /** By the number of their attempt. */
-  readonly #leashes: Leash[] = [];
+  readonly #cancelTokens: CancelToken[] = [];
 
   constructor(
     private readonly wiring: Wiring,
@@ -87,7 +87,7 @@ export class AxiosExchange implements Exchange {
     const { axios, transformers, transport } = this.wiring;
     const { adapter, onAnswer } = this.call;
     const service = this.destination.balancer.name;
-    const leash = (this.#leashes[attempt - 1] = new Leash());
+    const cancelToken = (this.#cancelTokens[attempt - 1] = new CancelToken());
     let request: AxiosRequest;
     try {
       request = this.#addressTo(server, signal);
@@ -108,8 +108,18 @@ export class AxiosExchange implements Exchange {
         ? new Upload(data)
         : undefined;
     const isFetch = onAnswer !== undefined;
-    const carrier = { axios, service, server, agents, adapter, transport, isFetch, upload, leash };
-    const outcome = await deliver(request, carrier);
+    const delivery = {
+      axios,
+      service,
+      server,
+      agents,
+      adapter,
+      transport,
+      isFetch,
+      upload,
+      cancelToken,
+    };
+    const outcome = await deliver(request, delivery);
     if (outcome.kind === 'answered') onAnswer?.(outcome.result, server);
     // A transformer that has replaced a stream may have read from it.
     const isSpent = outcome.kind === 'unsent' && !isCallersBody && !this.replayable;
@@ -117,7 +127,7 @@ export class AxiosExchange implements Exchange {
   }
 
   abandon(attempt: number): void {
-    this.#leashes[attempt - 1]?.cut();
+    this.#cancelTokens[attempt - 1]?.cancel(new Error('The attempt was abandoned'));
   }
 
   onCancel(listener: (reason: unknown) => void): Cancel {

@@ -3,32 +3,35 @@ import https from 'node:https';
 import { type Outcome, rejection } from '../../core/src/door';
 import { answered, type Evidence, failed } from './axios-outcomes';
 import type { AxiosAdapter, AxiosError, AxiosRequest, AxiosResponse } from './axios-types';
+import type { CancelToken } from './cancel-token';
 import { isCancelled } from './cancellation';
 import type { Transport, TransportContext } from './contracts';
+import { neverLeft } from './first-hop';
 import { Hop, type HopPlan } from './hops/hop';
 import { sendHop, usesHttp2 } from './hops/send-hop';
 import type { Upload } from './hops/upload';
-import type { Leash } from './leash';
 import { ForeignRedirects } from './redirects/foreign-redirects';
 import { Redirects } from './redirects/redirects';
 
-/** What carries one attempt to its server. */
-export interface Carrier extends TransportContext {
+/** What it takes to get one attempt to its server. */
+export interface Delivery extends TransportContext {
   readonly adapter: AxiosAdapter;
   readonly transport: Transport | undefined;
   /** `fetch` follows redirects itself, and does not need its body as a stream. */
   readonly isFetch: boolean;
   readonly upload: Upload | undefined;
-  readonly leash: Leash;
+  readonly cancelToken: CancelToken;
 }
 
 /** Sends one attempt, whose `request` it takes over, and follows its redirects. Never rejects. */
-export function deliver(request: AxiosRequest, carrier: Carrier): Promise<Outcome> {
-  return isInOurHands(request, carrier) ? hopByHop(request, carrier) : handOver(request, carrier);
+export function deliver(request: AxiosRequest, delivery: Delivery): Promise<Outcome> {
+  return isInOurHands(request, delivery)
+    ? hopByHop(request, delivery)
+    : handOver(request, delivery);
 }
 
-async function hopByHop(request: AxiosRequest, carrier: Carrier): Promise<Outcome> {
-  const { axios, service, adapter, transport, agents, upload, isFetch } = carrier;
+async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outcome> {
+  const { axios, service, adapter, transport, agents, upload, isFetch } = delivery;
   const overHttp2 = usesHttp2(request, axios);
   const startedAt = request.timeout ? performance.now() : 0;
   // axios follows none over HTTP/2, nor through Node's bare client.
@@ -36,14 +39,14 @@ async function hopByHop(request: AxiosRequest, carrier: Carrier): Promise<Outcom
   const follows = !isFetch && request.maxRedirects !== 0 && !isBare;
   let plan: HopPlan = { follows, upload, takesArrived: isFetch };
   let redirects: Redirects | undefined;
-  carrier.leash.hold(request);
+  delivery.cancelToken.attachTo(request);
   for (;;) {
     // axios checks this above its adapter, which would reject and yet send the request.
-    if (isCancelled(request)) return canceled(request, carrier);
+    if (isCancelled(request)) return canceled(request, delivery);
     const hop = new Hop(plan);
     const evidence: Evidence = { request, hop, followed: redirects?.followed };
     try {
-      const response = await (transport?.send(request, hop, carrier) ??
+      const response = await (transport?.send(request, hop, delivery) ??
         sendHop(adapter, request, hop, agents, overHttp2));
       if (!hop.redirect) return answered(response, response, evidence);
     } catch (error) {
@@ -59,10 +62,10 @@ async function hopByHop(request: AxiosRequest, carrier: Carrier): Promise<Outcom
   }
 }
 
-/** To code that may follow redirects, or send again, unseen. Its failures prove nothing. */
-async function handOver(request: AxiosRequest, carrier: Carrier): Promise<Outcome> {
-  const { service, adapter, agents, upload } = carrier;
-  if (isCancelled(request)) return canceled(request, carrier);
+/** To code that may follow redirects, or send again, unseen. Only its error can show how far it got. */
+async function handOver(request: AxiosRequest, delivery: Delivery): Promise<Outcome> {
+  const { service, adapter, agents, upload } = delivery;
+  if (isCancelled(request)) return canceled(request, delivery);
   const redirects = new ForeignRedirects(service, request);
   request.httpAgent ??= agents.httpAgent;
   request.httpsAgent ??= agents.httpsAgent;
@@ -71,25 +74,26 @@ async function handOver(request: AxiosRequest, carrier: Carrier): Promise<Outcom
     const response: AxiosResponse = await adapter(request);
     return answered(response, response, { request, followed: redirects.followed });
   } catch (error) {
-    const hop = hopShownBy(error as AxiosError | undefined, adapter);
+    const hop = hopShownBy(error as AxiosError | undefined, request, adapter);
     return failed(error, { request, hop, followed: redirects.followed });
   }
 }
 
-function canceled(request: AxiosRequest, { axios }: Carrier): Outcome {
+function canceled(request: AxiosRequest, { axios }: Delivery): Outcome {
   return rejection('caller', new axios.CanceledError(undefined, request));
 }
 
-/** What the errors of axios's own adapters show all the same. */
-function hopShownBy(error: AxiosError | undefined, adapter: AxiosAdapter): Hop | undefined {
-  const sent = error?.request as Partial<Request> | undefined;
-  const wasRefused = isHttpAdapter(adapter) && !sent;
-  const followsNone = sent instanceof Request && sent.redirect !== 'follow';
-  if (!wasRefused && !followsNone) return undefined;
-  return Object.assign(new Hop({ follows: false }), { made: !wasRefused });
+function hopShownBy(
+  error: AxiosError | undefined,
+  request: AxiosRequest,
+  adapter: AxiosAdapter,
+): Hop | undefined {
+  const wasRefusedHere = isHttpAdapter(adapter) && !error?.request;
+  if (!wasRefusedHere && !neverLeft(error, request)) return undefined;
+  return Object.assign(new Hop({ follows: false }), { made: !wasRefusedHere });
 }
 
-function isInOurHands(request: AxiosRequest, { adapter, axios }: Carrier): boolean {
+function isInOurHands(request: AxiosRequest, { adapter, axios }: Delivery): boolean {
   const { transport, proxy, sensitiveHeaders, socketPath } = request;
   if (!isHttpAdapter(adapter) || socketPath) return false;
   // A faulty request is left to axios, so that the error is its own.

@@ -1,7 +1,7 @@
-// What a request's method promises, by RFC 9110, section 9.2.
+// What a request's method promises, by RFC 9110, section 9.2. QUERY has a standard of its own.
 import type { AxiosRequest } from './axios-types';
 
-const SAFE_METHODS = new Set(['get', 'head', 'options']);
+const SAFE_METHODS = new Set(['get', 'head', 'options', 'query', 'trace']);
 const IDEMPOTENT_METHODS = new Set([...SAFE_METHODS, 'put', 'delete']);
 
 /** A write with one of these fails its own condition when it runs a second time. */

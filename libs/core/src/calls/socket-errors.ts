@@ -49,7 +49,10 @@ export function isTimeout(error: unknown): boolean {
 }
 
 /** Whether a failure to connect names another host or port than `server`'s, as after a redirect. */
-export function namesAnother(error: unknown, { host, port, metadata }: Server): boolean {
+export function namesAnother(
+  error: unknown,
+  { host, port, metadata }: Pick<Server, 'host' | 'port' | 'metadata'>,
+): boolean {
   // A server may list a second port, such as that of gRPC.
   const ports = [port, ...Object.values(metadata)].map(String);
   const isAddress = isIPv4(host);

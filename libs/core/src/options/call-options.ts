@@ -28,7 +28,7 @@ const CALL_OPTIONS = {
   idempotent: kind.boolean,
   /**
    * Whether the call changes nothing, so that it may be on two servers at once. It implies `idempotent`.
-   * Default: true for GET, HEAD and OPTIONS, and false for other methods and for `execute`.
+   * Default: true for GET, HEAD, OPTIONS, QUERY and TRACE, and false for other methods and for `execute`.
    */
   safe: kind.boolean,
   /** A limit for the whole call, waits included. Default: the service's. */

@@ -15,7 +15,7 @@ const CLIENT_OPTIONS: Client.Options = {
 };
 
 /** A request and its response, which have a connection to themselves. */
-export interface Rider extends Dispatcher.DispatchHandler {
+export interface ResponseHandler extends Dispatcher.DispatchHandler {
   /** The server has closed its side. Called before undici learns of it. */
   onSocketEnd(): void;
 }
@@ -33,7 +33,7 @@ export interface ConnectionOwner {
 export class Connection {
   readonly #client: Client;
   #socket: Socket | undefined;
-  #rider: Rider | undefined;
+  #handler: ResponseHandler | undefined;
   #answers = 0;
 
   constructor(
@@ -53,14 +53,14 @@ export class Connection {
     return this.#socket?.errored;
   }
 
-  send(options: Dispatcher.DispatchOptions, rider: Rider): void {
-    this.#rider = rider;
-    this.#client.dispatch(options, rider);
+  send(options: Dispatcher.DispatchOptions, handler: ResponseHandler): void {
+    this.#handler = handler;
+    this.#client.dispatch(options, handler);
   }
 
   /** The response is complete, so the next request may have it. */
   release(): void {
-    this.#rider = undefined;
+    this.#handler = undefined;
     this.#answers++;
     if (this.#socket!.destroyed) this.owner.forget(this);
     else if (this.owner.agents.connects.isTooOld(this.#socket)) this.close();
@@ -69,7 +69,7 @@ export class Connection {
 
   /** undici has given up the request and the socket. If that was `stale`, so are likely the idle ones. */
   abandon(stale: boolean): void {
-    this.#rider = undefined;
+    this.#handler = undefined;
     this.owner.forget(this);
     if (stale) this.owner.closeIdle();
   }
@@ -100,8 +100,8 @@ export class Connection {
     this.#socket = socket;
     const failed = (error: Error): void => done(error, null);
     socket.setNoDelay(true).setKeepAlive(true, TCP_KEEP_ALIVE_MS).once('error', failed);
-    socket.once('end', () => this.#rider?.onSocketEnd());
-    socket.once('close', () => this.#rider || this.owner.forget(this));
+    socket.once('end', () => this.#handler?.onSocketEnd());
+    socket.once('close', () => this.#handler || this.owner.forget(this));
     socket.once(secure ? 'secureConnect' : 'connect', () =>
       done(null, socket.off('error', failed)),
     );

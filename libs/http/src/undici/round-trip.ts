@@ -6,7 +6,7 @@ import type { AxiosRequest, AxiosResponse, AxiosStatic } from '../axios-types';
 import { onCancel } from '../cancellation';
 import { ArrivedBody, connectionReset, type Hop } from '../hops/hop';
 import { FlowingBody, limited, WholeBody } from './bodies';
-import type { Connection, Rider } from './connection';
+import type { Connection, ResponseHandler } from './connection';
 import { takeDecoders } from './decompression';
 import { asNodeError, closedEarly, type Failures } from './failures';
 import { asLatin1, rawLinesOf, responseHeaders } from './response-headers';
@@ -17,7 +17,7 @@ type Controller = Dispatcher.DispatchController;
 const NOT_WANTED = new Error('The rest of the response is not wanted');
 
 /** One request and its response, with axios's timeout and cancellation. */
-export class RoundTrip implements Rider {
+export class RoundTrip implements ResponseHandler {
   /** Of any status. It has no `data` if it is a redirect to follow. */
   readonly response: Promise<AxiosResponse>;
   ended = false;

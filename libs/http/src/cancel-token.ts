@@ -8,11 +8,8 @@ interface Token {
   unsubscribe(listener: Listener): void;
 }
 
-/**
- * Ends one attempt that nobody waits for any more. To a transport it is a cancel token, which costs
- * so much less than a signal that every attempt can have one.
- */
-export class Leash implements Token {
+/** What axios takes as a `cancelToken`. It costs so much less than a signal that every attempt can have one. */
+export class CancelToken implements Token {
   #callers: Token | undefined;
   #reason: Error | undefined;
   #listeners: Listener[] = [];
@@ -22,13 +19,13 @@ export class Leash implements Token {
   }
 
   /** Takes the place of the request's own token, and passes on what that says. */
-  hold(request: AxiosRequest): void {
+  attachTo(request: AxiosRequest): void {
     this.#callers = request.cancelToken as Token | undefined;
     request.cancelToken = this as unknown as AxiosRequest['cancelToken'];
   }
 
-  cut(): void {
-    this.#reason ??= new Error('The attempt was abandoned');
+  cancel(reason: Error): void {
+    this.#reason ??= reason;
     for (const listener of this.#listeners.splice(0)) listener(this.#reason);
   }
 
