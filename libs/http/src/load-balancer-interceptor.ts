@@ -5,7 +5,9 @@ import {
   keepRecords,
   recordsOn,
   scoped,
+  type Server,
 } from '../../core/src/door';
+import { BalancedAgents } from './agent/balanced-agents';
 import { timeoutCode } from './axios-errors';
 import { AxiosExchange, type Wiring } from './axios-exchange';
 import type {
@@ -46,6 +48,8 @@ export interface InterceptorOptions extends Omit<Wiring, 'agents'> {
  * await client.get('http://users/42');
  */
 export class LoadBalancerInterceptor {
+  /** @internal */
+  readonly nodeAgents: BalancedAgents;
   readonly #destinations: Destinations;
   readonly #wiring: Wiring;
   readonly #isPassthrough: PassthroughTest;
@@ -62,6 +66,7 @@ export class LoadBalancerInterceptor {
     this.#isPassthrough = passthroughTest(passthrough, isKnown);
     this.#isOthers = passthroughTest([...passthrough, ALL_OTHER_HOSTS], isKnown);
     this.#warn = warn;
+    this.nodeAgents = new BalancedAgents(this.#wiring, destinations, this.#isPassthrough);
   }
 
   /** Makes `instance` a balanced client. In place of passing the global axios, set `markAll`. */
@@ -98,11 +103,17 @@ export class LoadBalancerInterceptor {
     return balancedFetch(wiring, this.#isPassthrough);
   }
 
+  /** @internal The server has left its service. */
+  retire(server: Server): void {
+    this.#wiring.agents.retire(server);
+  }
+
   /** @internal */
   async close(): Promise<void> {
     for (const [instance, id] of this.#attachedGlobals) instance.interceptors.request.eject(id);
     this.#attachedGlobals.clear();
     this.#wiring.agents.close();
+    this.nodeAgents.close();
     await this.#wiring.transport?.close();
   }
 

@@ -2,6 +2,7 @@ import http, { type Agent as HttpAgent } from 'node:http';
 import https, { type Agent as HttpsAgent } from 'node:https';
 import type { Socket } from 'node:net';
 import type { Clock } from '../../../base/src/door';
+import type { Server } from '../../../core/src/door';
 import { ConnectWatch } from './connecting';
 import { Http2Sessions } from './http2-sessions';
 
@@ -32,6 +33,18 @@ export class Agents {
     let set = this.#byTimeout.get(connectTimeoutMs);
     if (!set) this.#byTimeout.set(connectTimeoutMs, (set = this.#create(connectTimeoutMs)));
     return set;
+  }
+
+  /** Closes the idle sockets to `server`. Those in use close when their call ends. */
+  retire({ host, port }: Server): void {
+    const prefix = `${host}:${port}:`;
+    for (const { httpAgent, httpsAgent } of this.#byTimeout.values()) {
+      for (const agent of [httpAgent, httpsAgent]) {
+        closeIdle(agent, prefix);
+        for (const socket of socketsIn(agent.sockets, prefix))
+          socket.prependOnceListener('free', () => socket.destroy());
+      }
+    }
   }
 
   /** Closes the idle sockets. Those in use close when their call ends. */
@@ -66,9 +79,11 @@ export class Agents {
 
 /** Closes the idle sockets whose pool's name starts so. Node's names start with `host:port:`. */
 export function closeIdle(agent: Partial<HttpAgent> | undefined, prefix = ''): void {
-  for (const [name, sockets] of Object.entries(agent?.freeSockets ?? {})) {
-    if (name.startsWith(prefix)) for (const socket of sockets ?? []) socket.destroy();
-  }
+  for (const socket of socketsIn(agent?.freeSockets ?? {}, prefix)) socket.destroy();
+}
+
+function socketsIn(pools: HttpAgent['sockets'], prefix: string): Socket[] {
+  return Object.entries(pools).flatMap(([name, all = []]) => (name.startsWith(prefix) ? all : []));
 }
 
 function watched<T extends HttpAgent>(agent: T, connects: ConnectWatch): T {

@@ -1,3 +1,5 @@
+import type { Agent as HttpAgent } from 'node:http';
+import type { Agent as HttpsAgent } from 'node:https';
 import { Injectable } from '@nestjs/common';
 import { isObservable, Observable } from 'rxjs';
 import { abortable } from '../../../base/src/door';
@@ -43,6 +45,15 @@ export class LoadBalancerClient {
   readonly events$: Observable<LoadBalancerEvent>;
   /** A standard `fetch` for `http://service/path`. It can be passed on without binding. */
   readonly fetch: BalancedFetch;
+  /**
+   * A Node agent for `http://service/path` and `ws://service/path`. It chooses a server for each
+   * request, and another if it cannot connect. It never sends a request twice.
+   * @example
+   * new WebSocket('ws://chat/rooms/42', { agent: client.httpAgent });
+   */
+  readonly httpAgent: HttpAgent;
+  /** Like `httpAgent`, for `https://service/path` and `wss://service/path`. */
+  readonly httpsAgent: HttpsAgent;
 
   /** @internal */
   constructor(
@@ -53,6 +64,8 @@ export class LoadBalancerClient {
   ) {
     this.events$ = events.events$;
     this.fetch = interceptor.createFetch();
+    this.httpAgent = interceptor.nodeAgents.httpAgent;
+    this.httpsAgent = interceptor.nodeAgents.httpsAgent;
   }
 
   /** Picks a server. What the caller then does with it is not recorded; `execute` does that. */

@@ -50,7 +50,12 @@ const interceptor: Provider = {
     const passthrough = [...(options.passthrough ?? []), ...(markAll ? [ALL_OTHER_HOSTS] : [])];
     const warn = (message: string): void => events.warn(ALL_SERVICES, message);
     const config = { axios, clock, passthrough, transformers, transport, warn };
-    return new LoadBalancerInterceptor(factory, config);
+    const created = new LoadBalancerInterceptor(factory, config);
+    events.events$.subscribe((event) => {
+      if (event.type !== 'servers-changed') return;
+      for (const server of event.removed) created.retire(server);
+    });
+    return created;
   },
 };
 

@@ -1,0 +1,163 @@
+import type { IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
+import { type Cancel, captureContext, type Clock } from '../../../base/src/door';
+import {
+  cancellation,
+  classifySocketError,
+  isTimeout,
+  type OpenBody,
+  type Outcome,
+  rejection,
+} from '../../../core/src/door';
+import { connectionReset } from '../hops/hop';
+import type { NodeRequest } from './check-out';
+import { WriteBuffer } from './write-buffer';
+
+/**
+ * A request of Node's client, from the moment its agent gets it. It first waits for a socket, then
+ * is sent on one, and has one outcome: an answer, a broken connection, or a caller that gives up.
+ */
+export class AgentRequest {
+  /** Is told the outcome, once. */
+  onOutcome: ((outcome: Outcome) => void) | undefined;
+  #outcome: Outcome | undefined;
+  #isWaiting = true;
+  #hasTimedOut = false;
+  #isCancelled = false;
+  #writes: WriteBuffer | undefined;
+  #cancelTimeout: Cancel | undefined;
+  #onClose: (() => void) | undefined;
+  /** Its listeners belong to the caller's trace, and not to that of an attempt. */
+  readonly #asCaller = captureContext();
+
+  constructor(readonly raw: NodeRequest) {
+    // Listeners would change what Node does: it drops a response or an upgrade that has none.
+    const emit = raw.emit.bind(raw) as (event: string, ...args: unknown[]) => boolean;
+    raw.emit = (event: string, ...args: unknown[]) => {
+      this.#observe(event, args[0]);
+      return emit(event, ...args);
+    };
+    // Node gives a cancelled request the error of a broken one, and none until it has a socket.
+    const destroy = raw.destroy.bind(raw);
+    raw.destroy = (error) => {
+      const isCancellation = !raw.destroyed;
+      destroy(error);
+      if (isCancellation) this.#cancelled(error);
+      return raw;
+    };
+  }
+
+  get outcome(): Outcome | undefined {
+    return this.#outcome;
+  }
+
+  /** Does for a request that got no socket at once what a connecting socket would have done. */
+  waitForSocket(clock: Clock): void {
+    if (!this.#isWaiting) return;
+    const { raw } = this;
+    this.#writes = new WriteBuffer(raw);
+    if (raw.timeout) this.#cancelTimeout = clock.schedule(raw.timeout, () => raw.emit('timeout'));
+  }
+
+  sendOn(socket: Socket, isReused: boolean): void {
+    this.#stopWaiting();
+    this.raw.reusedSocket = isReused;
+    const assign = (): void => this.raw.onSocket(socket);
+    this.#asCaller(() => (this.#writes ? this.#writes.flushAround(assign) : assign()));
+  }
+
+  /** Ends it with `error`, unless it has an outcome, which Node has then told the caller. */
+  fail(error: unknown): void {
+    if (!this.#outcome) this.raw.destroy(error as Error);
+  }
+
+  /** Like `fail`, for a server that has not answered in time. */
+  timeOut(error: Error): void {
+    this.#hasTimedOut = true;
+    this.fail(error);
+  }
+
+  #stopWaiting(): void {
+    this.#isWaiting = false;
+    this.#cancelTimeout?.();
+  }
+
+  #cancelled(error: Error | undefined): void {
+    this.#isCancelled = true;
+    if (this.#isWaiting) {
+      this.#stopWaiting();
+      this.#asCaller(() => {
+        this.raw.onSocket(undefined, error);
+        this.#writes?.discard();
+      });
+    }
+    if (this.#outcome) return;
+    const result = error ?? connectionReset('socket hang up');
+    if (this.#hasTimedOut) return this.#end(timeout(result));
+    // The reason of a signal is the cause of Node's error.
+    const outcome = cancellation(error?.cause ?? error, result);
+    this.#end({ ...outcome, timedOut: outcome.timedOut || isTimeout(error) });
+  }
+
+  #observe(event: string | symbol, value: unknown): void {
+    if (event === 'close') this.#onClose?.();
+    if (this.#outcome) return;
+    switch (event) {
+      case 'timeout':
+        this.#hasTimedOut = true;
+        return;
+      case 'error':
+        return this.#end(this.#hasTimedOut ? timeout(value) : this.#broken(value));
+      case 'response':
+        return this.#end(answer(value as IncomingMessage, this.#bodyOf(value as IncomingMessage)));
+      // From here on the connection is the caller's own, and no load of ours.
+      case 'upgrade':
+      case 'connect':
+        return this.#end(answer(value as IncomingMessage));
+      // Nothing came before it, so it is an upgrade that the caller did not listen for.
+      case 'close':
+        return this.#end(cancellation(connectionReset('socket hang up')));
+    }
+  }
+
+  #end(outcome: Outcome): void {
+    this.#outcome = outcome;
+    this.onOutcome?.(outcome);
+  }
+
+  #broken(error: unknown): Outcome {
+    const kind = classifySocketError(error) ?? 'caller';
+    return {
+      // It had a connection, so it may have left whatever the error says.
+      ...rejection(kind === 'unsent' ? 'failed' : kind, error),
+      blameless: kind === 'dropped' && this.raw.reusedSocket,
+      timedOut: isTimeout(error),
+    };
+  }
+
+  #bodyOf(response: IncomingMessage): OpenBody {
+    return {
+      oftenUnread: response.statusCode! >= 300,
+      discard: () => void response.destroy(),
+      onEnd: (ended) => {
+        const report = (): void => {
+          const fault = classifySocketError(response.errored) ?? 'caller';
+          const wasCut = !response.complete && !this.#isCancelled && fault !== 'caller';
+          ended(wasCut ? response.errored : undefined);
+        };
+        if (response.complete || response.destroyed) report();
+        else this.#onClose = report;
+      },
+    };
+  }
+}
+
+function answer(response: IncomingMessage, openBody?: OpenBody): Outcome {
+  const { statusCode: status, headers } = response;
+  const retryAfter = headers['retry-after'];
+  return { kind: 'answered', rejected: false, result: response, status, retryAfter, openBody };
+}
+
+function timeout(error: unknown): Outcome {
+  return { ...rejection('failed', error), timedOut: true };
+}

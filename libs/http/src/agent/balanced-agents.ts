@@ -1,0 +1,84 @@
+import http, { type ClientRequestArgs } from 'node:http';
+import https from 'node:https';
+import { isIPv6 } from 'node:net';
+import { type CallOptions, scoped } from '../../../core/src/door';
+import type { Destinations } from '../contracts';
+import { closeIdle, IDLE_TIMEOUT_MS } from '../hops/agents';
+import type { PassthroughTest } from '../passthrough';
+import { defaultPortOf, type ServiceUrl } from '../service-url';
+import { type AgentCall, AgentExchange, type AgentWiring } from './agent-exchange';
+import { AgentRequest } from './agent-request';
+import type { NodeAgent, NodeRequest } from './check-out';
+
+type Scheme = 'http' | 'https';
+
+const NO_OPTIONS: CallOptions = Object.freeze({});
+
+/**
+ * Node agents that take a request's host for a service. They hold no sockets of their own: each
+ * request runs through the attempt loop, which lends it one from the pool of the chosen server.
+ */
+export class BalancedAgents {
+  readonly httpAgent = this.#balancing('http', new http.Agent({ keepAlive: true }));
+  readonly httpsAgent = this.#balancing('https', new https.Agent({ keepAlive: true }));
+  /** For the hosts under `passthrough`. */
+  readonly #direct: Partial<Record<Scheme, http.Agent>> = {};
+
+  constructor(
+    private readonly wiring: AgentWiring,
+    private readonly destinations: Destinations,
+    private readonly isPassthrough: PassthroughTest,
+  ) {}
+
+  /** Closes the idle sockets to the hosts under `passthrough`, and the others when their call ends. */
+  close(): void {
+    for (const agent of Object.values(this.#direct)) {
+      agent.maxFreeSockets = 0;
+      closeIdle(agent);
+    }
+  }
+
+  #balancing<T extends http.Agent>(scheme: Scheme, agent: T): T {
+    const addRequest = (request: NodeRequest, given: ClientRequestArgs): void =>
+      // As with any agent, its own options win. An app may have set `ca` among them.
+      this.#add(request, { ...given, ...(agent as { options?: object }).options }, scheme);
+    return Object.assign(agent, { addRequest });
+  }
+
+  #add(raw: NodeRequest, options: ClientRequestArgs, scheme: Scheme): void {
+    const url = urlOf(raw, options, scheme);
+    if (options.socketPath || this.isPassthrough(url))
+      return this.#directAgent(scheme).addRequest(raw, options);
+    // Its signal had been aborted before it was made.
+    if (raw.destroyed) return raw.onSocket(undefined);
+    const request = new AgentRequest(raw);
+    this.#run({ request, options, url }).catch((error: unknown) => request.fail(error));
+    request.waitForSocket(this.wiring.clock);
+  }
+
+  /** Awaits nothing before the request has its socket, if the service is built and a socket is idle. */
+  async #run(call: AgentCall): Promise<void> {
+    const found = this.destinations.destinationAt(call.url);
+    const destination = found instanceof Promise ? await found : found;
+    if (call.request.outcome) return;
+    const exchange = new AgentExchange(this.wiring, destination, call);
+    await destination.balancer.run(exchange, scoped(NO_OPTIONS));
+  }
+
+  #directAgent(scheme: Scheme): NodeAgent {
+    const options = { keepAlive: true, timeout: IDLE_TIMEOUT_MS, proxyEnv: undefined };
+    this.#direct[scheme] ??=
+      scheme === 'http'
+        ? new http.Agent(options)
+        : // Apps set their certificate authority on the global agent.
+          new https.Agent({ ...https.globalAgent.options, ...options });
+    return this.#direct[scheme] as NodeAgent;
+  }
+}
+
+function urlOf({ path }: NodeRequest, options: ClientRequestArgs, scheme: Scheme): ServiceUrl {
+  const host = isIPv6(options.host!) ? `[${options.host}]` : options.host!;
+  // Node has filled in the default port.
+  const port = Number(options.port) === defaultPortOf(scheme) ? undefined : String(options.port);
+  return { scheme, userInfo: '', host, port, rest: path };
+}
