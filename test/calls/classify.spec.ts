@@ -1,4 +1,4 @@
-import { Metadata, status } from '@grpc/grpc-js';
+import { credentials, Metadata, status } from '@grpc/grpc-js';
 import { attemptsOf, type ExecuteOptions } from 'nestjs-ribbon';
 import { describe, expect, it } from 'vitest';
 import { inOrder, startUsers } from '../support/app';
@@ -66,6 +66,45 @@ describe("gRPC's statuses, without classify,", () => {
       expect([proxy.calls, other.calls]).toEqual([1, 0]);
     },
   );
+
+  it.each([
+    [status.UNAVAILABLE, 'No connection established. Last error: null'],
+    [status.UNAVAILABLE, 'No connection established. Last error: self-signed certificate'],
+    [
+      status.UNAVAILABLE,
+      'No connection established. Last error: connect ECONNREFUSED 10.9.9.9:PORT',
+    ],
+    [status.UNAVAILABLE, 'Name resolution failed for target dns:localhost-db:PORT'],
+    [status.UNAVAILABLE, 'Channel closed before call started'],
+    [status.UNAVAILABLE, 'Stream refused by server'],
+    [status.DEADLINE_EXCEEDED, 'Deadline exceeded after 0.050s,Waiting for LB pick'],
+  ])('take no words for proof that do not name the server: %i %s', async (code, words) => {
+    const proxy = await startGrpc((call, done) => {
+      call.sendMetadata(new Metadata());
+      done({ code, details: words.replace('PORT', proxy.address.split(':')[1]) });
+    });
+    const other = await startGrpc();
+    const { call } = await start([proxy.address.replace('127.0.0.1', 'localhost'), other]);
+    expect((await call()).code).toBe(code);
+    expect([proxy.calls, other.calls]).toEqual([1, 0]);
+    expect(await call({ idempotent: true })).toBe(other.address);
+  });
+
+  it('pass over a dead server that is listed by its host name', async () => {
+    const good = await startGrpc();
+    const { call } = await start([(await deadAddress()).replace('127.0.0.1', 'localhost'), good]);
+    expect(await call()).toBe(good.address);
+  });
+
+  it("blame nobody for the caller's own call credentials", async () => {
+    const { call, failures } = await start([await startGrpc()]);
+    const expired = credentials.createFromMetadataGenerator((_, done) =>
+      done(new Error('expired')),
+    );
+    const error = await call({}, { credentials: expired });
+    expect(error.details).toContain('expired');
+    expect([attemptsOf(error), failures()]).toMatchObject([[{ outcome: 'abandoned' }], 0]);
+  });
 
   it('blame a server that dies under a call, and do not send that again', async () => {
     const dying = await startGrpc(() => dying.stop());

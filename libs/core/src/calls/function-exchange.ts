@@ -3,7 +3,7 @@ import type { Classify, ExecuteOptions, Verdict } from '../options/call-options'
 import type { Reporter } from '../reporting/reporter';
 import type { Server } from '../servers/server';
 import { cancellation, type Exchange, type Outcome, type OutcomeKind, rejection } from './exchange';
-import { classifyGrpcError } from './grpc-statuses';
+import { classifyGrpcError, findGrpcError } from './grpc-statuses';
 import { classifySocketError, isTimeout, namesAnother } from './socket-errors';
 
 /** What `execute` runs on the chosen server. The signal aborts when the attempt is given up. */
@@ -45,7 +45,7 @@ export function functionExchange<T>(
         const result = await call(server, attemptSignal!);
         outcome = answer(result, false, result as ResponseLike | undefined);
       } catch (error) {
-        outcome = failure(error, server);
+        outcome = await failure(error, server);
       }
       // What comes of an attempt that was given up is not looked at.
       if (!classify || attemptSignal!.aborted) return outcome;
@@ -59,9 +59,9 @@ export function functionExchange<T>(
   };
 }
 
-function failure(error: unknown, server: Server): Outcome {
-  const grpc = classifyGrpcError(error, server);
-  if (grpc) return { ...rejection(grpc.kind, error), ...grpc };
+async function failure(error: unknown, server: Server): Promise<Outcome> {
+  const grpc = findGrpcError(error);
+  if (grpc) return { rejected: true, result: error, ...(await classifyGrpcError(grpc, server)) };
   const kind = classifySocketError(error);
   // The function has then been to the server and was sent on, or may have been.
   if (kind === 'unsent' && namesAnother(error, server)) return rejection('failed', error);

@@ -12,6 +12,8 @@ interface SocketError {
   readonly errors?: unknown;
 }
 
+type Listening = Pick<Server, 'host' | 'port' | 'metadata'>;
+
 const DROPPED =
   /^(ECONNRESET|EPIPE|UND_ERR_SOCKET|ERR_HTTP2_(STREAM_ERROR|STREAM_CANCEL|SESSION_ERROR))$/;
 const FAILED =
@@ -49,12 +51,9 @@ export function isTimeout(error: unknown): boolean {
 }
 
 /** Whether a failure to connect names another host or port than `server`'s, as after a redirect. */
-export function namesAnother(
-  error: unknown,
-  { host, port, metadata }: Pick<Server, 'host' | 'port' | 'metadata'>,
-): boolean {
-  // A server may list a second port, such as that of gRPC.
-  const ports = [port, ...Object.values(metadata)].map(String);
+export function namesAnother(error: unknown, server: Listening): boolean {
+  const { host, port } = server;
+  const ports = portsOf(server);
   const isAddress = isIPv4(host);
   return causesOf(error)
     .flatMap((link) => (Array.isArray(link.errors) ? (link.errors as SocketError[]) : link))
@@ -64,6 +63,11 @@ export function namesAnother(
       const isElsewhere = isAddress && (link.address ?? host) !== host;
       return isElsewhere || !ports.includes(String(link.port ?? port));
     });
+}
+
+/** A server's metadata may list more ports, such as that of gRPC. */
+export function portsOf({ port, metadata }: Listening): string[] {
+  return [String(port), ...Object.values(metadata)];
 }
 
 function hasCode(error: unknown, pattern: RegExp): boolean {
