@@ -13,7 +13,7 @@ export {
   type OpenBody,
   type Outcome,
   type OutcomeKind,
-  type Patience,
+  type TimeLimit,
   rejection,
 } from './calls/exchange';
 export type { ServerCall } from './calls/function-exchange';

@@ -3,7 +3,7 @@ import {
   type AttemptRecord,
   type Exchange,
   type Outcome,
-  type Patience,
+  type TimeLimit,
   rejection,
   type Server,
 } from '../../core/src/door';
@@ -67,7 +67,7 @@ export class AxiosExchange implements Exchange {
     return this.call.records;
   }
 
-  get patience(): Patience | undefined {
+  get timeLimit(): TimeLimit | undefined {
     const { request } = this.call;
     const ms = Math.trunc(Number(this.#timeout));
     return ms > 0 ? { ms, error: () => timeoutError(this.wiring.axios, request, ms) } : undefined;

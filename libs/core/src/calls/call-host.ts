@@ -2,9 +2,9 @@ import type { Judge } from '../judging/judge';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { Picker, PickerHost } from '../picking/picker';
 import type { CallTracer } from './call-tracer';
-import type { HedgeDelay } from './hedge-delay';
+import type { HedgeDelay } from '../retrying/hedge-delay';
 import type { OverloadGate } from './overload-gate';
-import type { RetryBudget } from './retry-budget';
+import type { RetryBudget } from '../retrying/retry-budget';
 
 /** Totals since the service's client was built. */
 export interface CallCounts {

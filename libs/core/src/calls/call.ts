@@ -14,11 +14,11 @@ import {
   type Exchange,
   type Outcome,
   type OutcomeKind,
-  type Patience,
+  type TimeLimit,
   rejection,
 } from './exchange';
 import { Ticket } from './overload-gate';
-import { type Finish, Race } from './race';
+import { type Finish, Race } from '../retrying/race';
 import { isGood } from './recording';
 import {
   mayRace,
@@ -27,7 +27,7 @@ import {
   type Retry,
   RetryPlan,
   retryPolicyOf,
-} from './retry-plan';
+} from '../retrying/retry-plan';
 
 /** A refused connection must not hide that an earlier attempt may have been processed. */
 const PROGRESS: Record<OutcomeKind, number> = {
@@ -80,10 +80,10 @@ export class Call implements AttemptOwner {
   }
 
   /** A call that has only a deadline waits for that. */
-  get patience(): Patience | undefined {
+  get timeLimit(): TimeLimit | undefined {
     const ms = this.#deadlineMs;
     const error = (): unknown => new DeadlineExceededError(this.host.name, ms!);
-    return this.exchange.patience ?? (ms ? { ms, error } : undefined);
+    return this.exchange.timeLimit ?? (ms ? { ms, error } : undefined);
   }
 
   async run(opening: OpeningPick): Promise<unknown> {
@@ -100,7 +100,7 @@ export class Call implements AttemptOwner {
     try {
       if (!host.gate.enter(ticket, this.#startedAt)) {
         host.counts.held++;
-        await this.#wait((signal) => host.gate.wait(ticket, this.patience, signal));
+        await this.#wait((signal) => host.gate.wait(ticket, this.timeLimit, signal));
       }
       let server: Server | undefined =
         exchange.firstServer ??

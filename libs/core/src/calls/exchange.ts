@@ -37,7 +37,7 @@ export interface OpenBody {
 }
 
 /** How long the caller would wait for one attempt, and so the longest that it may be held back. */
-export interface Patience {
+export interface TimeLimit {
   readonly ms: number;
   /** What the caller gets when an attempt runs out of that time. */
   error(): unknown;
@@ -56,7 +56,7 @@ export interface Exchange {
   /** A limit on each attempt that `send` does not enforce itself. */
   readonly timeoutMs?: number;
   /** Unset if an attempt has no time limit. */
-  readonly patience?: Patience;
+  readonly timeLimit?: TimeLimit;
   /** Method and path without the query, such as `GET /users/42`. It is worked out when read. */
   readonly route?: string;
   /** The server that has redirected the call to itself, and so gets the first attempt. */

@@ -37,7 +37,7 @@ export function functionExchange<T>(
     replayable: true,
     needsSignal: true,
     timeoutMs,
-    patience: timeoutMs ? { ms: timeoutMs, error: () => new TimeoutError(timeoutMs) } : undefined,
+    timeLimit: timeoutMs ? { ms: timeoutMs, error: () => new TimeoutError(timeoutMs) } : undefined,
     onCancel: (listener) => onAbort(signal, listener),
     async send(server, attemptSignal) {
       let outcome: Outcome;

@@ -1,6 +1,6 @@
 import { abortable, type Cancel, Chain, type Clock, type Link } from '../../../base/src/door';
 import type { Reporter } from '../reporting/reporter';
-import type { Patience } from './exchange';
+import type { TimeLimit } from './exchange';
 import { type LimitHost, OverloadLimit } from './overload-limit';
 
 export interface GateHost extends LimitHost {
@@ -62,19 +62,19 @@ export class OverloadGate {
   }
 
   /** Resolves when the call may go. One without a time limit is never refused, only delayed. */
-  async wait(ticket: Ticket, patience: Patience | undefined, signal: AbortSignal): Promise<void> {
+  async wait(ticket: Ticket, timeLimit: TimeLimit | undefined, signal: AbortSignal): Promise<void> {
     const { clock } = this.host;
     ticket.enteredAt = clock.now();
     const turn = new Promise<boolean>((resolve) => (ticket.wake = resolve));
     const cancel = clock.schedule(
-      patience?.ms ?? this.limit.patienceMs,
+      timeLimit?.ms ?? this.limit.patienceMs,
       () => this.#wake(ticket, false),
       true,
     );
     this.#held.add(ticket);
     if (this.#held.size > MAX_HELD) this.#wake(this.#held.oldest!, false);
     try {
-      if (!(await abortable(turn, signal)) && patience) throw patience.error();
+      if (!(await abortable(turn, signal)) && timeLimit) throw timeLimit.error();
     } finally {
       cancel();
     }
@@ -87,10 +87,10 @@ export class OverloadGate {
   }
 
   /** The call was answered well. */
-  served({ enteredAt, company }: Ticket, call: { readonly patience?: Patience }): void {
+  served({ enteredAt, company }: Ticket, call: { readonly timeLimit?: TimeLimit }): void {
     if (!this.limit.isCrowding) return;
     const now = this.host.clock.now();
-    this.limit.foresee(now - enteredAt, company, call.patience?.ms ?? Infinity, now);
+    this.limit.foresee(now - enteredAt, company, call.timeLimit?.ms ?? Infinity, now);
   }
 
   /** Lets every call through. */
@@ -120,7 +120,7 @@ export class OverloadGate {
 
   #hasRoom(now: number): boolean {
     const inFlight = this.#inFlight;
-    // A call that has outlasted the others' patience is a long poll, and not what they queue behind.
+    // A call that has outlasted the others' timeLimit is a long poll, and not what they queue behind.
     while (inFlight.oldest && now - inFlight.oldest.enteredAt > this.limit.patienceMs)
       inFlight.remove(inFlight.oldest);
     return inFlight.size < this.limit.calls;

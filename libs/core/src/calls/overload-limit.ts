@@ -44,14 +44,14 @@ export class OverloadLimit {
     return queue.isStrained && !this.isEngaged && roster.healthy.length < roster.all.length;
   }
 
-  answered(latencyMs: number, call: Pick<WatchedCall, 'patience'>, now: number): void {
+  answered(latencyMs: number, call: Pick<WatchedCall, 'timeLimit'>, now: number): void {
     this.#throughput.add(now);
     this.#lastAnswer.at = now;
     this.#lastAnswer.afterMs = latencyMs;
     if (this.#timeouts > 0) this.#timeouts--;
     if (this.inFlight.size < this.#value / 2) return;
     // At most doubles in a round trip, and comes to rest where answers take the target time.
-    const targetMs = this.#targetMs(call.patience?.ms ?? this.patienceMs);
+    const targetMs = this.#targetMs(call.timeLimit?.ms ?? this.patienceMs);
     this.#set(this.#value + Math.max(-0.5, 1 - latencyMs / targetMs));
   }
 

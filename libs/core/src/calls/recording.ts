@@ -3,7 +3,7 @@ import { messageOf } from '../../../base/src/door';
 import type { Hearing } from '../judging/hearing';
 import type { CallHost } from './call-host';
 import type { Outcome } from './exchange';
-import { parseRetryAfter } from './retry-after';
+import { parseRetryAfter } from '../retrying/retry-after';
 
 const TOO_MANY_REQUESTS = 429;
 

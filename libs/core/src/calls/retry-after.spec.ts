@@ -1,5 +1,5 @@
 import { afterEach, expect, it, vi } from 'vitest';
-import { parseRetryAfter } from './retry-after';
+import { parseRetryAfter } from '../retrying/retry-after';
 
 afterEach(() => void vi.useRealTimers().unstubAllEnvs());
 

@@ -7,7 +7,7 @@ import type { Pace } from './pace';
 export interface WatchedCall {
   readonly route: string | undefined;
   /** How long its caller waits for one attempt. */
-  readonly patience: { readonly ms: number } | undefined;
+  readonly timeLimit: { readonly ms: number } | undefined;
   /** A call with a key does not leave its server for slowness alone. */
   readonly hasKey: boolean;
   /** Whether it may run twice at all. */

@@ -4,7 +4,7 @@ import {
   classifySocketError,
   type Exchange,
   type Outcome,
-  type Patience,
+  type TimeLimit,
   rejection,
   type Server,
 } from '../../../core/src/door';
@@ -49,7 +49,7 @@ export class AgentExchange implements Exchange {
       this.#endAttempt ? this.#endAttempt(outcome) : this.#onCancel?.(outcome.result);
   }
 
-  get patience(): Patience | undefined {
+  get timeLimit(): TimeLimit | undefined {
     const ms = this.call.request.raw.timeout || this.#readTimeoutMs;
     return ms ? { ms, error: () => new TimeoutError(ms) } : undefined;
   }

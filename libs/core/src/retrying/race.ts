@@ -1,7 +1,7 @@
 import type { Hearing } from '../judging/hearing';
-import type { Attempt } from './attempt';
-import type { Outcome } from './exchange';
-import { isGood } from './recording';
+import type { Attempt } from '../calls/attempt';
+import type { Outcome } from '../calls/exchange';
+import { isGood } from '../calls/recording';
 
 export interface Finish {
   readonly attempt: Attempt;

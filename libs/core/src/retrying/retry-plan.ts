@@ -2,8 +2,8 @@ import { backoffMs, overlay, withDefaults } from '../../../base/src/door';
 import type { CallOptions } from '../options/call-options';
 import { RETRY_OPTIONS, type RetryConfig } from '../options/retry-options';
 import type { Server } from '../servers/server';
-import type { CallHost } from './call-host';
-import type { Exchange, Outcome } from './exchange';
+import type { CallHost } from '../calls/call-host';
+import type { Exchange, Outcome } from '../calls/exchange';
 import { parseRetryAfter } from './retry-after';
 
 /** A server that asks for a longer pause is not tried again in this call. */
