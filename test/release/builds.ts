@@ -3,6 +3,7 @@ import fs from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import path from 'node:path';
 import { run } from '../package/packing';
+import { extractRelease } from './releases.mjs';
 
 /** One version of the package, built as it is packed. */
 export interface Build {
@@ -13,12 +14,7 @@ export interface Build {
 }
 
 export async function buildRelease(commit: string, folder: string) {
-  await fs.mkdir(folder);
-  const archive = path.join(folder, 'source.tar');
-  await run('.', 'git', 'archive', `--output=${archive}`, commit).catch((cause) => {
-    throw new Error(`This clone lacks the release ${commit}: git fetch --unshallow`, { cause });
-  });
-  await run(folder, 'tar', '-xf', archive);
+  extractRelease(commit, folder);
   return build(folder);
 }
 

@@ -12,11 +12,7 @@ import { createProgram } from '../project/compiler';
 import { examplesOf, type Page, pagesIn, typeErrors } from '../support/examples';
 import { apiBreaks } from './api-breaks';
 import { type Build, buildRelease, buildWorkingTree } from './builds';
-
-/** The commits that the working tree is held to. A new release is one more line. */
-const RELEASES = [
-  '12bfc1e', // 0.1.0
-];
+import { RELEASES } from './releases.mjs';
 
 const STORES = [
   { entry: 'nestjs-ribbon/etcd', name: 'EtcdRegistry', start: startEtcd },
@@ -43,7 +39,7 @@ beforeAll(async () => {
 });
 afterAll(() => fs.rm(home, { recursive: true, force: true }));
 
-describe.each(RELEASES)('the release %s', (commit) => {
+describe.each(Object.keys(RELEASES))('the release %s', (commit) => {
   let release: Build;
   beforeAll(async () => void (release = await buildRelease(commit, path.join(home, commit))));
 

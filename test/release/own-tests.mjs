@@ -1,0 +1,71 @@
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs/promises';
+import path from 'node:path';
+import { extractRelease } from './releases.mjs';
+
+/** A release's tests that use the package as a program does, through its entry points. */
+export const OWN_TESTS = [
+  'test/{balancing,calls,guides,nest,observe,registries,transports}/*.spec.ts',
+  'test/properties.spec.ts',
+  'libs/core/src/{balancer,calls,filters,health,lists,picking,pings,rules}/*.spec.ts',
+  'libs/core/src/load-balancer.spec.ts',
+  'libs/discovery/src/**/{*-registry,options,registry-*,registration-loop}.spec.ts',
+];
+
+const NAMED_IMPORT = /^import \{([^}]*)\} from '(\.[^']*)';/gm;
+
+/** Installs the working tree's build where the releases in `home` find it, as any package. */
+export async function installWorkingTree(home) {
+  execFileSync(process.execPath, ['tools/compile.mjs'], { stdio: 'inherit' });
+  for (const name of ['package.json', 'dist/libs'])
+    await fs.cp(name, path.join(home, 'node_modules/nestjs-ribbon', name), { recursive: true });
+}
+
+/** Turns a release's checkout into a project that depends on the package, rather than being it. */
+export async function prepareOwnTests(commit, folder) {
+  extractRelease(commit, folder);
+  await fs.symlink(path.resolve('node_modules'), path.join(folder, 'node_modules'));
+  await fs.writeFile(path.join(folder, 'package.json'), '{ "type": "commonjs" }');
+  // Tests that start a process would first compile the release's own source.
+  await fs.writeFile(path.join(folder, 'tools/compile.mjs'), '');
+
+  const entries = entriesByName(await fs.readFile(`${folder}/test/project/public-api.txt`, 'utf8'));
+  for (const top of ['libs', 'apps', 'test']) {
+    for (const name of await fs.readdir(path.join(folder, top), { recursive: true })) {
+      if (!name.endsWith(top === 'libs' ? '.spec.ts' : '.ts')) continue;
+      const file = path.join(folder, top, name);
+      const isInLibs = (from) =>
+        path.resolve(file, '..', from).startsWith(path.join(folder, 'libs'));
+      await fs.writeFile(file, throughEntries(await fs.readFile(file, 'utf8'), entries, isInLibs));
+    }
+  }
+}
+
+/** The entry point of each exported value. */
+export function entriesByName(publicApi) {
+  const entries = new Map();
+  for (const [entry, ...lines] of publicApi.split(/\n(?=\S)/).map((part) => part.split('\n'))) {
+    for (const line of lines) {
+      const [kind, name] = line.trim().split(' ');
+      if (kind === 'value') entries.set(name, entry);
+    }
+  }
+  return entries;
+}
+
+/**
+ * Some tests import a public name straight from its source file, and would test the release against
+ * itself. This sends those imports to the entry point, and keeps the line numbers. A private helper,
+ * such as `sleep`, still comes from the release's source.
+ */
+export function throughEntries(code, entries, isInLibs) {
+  return code.replace(NAMED_IMPORT, (statement, names, from) => {
+    if (!isInLibs(from)) return statement;
+    const imports = names
+      .split(',')
+      .map((name) => name.trim())
+      .filter((name) => name && !name.startsWith('type '))
+      .map((name) => `import { ${name} } from '${entries.get(name.split(' ')[0]) ?? from}';`);
+    return imports.join(' ') + statement.replace(/[^\n]/g, '');
+  });
+}
