@@ -238,7 +238,11 @@ describe.each(CONSUMERS.map((consumer) => [consumer.name, consumer] as const))(
 
     describe('with the optional peers', () => {
       beforeAll(async () => {
-        const ranges = { ...manifest.devDependencies, '@nestjs/terminus': nest };
+        const ranges = {
+          ...manifest.devDependencies,
+          '@nestjs/terminus': nest,
+          '@nestjs/microservices': nest,
+        };
         await install(...OPTIONAL_PEERS.map((name) => `${name}@${ranges[name]}`));
       });
 

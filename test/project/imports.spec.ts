@@ -16,6 +16,12 @@ const ALLOWED: Record<string, string[]> = {
   config: [...doorsOf('base', 'core', 'discovery'), '@nestjs/common'],
   http: [...doorsOf('base', 'core'), '@nestjs/axios'],
   nest: [...doorsOf('base', 'core', 'discovery', 'config', 'http'), ...NEST],
+  microservices: [
+    ...doorsOf('base', 'core', 'nest'),
+    ...NEST,
+    '@nestjs/microservices',
+    '@grpc/grpc-js',
+  ],
   observe: [...doorsOf('base', 'core', 'nest'), ...NEST],
 };
 

@@ -17,6 +17,7 @@ export {
   rejection,
 } from './calls/exchange';
 export type { ServerCall } from './calls/function-exchange';
+export { findGrpcError, readGrpcStatus } from './calls/grpc-statuses';
 export { classifySocketError, isTimeout, markUnsent, namesAnother } from './calls/socket-errors';
 export { POLLING_OPTIONS, PollingServerListUpdater } from './lists/polling-server-list-updater';
 export { type RegistryList, WITHDRAWN } from './lists/registry-list';

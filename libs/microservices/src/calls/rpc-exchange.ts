@@ -1,0 +1,109 @@
+import { type Cancel, type Clock, onAbort } from '../../../base/src/door';
+import {
+  type CallOptions,
+  cancellation,
+  type Exchange,
+  type Outcome,
+  type Patience,
+  rejection,
+  type Server,
+} from '../../../core/src/door';
+import { BadPortError, type ConnectionConfig, type ConnectionPool } from './connection-pool';
+import type { Connection, Protocol, Request } from './protocol';
+import { type AttemptLimits, RpcAttempt } from './rpc-attempt';
+
+/** What all the calls of a client share. */
+export interface Wiring<C extends Connection> {
+  readonly protocol: Protocol<C>;
+  readonly pool: ConnectionPool<C>;
+  readonly clock: Clock;
+}
+
+export interface ExchangeConfig extends ConnectionConfig {
+  readonly readTimeoutMs?: number;
+  readonly deadlineMs?: number;
+}
+
+/** Sends one TCP or gRPC request to whichever servers the attempt loop chooses. */
+export class RpcExchange<C extends Connection> implements Exchange, AttemptLimits {
+  readonly readTimeoutMs: number;
+  readonly deadlineAt: number;
+  /** By the number of their attempt. */
+  readonly #attempts: RpcAttempt<C>[] = [];
+  #listeners: Set<(reason: unknown) => void> | undefined;
+  #cancelled: Outcome | undefined;
+
+  constructor(
+    private readonly wiring: Wiring<C>,
+    private readonly request: Request<C>,
+    private readonly config: ExchangeConfig,
+    { deadlineMs = config.deadlineMs }: CallOptions,
+  ) {
+    this.readTimeoutMs = (!request.isStreamed && config.readTimeoutMs) || Infinity;
+    this.deadlineAt = deadlineMs === undefined ? Infinity : wiring.clock.now() + deadlineMs;
+  }
+
+  get route(): string {
+    return this.request.route;
+  }
+
+  get idempotent(): boolean {
+    return this.request.idempotent || this.request.safe;
+  }
+
+  get safe(): boolean {
+    return this.request.safe;
+  }
+
+  get replayable(): boolean {
+    return this.request.replayable;
+  }
+
+  get patience(): Patience | undefined {
+    const ms = this.readTimeoutMs;
+    return ms < Infinity ? { ms, error: () => this.timeoutError() } : undefined;
+  }
+
+  /** Half, as part of the time may have gone on connecting. */
+  get maxSilenceMs(): number {
+    return Math.min(this.config.connectTimeoutMs, this.readTimeoutMs / 2);
+  }
+
+  timeoutError(): unknown {
+    return this.wiring.protocol.readTimeoutError(this.readTimeoutMs);
+  }
+
+  send(server: Server, signal: AbortSignal | undefined, number: number): Promise<Outcome> {
+    const { pool, clock } = this.wiring;
+    return new Promise((settle) => {
+      if (this.#cancelled) return settle(this.#cancelled);
+      try {
+        const shared = pool.acquire(server, this.config);
+        const attempt = new RpcAttempt(this.request, shared, clock, this, settle);
+        this.#attempts[number - 1] = attempt;
+        attempt.start();
+        if (signal) onAbort(signal, (reason) => attempt.fail(cancellation(reason)));
+      } catch (error) {
+        settle(rejection(error instanceof BadPortError ? 'unsent' : 'caller', error));
+      }
+    });
+  }
+
+  abandon(number: number): void {
+    this.#attempts[number - 1]?.discard();
+  }
+
+  onCancel(listener: (reason: unknown) => void): Cancel {
+    if (this.#cancelled) listener(this.#cancelled.result);
+    else (this.#listeners ??= new Set()).add(listener);
+    return () => this.#listeners?.delete(listener);
+  }
+
+  /** Ends the call wherever it is, and blames nobody. */
+  cancel(outcome: Outcome): void {
+    if (this.#cancelled) return;
+    this.#cancelled = outcome;
+    for (const attempt of this.#attempts) attempt?.fail(outcome);
+    for (const listener of this.#listeners ?? []) listener(outcome.result);
+  }
+}

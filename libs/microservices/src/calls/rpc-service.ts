@@ -1,0 +1,106 @@
+import type { Observable, Subscriber } from 'rxjs';
+import type { Clock, InContext } from '../../../base/src/door';
+import {
+  canonicalServiceName,
+  type LoadBalancerEvent,
+  rejection,
+  scoped,
+} from '../../../core/src/door';
+import type { ClientFactory } from '../../../nest/src/door';
+import { ConnectionPool } from './connection-pool';
+import type { Connection, Protocol, Request } from './protocol';
+import type { Reply } from './reply';
+import { RpcExchange, type Wiring } from './rpc-exchange';
+
+/** What a client needs of the app. */
+export interface RpcHost {
+  readonly services: ClientFactory;
+  readonly clock: Clock;
+  /** Completes when the app has shut down. */
+  readonly events$: Observable<LoadBalancerEvent>;
+  readonly inBackground: InContext;
+}
+
+type Destination = Awaited<ReturnType<ClientFactory['destinationOf']>>;
+
+/** Nobody is left to see it, so one serves for all calls. */
+const UNSUBSCRIBED = rejection(
+  'caller',
+  Object.assign(new Error('The caller has unsubscribed'), { name: 'AbortError' }),
+);
+
+/** One client's calls to one service, and its connections to that service's servers. */
+export class RpcService<C extends Connection> {
+  readonly #wiring: Wiring<C>;
+  /** Those that a closing client must end. An event ends by itself, as soon as it is written. */
+  readonly #awaitingReply = new Set<RpcExchange<C>>();
+
+  constructor(
+    private readonly host: RpcHost,
+    private readonly name: string,
+    protocol: Protocol<C>,
+  ) {
+    const { clock, events$, inBackground } = host;
+    const pool = new ConnectionPool(protocol, clock, inBackground);
+    const service = canonicalServiceName(name);
+    this.#wiring = { protocol, pool, clock };
+    events$.subscribe({
+      next(event) {
+        if (event.type !== 'servers-changed' || event.service !== service) return;
+        for (const { id } of event.removed) pool.retire(id);
+      },
+      // That is after every shutdown hook of the app's own providers, which may still make calls.
+      complete: () => {
+        this.close();
+        pool.close();
+      },
+    });
+  }
+
+  /** Resolves once the service's first list is in. */
+  async ready(): Promise<void> {
+    await (await this.host.services.destinationOf(this.name)).balancer.ready();
+  }
+
+  /** Gives `subscriber` the reply. Unsubscribing cancels the call. */
+  call(request: Request<C>, subscriber: Subscriber<unknown>): void {
+    const found = this.host.services.destinationOf(this.name);
+    if (!(found instanceof Promise)) return this.#run(found, request, subscriber);
+    found
+      .then((destination) => this.#run(destination, request, subscriber))
+      .catch((error: unknown) => subscriber.error(error));
+  }
+
+  /** Fails the calls in flight, and closes the connections. A later call opens new ones. */
+  close(): void {
+    for (const exchange of this.#awaitingReply)
+      exchange.cancel(rejection('caller', this.#wiring.protocol.closedError()));
+    this.#wiring.pool.retireAll();
+  }
+
+  #run(
+    { balancer, config }: Destination,
+    request: Request<C>,
+    subscriber: Subscriber<unknown>,
+  ): void {
+    if (subscriber.closed) return;
+    const { expiry, isEvent } = request;
+    const options = scoped({});
+    const exchange = new RpcExchange(this.#wiring, request, config, options);
+    const cancelExpiry =
+      expiry &&
+      this.host.clock.schedule(expiry.ms, () =>
+        exchange.cancel({ ...rejection('caller', expiry.error()), timedOut: true }),
+      );
+    if (!isEvent) this.#awaitingReply.add(exchange);
+    subscriber.add(() => {
+      cancelExpiry?.();
+      this.#awaitingReply.delete(exchange);
+      exchange.cancel(UNSUBSCRIBED);
+    });
+    balancer.run(exchange, options).then(
+      (reply) => (reply as Reply).pipe(subscriber),
+      (error: unknown) => subscriber.error(error),
+    );
+  }
+}
