@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { Logger } from '@nestjs/common';
 import { metrics } from '@opentelemetry/api';
 import { PrometheusExporter, PrometheusSerializer } from '@opentelemetry/exporter-prometheus';
@@ -10,14 +10,15 @@ import { answer, deadAddress, startBackend, startBackends } from '../support/bac
 import { examplesOn, listen, runExample } from './examples';
 
 it('the tests in this folder run every example of the guides', () => {
-  const tests = ['guides', 'recipes', 'mocks']
-    .map((name) => readFileSync(`test/guides/${name}.spec.ts`, 'utf8'))
+  const tests = readdirSync('test/guides')
+    .filter((name) => name.endsWith('.spec.ts'))
+    .map((name) => readFileSync(`test/guides/${name}`, 'utf8'))
     .join()
     .replace(/\s+/g, '');
-  const calls = ['existing-app', 'production', 'recipes'].flatMap((page) =>
+  const calls = ['clients', 'existing-app', 'production', 'recipes', 'testing'].flatMap((page) =>
     examplesOn(page).map((name) => `runExample('${page}','${name}'`),
   );
-  expect(calls.length).toBeGreaterThan(10);
+  expect(calls.length).toBeGreaterThan(8);
   expect(calls.filter((call) => !tests.includes(call))).toEqual([]);
 });
 

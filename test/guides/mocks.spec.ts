@@ -1,4 +1,4 @@
-import { HttpModule, type HttpService } from '@nestjs/axios';
+import { HttpModule, HttpService } from '@nestjs/axios';
 import { Test } from '@nestjs/testing';
 import MockAdapter from 'axios-mock-adapter';
 import { http, HttpResponse } from 'msw';
@@ -6,6 +6,8 @@ import { setupServer } from 'msw/node';
 import { LOAD_BALANCED_HTTP, LoadBalancerModule } from 'nestjs-ribbon';
 import nock from 'nock';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { get } from '../agents/support';
+import { startUsers } from '../support/app';
 import { deadAddress } from '../support/backend';
 import { withoutDns } from '../support/no-dns';
 import { runExample } from './examples';
@@ -43,7 +45,7 @@ describe.each(Object.entries(MOCKS))("%s, keyed by the service's name,", (_, moc
   }
 
   it('answers under passthrough', async () => {
-    const { balancing } = await runExample('recipes', 'balancing', {
+    const { balancing } = await runExample('testing', 'balancing', {
       '127.0.0.1:8081': await deadAddress(),
       '127.0.0.1:8082': await deadAddress(),
     });
@@ -51,7 +53,16 @@ describe.each(Object.entries(MOCKS))("%s, keyed by the service's name,", (_, moc
   });
 
   it('answers the plain client in place of the marked one', async () => {
-    const { unbalanced } = await runExample('recipes', 'unbalanced');
-    expect(await ask(unbalanced(module(LoadBalancerModule.forRoot())))).toBe('mocked');
+    const builder = module(LoadBalancerModule.forRoot())
+      .overrideProvider(LOAD_BALANCED_HTTP)
+      .useFactory({ inject: [HttpService], factory: (plain) => plain });
+    expect(await ask(builder)).toBe('mocked');
   });
+});
+
+it("nock bypasses the agent, and sees the service's name", async () => {
+  const { client } = await startUsers([await deadAddress()]);
+  onTestFinished(MOCKS.nock());
+  expect(await get(client, 'http://users/42')).toBe('mocked');
+  expect(client.snapshot().services).toEqual([]);
 });
