@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
+import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { startUsers } from '../support/app';
 import { answer, type Handler, startBackend } from '../support/backend';
@@ -23,6 +23,8 @@ const routes: Record<string, Handler> = {
     'set-cookie': ['a=1', 'b=2'],
   }),
   '/gzip': encoded('gzip', gzipSync('zipped')),
+  '/raw-deflate': encoded('deflate', deflateRawSync('bare')),
+  '/unknown': encoded('gzip, other', Buffer.from('as it is')),
   '/layers': encoded('deflate, br', brotliCompressSync(deflateSync('twice'))),
   // Left open, because the global fetch of Node 20 hangs on one that is complete.
   '/corrupt': (_, response) =>
@@ -92,7 +94,7 @@ const CASES: Case[] = [
   ...['POST', 'DELETE', 'OPTIONS'].map((method) =>
     at('/json', () => post(stream(), { method }), `a stream in a ${method}`),
   ),
-  at('/307', () => post(stream()), 'a stream'),
+  at('/303', () => post(stream()), 'a stream'),
   at(
     '/json',
     () => post(stream(), { headers: { 'content-length': '8' } }),
@@ -105,7 +107,9 @@ const CASES: Case[] = [
   ),
   at('/json', { body: 'in a GET' }),
   at('/json', { headers: { range: 'bytes=0-1' } }),
-  at('/json', { headers: { 'transfer-encoding': 'chunked' } }),
+  at('/json', { headers: { 'if-none-match': '"1"', set: 'a', get: 'b' } }),
+  at('/json', post('text', { headers: { 'content-length': '4' } })),
+  at('/json', post('text', { headers: { 'content-length': 'x' } })),
   at('/json', { headers: { 'bad name': '1' } }),
   at('/json', {
     headers: [
@@ -113,12 +117,21 @@ const CASES: Case[] = [
       ['x-a', '2'],
     ],
   }),
-  at('/json', { cache: 'no-store' }),
+  ...['no-store', 'no-cache', 'reload', 'force-cache'].map((cache) => at('/json', { cache })),
+  ...['strict-origin-when-cross-origin', 'origin', 'unsafe-url'].flatMap((referrerPolicy) => [
+    at('/302', (origin) => ({ referrer: `${origin}/from?a#b`, referrerPolicy }), referrerPolicy),
+    at('/json', { referrer: 'http://other.invalid/from', referrerPolicy }),
+  ]),
   at('/json', { signal: null }),
   at('/json', { signal: AbortSignal.abort() }, 'an aborted signal'),
   at('/json', (origin) => ({ referrer: `${origin}/from` }), 'a referrer'),
   at('/gzip', { integrity: sha256('zipped') }),
   at('/gzip', { integrity: sha256('other') }),
+  at('/gzip', { integrity: `${sha256('other')} ${sha256('zipped')}` }),
+  at('/gzip', { integrity: `${sha256('zipped')} sha512-AAAA` }),
+  at('/gzip', { integrity: 'md5-AAAA' }),
+  at('/large', { integrity: sha256('x'.repeat(1_000_000)) }),
+  at('/empty', { integrity: sha256('') }),
   at(
     '/json',
     (origin) => new Request(origin, post('text', { headers: { 'x-a': '1' } }) as any),
@@ -152,13 +165,7 @@ async function describeResult(call: Promise<Response>) {
   }, describeError);
 }
 
-// A transformer may set any option of axios's, so its requests take another way.
-const WAYS: typeof TRANSPORTS = [
-  ...TRANSPORTS,
-  ['a transformer', () => ({ transformers: [{ transformRequest() {} }] })],
-];
-
-describe.each(WAYS)('fetch with %s does what the global fetch does', (_, module) => {
+describe.each(TRANSPORTS)('fetch with %s does what the global fetch does', (_, module) => {
   it.for(CASES)('for %s', async ([name, call], { skip }) => {
     // The global fetch is then nock's, which loses parts of a Request.
     skip(UNDER_NOCK && name.includes('a Request'));

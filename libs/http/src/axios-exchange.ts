@@ -26,6 +26,7 @@ export interface Wiring {
   readonly agents: Agents;
   readonly transformers: readonly RequestTransformer[];
   readonly transport?: Transport;
+  readonly strictFetch?: boolean;
 }
 
 export interface AxiosCall {

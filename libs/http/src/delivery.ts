@@ -37,7 +37,7 @@ async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outc
   // axios follows none over HTTP/2, nor through Node's bare client.
   const isBare = overHttp2 || request.transport;
   const follows = !isFetch && request.maxRedirects !== 0 && !isBare;
-  let plan: HopPlan = { follows, upload, takesArrived: isFetch };
+  let plan: HopPlan = { follows, upload, isFetch };
   let redirects: Redirects | undefined;
   delivery.cancelToken.attachTo(request);
   for (;;) {

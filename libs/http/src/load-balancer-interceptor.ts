@@ -20,7 +20,6 @@ import type {
 import { unlessCancelled } from './cancellation';
 import type { Destinations } from './contracts';
 import { type BalancedFetch, balancedFetch } from './fetch/balanced-fetch';
-import { leanAdapter } from './fetch/lean-adapter';
 import { Agents } from './hops/agents';
 import { isPipeable, Upload } from './hops/upload';
 import { ALL_OTHER_HOSTS, type PassthroughTest, passthroughTest } from './passthrough';
@@ -96,9 +95,7 @@ export class LoadBalancerInterceptor {
 
   /** @internal */
   createFetch(): BalancedFetch {
-    const { axios, transformers } = this.#wiring;
-    const full = axios.getAdapter('http');
-    const adapter = transformers.length > 0 ? full : leanAdapter(axios, full);
+    const adapter = this.#wiring.axios.getAdapter('http');
     const wiring = { ...this.#wiring, destinations: this.#destinations, adapter };
     return balancedFetch(wiring, this.#isPassthrough);
   }

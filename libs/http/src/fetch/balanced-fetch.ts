@@ -1,6 +1,8 @@
 import { checkCallOptions, type CallOptions, keepRecords, scoped } from '../../../core/src/door';
-import { parseServiceUrl, type ServiceUrl } from '../service-url';
-import { FetchCall, type FetchWiring } from './fetch-call';
+import type { PassthroughTest } from '../passthrough';
+import { parseServiceUrl } from '../service-url';
+import { FetchCall } from './fetch-call';
+import { FetchRoute, type FetchWiring } from './fetch-route';
 
 /**
  * The standard `fetch`, for URLs whose host is a service's name.
@@ -20,57 +22,33 @@ type Input = Parameters<BalancedFetch>[0];
 
 const NO_OPTIONS: CallOptions = Object.freeze({});
 
-/** Those of the standard's `RequestInit`. */
-const MEMBERS = (
-  'body cache credentials duplex headers integrity keepalive method mode priority redirect ' +
-  'referrer referrerPolicy signal window'
-).split(' ');
-
-/** The platform's `fetch` does all that the standard asks, with a dispatcher that balances. */
-export function balancedFetch(
-  wiring: FetchWiring,
-  isPassthrough: (url: ServiceUrl) => boolean,
-): BalancedFetch {
+/**
+ * A call to a service never passes through the global `fetch`. That may be a mock or a polyfill,
+ * which would take the service's name for a host, and it cannot send a `Host` header.
+ */
+export function balancedFetch(wiring: FetchWiring, isPassthrough: PassthroughTest): BalancedFetch {
   // Taken now, so that an app may put ours in its place.
-  const platformFetch = globalThis.fetch;
+  const globalFetch = globalThis.fetch;
   return async (input, init) => {
-    const request = input instanceof Request ? input : undefined;
     const url = parseServiceUrl(input instanceof Request ? input.url : String(input));
-    if (!url || isPassthrough(url)) return platformFetch(input, init);
+    if (!url || isPassthrough(url)) return globalFetch(input, init);
 
     const options = scoped(init?.loadBalancer ? checkCallOptions(init.loadBalancer) : NO_OPTIONS);
-    const call = new FetchCall(wiring, url, options, request, init);
+    const target = url.scheme === 'lb' ? overHttp(input) : input;
+    const route = new FetchRoute(wiring, url, options);
     try {
-      const target = url.scheme === 'lb' ? overHttp(input) : input;
-      const response = await platformFetch(target, withDispatcher(call, request, init));
-      keepRecords(response, call.records);
+      const response = await new FetchCall(route, target, init).run(wiring.strictFetch);
+      keepRecords(response, route.records);
       return response;
     } catch (error) {
-      const thrown = call.failedWith(error);
-      keepRecords(thrown, call.records);
-      throw thrown;
+      keepRecords(error, route.records);
+      throw error;
     }
   };
 }
 
-/** `fetch` knows no `lb:`. */
+/** The standard's rules for redirects and origins know no `lb:`. */
 function overHttp(input: Input): Input {
   const rewrite = (url: string): string => url.replace(/^\s*lb:/i, 'http:');
   return input instanceof Request ? new Request(rewrite(input.url), input) : rewrite(String(input));
-}
-
-function withDispatcher(call: FetchCall, request?: Request, init?: RequestInit): RequestInit {
-  const dispatcher = call as unknown as RequestInit['dispatcher'];
-  if (init && Object.getPrototypeOf(init) !== Object.prototype) {
-    // Its members may be getters, as those of a `Request` are.
-    return {
-      ...Object.fromEntries(MEMBERS.map((key) => [key, Reflect.get(init, key)])),
-      dispatcher,
-    };
-  }
-  // Any member of `init`, ours included, makes `fetch` forget the referrer of a `Request`.
-  if (request && Object.keys(init ?? {}).every((key) => key === 'loadBalancer')) {
-    return { referrer: request.referrer, referrerPolicy: request.referrerPolicy, dispatcher };
-  }
-  return { ...init, dispatcher };
 }

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders, RequestOptions } from 'node:http';
+import type { AxiosRequest } from '../axios-types';
 import type { Upload } from './upload';
 
 /** An answer that is to be followed. Its body has been thrown away. */
@@ -16,7 +17,7 @@ export interface Redirect {
 export class ArrivedBody {
   /** `rawHeaders` are names and values in turn. */
   constructor(
-    readonly chunks: readonly Buffer[],
+    readonly bytes: Buffer,
     readonly rawHeaders: string[],
   ) {}
 }
@@ -27,8 +28,8 @@ export interface HopPlan {
   readonly follows: boolean;
   /** Set if the body is a stream. */
   readonly upload?: Upload;
-  /** Whether a streamed body that came whole with its headers may be given as an `ArrivedBody`. */
-  readonly takesArrived?: boolean;
+  /** `fetch` takes an `ArrivedBody` in place of a stream, and keeps the `?` of an empty query. */
+  readonly isFetch?: boolean;
   /** How much of the request's `timeout` the hops before this one have used. */
   readonly elapsedMs?: number;
   /** What `beforeRedirect` has added for Node's client. */
@@ -62,6 +63,11 @@ export class Hop {
   timeLeft(timeoutMs: number): number {
     return Math.max(1, timeoutMs - (this.plan.elapsedMs ?? 0));
   }
+}
+
+/** `path` is axios's reading of the request's URL, which has lost the `?` of an empty query. */
+export function pathOf(path: string, { url }: AxiosRequest, { plan }: Hop): string {
+  return plan.isFetch && url!.endsWith('?') && !path.includes('?') ? `${path}?` : path;
 }
 
 /** The errors that Node's client gives when a connection ends before, or in, the answer. */

@@ -6,7 +6,7 @@ import { classifySocketError } from '../../../core/src/door';
 import type { AxiosRequest } from '../axios-types';
 import { type AgentSet, closeIdle } from './agents';
 import { neverConnected } from './connecting';
-import { connectionReset, type Hop } from './hop';
+import { connectionReset, type Hop, pathOf } from './hop';
 
 /** Node frames no body of these methods unless it is told to, so the server would see none. */
 const UNFRAMED = /^(GET|HEAD|DELETE|OPTIONS|TRACE)$/;
@@ -34,12 +34,14 @@ export class Http1Sender {
     const secure = options.protocol === 'https:';
     const agent = secure ? 'httpsAgent' : 'httpAgent';
     if (!options.agent || !(config[agent] || config.proxy)) options.agent = agents[agent];
+    options.path = pathOf(options.path!, config, hop);
     this.#options = Object.assign(options, hop.plan.nodeOptions);
     const sent = (secure ? https : http).request(options, (response) =>
       respond(this.#receive(sent, response)),
     );
     this.#sent = sent;
     hop.made = true;
+    sent.on('upgrade', refuseUpgrade);
     if (config.timeout) this.#limitTime(sent, parseInt(String(config.timeout), 10));
     if (hop.plan.upload) this.#prepareUpload(sent);
     return sent;
@@ -122,6 +124,13 @@ export class Http1Sender {
       socket.once('encrypted' in socket ? 'secureConnect' : 'connect', () => upload!.release());
     });
   }
+}
+
+/** Without a listener Node would close the connection in silence, and the call would never end. */
+function refuseUpgrade(this: ClientRequest, _: IncomingMessage, socket: Socket): void {
+  socket.destroy();
+  const error = new Error('The server has switched to another protocol');
+  this.emit('error', Object.assign(error, { code: 'EPROTO' }));
 }
 
 /** Older versions of axios leave the limit on a stream to follow-redirects. */

@@ -27,12 +27,17 @@ export class Upload {
   error: Error | undefined;
   bytesRead = 0;
   #kept: Buffer[] | undefined = [];
+  #isReleased = false;
   #state: 'unread' | 'flowing' | 'ended' | 'broken' = 'unread';
   #reader: Readable | undefined;
   #readOn: (() => void) | undefined;
   #length: Promise<number> | undefined;
 
-  constructor(readonly source: Source) {
+  /** One of at most `spareBytes` is kept even after `release`. */
+  constructor(
+    readonly source: Source,
+    private readonly spareBytes = -1,
+  ) {
     let ended = false;
     source.once('end', () => (ended = true));
     source.on('error', (error: Error) => this.#break(error));
@@ -43,9 +48,10 @@ export class Upload {
     return this.#kept !== undefined;
   }
 
-  /** It will not be sent again. */
+  /** No retry will need it again. */
   release(): void {
-    this.#kept = undefined;
+    this.#isReleased = true;
+    if (this.bytesRead > this.spareBytes) this.#kept = undefined;
   }
 
   /** The body from its start, for one hop. The reader of the hop before gets no more. */
@@ -77,6 +83,7 @@ export class Upload {
       write: (chunk: Buffer, _, done) => {
         this.#kept?.push(chunk);
         this.bytesRead += chunk.length;
+        if (this.#isReleased) this.release();
         if (chunk.length === 0) return done();
         this.#readOn = done;
         if (this.#reader!.push(chunk)) this.#read();

@@ -102,7 +102,7 @@ export class Redirects {
   }
 }
 
-function turnsIntoGet(status: number, method: string): boolean {
+export function turnsIntoGet(status: number, method: string): boolean {
   if (status === 303) return method !== 'GET' && method !== 'HEAD';
   return (status === 301 || status === 302) && method === 'POST';
 }

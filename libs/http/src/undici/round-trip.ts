@@ -4,10 +4,10 @@ import type { Cancel } from '../../../base/src/door';
 import { classifySocketError } from '../../../core/src/door';
 import type { AxiosRequest, AxiosResponse, AxiosStatic } from '../axios-types';
 import { onCancel } from '../cancellation';
+import { takeDecoders } from '../hops/decompression';
 import { ArrivedBody, connectionReset, type Hop } from '../hops/hop';
 import { FlowingBody, limited, WholeBody } from './bodies';
 import type { Connection, ResponseHandler } from './connection';
-import { takeDecoders } from './decompression';
 import { asNodeError, closedEarly, type Failures } from './failures';
 import { asLatin1, rawLinesOf, responseHeaders } from './response-headers';
 import { headersOf, type WireRequest } from './wire-request';
@@ -99,7 +99,7 @@ export class RoundTrip implements ResponseHandler {
 
     this.#limitSilence();
     const decoders = takeDecoders(response, request);
-    if (hop.plan.takesArrived && !decoders && request.maxContentLength === undefined) {
+    if (hop.plan.isFetch && !decoders && request.maxContentLength === undefined) {
       this.#early = { chunks: [], received };
       queueMicrotask(() => this.ended || this.#streamTheRest(controller));
     } else if (request.responseType === 'stream') {
@@ -197,7 +197,7 @@ export class RoundTrip implements ResponseHandler {
     try {
       const early = this.#early;
       this.#head!.data = early
-        ? new ArrivedBody(early.chunks, rawLinesOf(early.received))
+        ? new ArrivedBody(Buffer.concat(early.chunks), rawLinesOf(early.received))
         : this.#whole!.data();
       this.#succeed();
     } catch (error) {

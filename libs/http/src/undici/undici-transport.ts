@@ -31,7 +31,7 @@ export class UndiciTransport implements Transport {
     hop: Hop,
     context: TransportContext,
   ): Promise<AxiosResponse> | undefined {
-    const wire = hop.plan.nodeOptions ? undefined : toWireRequest(request, context);
+    const wire = hop.plan.nodeOptions ? undefined : toWireRequest(request, hop, context);
     return wire && this.#send(wire, request, hop, context);
   }
 

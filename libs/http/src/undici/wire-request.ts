@@ -3,6 +3,7 @@ import type { Dispatcher } from 'undici';
 import { MAX_DELAY_MS } from '../../../base/src/door';
 import type { AxiosRequest, AxiosStatic } from '../axios-types';
 import type { TransportContext } from '../contracts';
+import { type Hop, pathOf } from '../hops/hop';
 import { basicAuthOf } from '../redirects/credentials';
 import { wireHeaders } from './wire-headers';
 
@@ -46,6 +47,7 @@ const VALID_PATH = /^[!-~]+$/;
  */
 export function toWireRequest(
   request: AxiosRequest,
+  hop: Hop,
   { axios, server }: TransportContext,
 ): WireRequest | undefined {
   const method = request.method?.toUpperCase() ?? '';
@@ -59,7 +61,7 @@ export function toWireRequest(
 
     // Versions of axios differ on whether these are decoded.
     if (url.username.includes('%') || url.password.includes('%')) return undefined;
-    const path = withParams(url, request, axios);
+    const path = pathOf(withParams(url, request, axios), request, hop);
     const body = bodyOf(request);
     if (body === undefined || !VALID_PATH.test(path)) return undefined;
     const headers = wireHeaders(request, basicAuthOf(request, url), body, axios.VERSION);

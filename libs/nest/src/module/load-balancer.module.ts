@@ -46,10 +46,10 @@ const interceptor: Provider = {
   provide: LoadBalancerInterceptor,
   inject: [ClientFactory, ModuleConfig, EventStream],
   useFactory: (factory: ClientFactory, { options, clock }: ModuleConfig, events: EventStream) => {
-    const { markAll, transformers = [], transport } = options;
+    const { markAll, transformers = [], transport, strictFetch } = options;
     const passthrough = [...(options.passthrough ?? []), ...(markAll ? [ALL_OTHER_HOSTS] : [])];
     const warn = (message: string): void => events.warn(ALL_SERVICES, message);
-    const config = { axios, clock, passthrough, transformers, transport, warn };
+    const config = { axios, clock, passthrough, transformers, transport, strictFetch, warn };
     const created = new LoadBalancerInterceptor(factory, config);
     events.events$.subscribe((event) => {
       if (event.type !== 'servers-changed') return;

@@ -87,6 +87,11 @@ const MODULE_OPTIONS = {
   transformers: kind.listOf(kind.withMethod<RequestTransformer>('transformRequest')),
   /** What sends each attempt. Default: the client's own axios adapter. */
   transport: kind.withMethod<Transport>('send'),
+  /**
+   * Makes `LoadBalancerClient.fetch` drop a `Host` header, and refuse `Expect`, `Keep-Alive`,
+   * `Transfer-Encoding` and `Upgrade`, as the global `fetch` does. Default false: they are sent.
+   */
+  strictFetch: kind.boolean,
   /** The source of time and timers, for tests. Default: the system's. */
   clock: kind.withMethod<Clock>('schedule'),
   /** The source of randomness, for tests. Default `Math.random`. */

@@ -27,6 +27,11 @@ const { createZstdDecompress } = zlib as {
 };
 if (createZstdDecompress) DECODERS.set('zstd', () => [createZstdDecompress(lenient(ZSTD_e_flush))]);
 
+/** What makes the streams that decode `encoding`. Unset if it is unknown. */
+export function decodersFor(encoding: string): (() => Transform[]) | undefined {
+  return DECODERS.get(encoding.toLowerCase());
+}
+
 /** The streams that decode the body, if any. Takes the header off a response that it decodes. */
 export function takeDecoders(
   { status, headers }: AxiosResponse,
@@ -35,7 +40,7 @@ export function takeDecoders(
   const encoding = headers['content-encoding'] as string | undefined;
   if (!encoding || decompress === false) return undefined;
   const isEmpty = status === 204 || method?.toUpperCase() === 'HEAD';
-  const decoders = isEmpty ? undefined : DECODERS.get(encoding.toLowerCase())?.();
+  const decoders = isEmpty ? undefined : decodersFor(encoding)?.();
   if (isEmpty || decoders) delete headers['content-encoding'];
   return decoders;
 }

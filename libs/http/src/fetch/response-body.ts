@@ -1,0 +1,75 @@
+import type { IncomingMessage } from 'node:http';
+import { PassThrough, pipeline, type Readable, type Transform } from 'node:stream';
+import type { AxiosResponse } from '../axios-types';
+import { decodersFor } from '../hops/decompression';
+import { ArrivedBody } from '../hops/hop';
+import { NetworkError } from './network-error';
+
+/** So much is read before anybody asks, so that a short body which is never read frees its connection. */
+const READ_AHEAD_BYTES = 64 * 1024;
+
+/** As in Node's own `fetch`. Each layer costs a decoder and its memory. */
+const MAX_ENCODINGS = 5;
+
+/** Closes the connection of a body that nobody can read any more. */
+const forgotten = new FinalizationRegistry<Readable>((body) => body.destroy());
+
+/** The decoded body: its bytes if they have all arrived, which costs far less than a stream. */
+export function decodedBodyOf({ data, headers }: AxiosResponse): Buffer | Readable {
+  const body = data as IncomingMessage | ArrivedBody;
+  const decoders = decodersOf(headers['content-encoding']);
+  const bytes = decoders.length === 0 && arrived(body);
+  if (bytes) return bytes;
+  const source = body instanceof ArrivedBody ? new PassThrough().end(body.bytes) : body;
+  const output = new PassThrough({ highWaterMark: READ_AHEAD_BYTES });
+  // Ahead of `pipeline`, whose way to end a response would look like the server's cut.
+  output.once('close', () => source.destroy());
+  pipeline([source, ...decoders, output], () => {});
+  return output;
+}
+
+/** Lets go of a body that will not be read. One that has all arrived need not cost its connection. */
+export function discardBody({ data }: AxiosResponse): void {
+  const body = data as IncomingMessage | ArrivedBody;
+  if (!(body instanceof ArrivedBody) && !arrived(body)) body.on('error', () => {}).destroy();
+}
+
+/** `failure` gives what the reader is told of an error. The body holds the stream only during a read. */
+export function webStreamOf(
+  body: Readable,
+  failure: (cause: unknown) => unknown,
+): ReadableStream<Uint8Array> {
+  const chunks: AsyncIterator<Buffer> = body[Symbol.asyncIterator]();
+  const stream = new ReadableStream({
+    type: 'bytes',
+    async pull(controller) {
+      const { done, value } = await chunks.next().catch((cause: unknown) => {
+        throw failure(cause);
+      });
+      // A copy, because the stream takes the memory away from whatever else shares it.
+      if (!done) return controller.enqueue(new Uint8Array(value));
+      controller.close();
+      controller.byobRequest?.respond(0);
+    },
+    cancel: () => void body.destroy(),
+  });
+  forgotten.register(stream, body);
+  return stream;
+}
+
+function arrived(body: IncomingMessage | ArrivedBody): Buffer | undefined {
+  if (body instanceof ArrivedBody) return body.bytes;
+  if (!body.complete || body.destroyed) return undefined;
+  const chunks: Buffer[] = [];
+  for (let chunk; (chunk = body.read() as Buffer | null);) chunks.push(chunk);
+  return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
+}
+
+/** None if any of the encodings is unknown: the caller then gets the bytes as they came. */
+function decodersOf(header: unknown): Transform[] {
+  if (typeof header !== 'string') return [];
+  const encodings = header.split(',').map((name) => name.trim());
+  if (encodings.length > MAX_ENCODINGS) throw new NetworkError('too many content-encodings');
+  const layers = encodings.reverse().map(decodersFor);
+  return layers.includes(undefined) ? [] : layers.flatMap((create) => create!());
+}
