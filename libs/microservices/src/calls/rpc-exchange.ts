@@ -4,7 +4,7 @@ import {
   cancellation,
   type Exchange,
   type Outcome,
-  type Patience,
+  type TimeLimit,
   rejection,
   type Server,
 } from '../../../core/src/door';
@@ -59,7 +59,7 @@ export class RpcExchange<C extends Connection> implements Exchange, AttemptLimit
     return this.request.replayable;
   }
 
-  get patience(): Patience | undefined {
+  get timeLimit(): TimeLimit | undefined {
     const ms = this.readTimeoutMs;
     return ms < Infinity ? { ms, error: () => this.timeoutError() } : undefined;
   }
