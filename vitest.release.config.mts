@@ -3,7 +3,7 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { defineConfig } from 'vitest/config';
-import { installWorkingTree, OWN_TESTS, prepareOwnTests } from './test/release/own-tests.mjs';
+import { installWorkingTree, OWN_TESTS, prepareOwnTests, repeatedTests } from './test/release/own-tests.mjs';
 import { RELEASES } from './test/release/releases.mjs';
 
 // It stays after the run, so that a failed test can be read.
@@ -11,14 +11,17 @@ const home = path.resolve('.releases');
 await fs.rm(home, { recursive: true, force: true });
 await installWorkingTree(home);
 
-const projects = Object.entries(RELEASES).map(async ([commit, exceptions]) => {
-  const folder = path.join(home, commit);
-  await prepareOwnTests(commit, folder);
+const folders = RELEASES.map(({ commit }) => path.join(home, commit));
+for (const folder of folders) await prepareOwnTests(path.basename(folder), folder);
+
+const projects = RELEASES.map(async ({ commit, exceptions }, at) => {
+  const folder = folders[at];
   return {
     root: folder,
     test: {
       name: commit,
       include: OWN_TESTS,
+      exclude: await repeatedTests(folder, folders.slice(at + 1)),
       setupFiles: [path.resolve('test/release/own-tests-setup.ts')],
       provide: { release: { folder, exceptions } },
       testTimeout: 30_000,

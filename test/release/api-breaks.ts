@@ -210,7 +210,7 @@ export function apiBreaks(
   // Where no value leads to a type, nothing says who makes it.
   for (const [old, { name, now, flows }] of exported) {
     const possible: Flow[] = MADE_BY_PROGRAMS.includes(name) ? ['in'] : ['in', 'out'];
-    if (flows.size === 0) for (const flow of possible) compare(old, now, flow);
+    for (const flow of possible) compare(old, now, flow);
   }
   return [...breaks];
 }

@@ -12,6 +12,11 @@ export const OWN_TESTS = [
   'libs/discovery/src/**/{*-registry,options,registry-*,registration-loop}.spec.ts',
 ];
 
+/** The few tests in those files that take a private class from the app, as no program can. */
+export const PRIVATE_TESTS = {
+  'test/observe/dashboard-content.spec.ts': ['the last minute', 'first, and finds any other'],
+};
+
 const NAMED_IMPORT = /^import \{([^}]*)\} from '(\.[^']*)';/gm;
 
 /** Installs the working tree's build where the releases in `home` find it, as any package. */
@@ -30,19 +35,40 @@ export async function prepareOwnTests(commit, folder) {
   await fs.writeFile(path.join(folder, 'tools/compile.mjs'), '');
 
   const entries = entriesByName(await fs.readFile(`${folder}/test/project/public-api.txt`, 'utf8'));
-  for (const top of ['libs', 'apps', 'test']) {
-    for (const name of await fs.readdir(path.join(folder, top), { recursive: true })) {
-      if (!name.endsWith(top === 'libs' ? '.spec.ts' : '.ts')) continue;
-      const file = path.join(folder, top, name);
-      const isInLibs = (from) =>
-        path.resolve(file, '..', from).startsWith(path.join(folder, 'libs'));
-      await fs.writeFile(file, throughEntries(await fs.readFile(file, 'utf8'), entries, isInLibs));
-    }
+  for (const name of await sourcesIn(folder)) {
+    const file = path.join(folder, name);
+    const isInLibs = (from) => path.resolve(file, '..', from).startsWith(path.join(folder, 'libs'));
+    await fs.writeFile(file, throughEntries(await fs.readFile(file, 'utf8'), entries, isInLibs));
   }
 }
 
+/** The test files that a later release has too, but for their imports. They run only there. */
+export async function repeatedTests(folder, laterFolders) {
+  const bodyOf = (root, name) =>
+    fs.readFile(path.join(root, name), 'utf8').then(
+      (code) => code.replace(/^import [^;]*;.*/gm, '').trim(),
+      () => undefined,
+    );
+  const repeated = [];
+  for (const name of await sourcesIn(folder)) {
+    const [body, ...later] = await Promise.all([folder, ...laterFolders].map((root) => bodyOf(root, name)));
+    if (name.endsWith('.spec.ts') && later.includes(body)) repeated.push(name);
+  }
+  return repeated;
+}
+
+/** The tests, and all the code that they share. */
+async function sourcesIn(folder) {
+  const within = async (top, ending) =>
+    (await fs.readdir(path.join(folder, top), { recursive: true }))
+      .filter((name) => name.endsWith(ending))
+      .map((name) => `${top}/${name}`);
+  const lists = [within('libs', '.spec.ts'), within('apps', '.ts'), within('test', '.ts')];
+  return (await Promise.all(lists)).flat();
+}
+
 /** The entry point of each exported value. */
-export function entriesByName(publicApi) {
+function entriesByName(publicApi) {
   const entries = new Map();
   for (const [entry, ...lines] of publicApi.split(/\n(?=\S)/).map((part) => part.split('\n'))) {
     for (const line of lines) {
@@ -58,7 +84,7 @@ export function entriesByName(publicApi) {
  * itself. This sends those imports to the entry point, and keeps the line numbers. A private helper,
  * such as `sleep`, still comes from the release's source.
  */
-export function throughEntries(code, entries, isInLibs) {
+function throughEntries(code, entries, isInLibs) {
   return code.replace(NAMED_IMPORT, (statement, names, from) => {
     if (!isInLibs(from)) return statement;
     const imports = names

@@ -39,7 +39,7 @@ beforeAll(async () => {
 });
 afterAll(() => fs.rm(home, { recursive: true, force: true }));
 
-describe.each(Object.keys(RELEASES))('the release %s', (commit) => {
+describe.each(RELEASES)('the release $commit', ({ commit }) => {
   let release: Build;
   beforeAll(async () => void (release = await buildRelease(commit, path.join(home, commit))));
 

@@ -132,6 +132,9 @@ export class OptionSources {
     const { overrides } = this.layers;
     const path = `clients.${name}`;
     validate(kind.anObject, changes, path);
+    // Empty text sets nothing at start-up, where it is an unset variable. Here it is a list that has run out.
+    if (typeof changes.listOfServers === 'string' && !changes.listOfServers.trim())
+      changes = { ...changes, listOfServers: [] };
     const earlier = { ...overrides.get(name) };
     // The newest word on where the servers come from is the one that counts.
     if (changes.listOfServers || changes.registry) delete earlier.serverList;
