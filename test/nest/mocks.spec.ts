@@ -4,11 +4,13 @@ import { HttpModule, HttpService } from '@nestjs/axios';
 import { Controller, Injectable, Logger, Module } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import { LOAD_BALANCED_HTTP, LoadBalanced, LoadBalancerModule } from 'nestjs-ribbon';
-import { firstValueFrom, of } from 'rxjs';
-import { afterEach, describe, expect, it, vi } from 'vitest';
+import { defer, firstValueFrom, of, switchMap, timer } from 'rxjs';
+import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { startApp, startUsers } from '../support/app';
-import { startBackend } from '../support/backend';
+import { startBackend, startBackends } from '../support/backend';
+import { DIRECT, withoutDns } from '../support/no-dns';
 
+withoutDns();
 afterEach(() => void vi.restoreAllMocks());
 
 @Injectable()
@@ -67,6 +69,69 @@ it('a spy that calls through leaves the call balanced', async () => {
   const spy = vi.spyOn(app.get(HttpService), 'get');
   expect(await new OrdersService(http).owner()).toBe(users.address);
   expect(spy).toHaveBeenCalledExactlyOnceWith('http://users/42');
+});
+
+describe.each([false, true])('a replaced method, with markAll: %s,', (markAll) => {
+  async function start(useClass = HttpService) {
+    const [users, outside] = await startBackends(2);
+    const clients = { users: { listOfServers: users.address } };
+    const imports = [HttpModule.register({}), LoadBalancerModule.forRoot({ clients, markAll })];
+    const app = await Test.createTestingModule({ imports, providers: [OrdersService] })
+      .overrideProvider(HttpService)
+      .useClass(useClass)
+      .compile();
+    onTestFinished(() => app.close());
+    await app.init();
+    return { users, outside, plain: app.get(HttpService), orders: app.get(OrdersService) };
+  }
+
+  it('of a subclass runs for the marked client, whose call is balanced', async () => {
+    class Counting extends HttpService {
+      #count = 0;
+      get count() {
+        return this.#count;
+      }
+      override get(url, config?) {
+        this.#count++;
+        return super.get(url, config);
+      }
+    }
+    const { users, orders } = await start(Counting);
+    expect(await orders.owner()).toBe(users.address);
+    expect((await orders.http.axiosRef.get('http://users/')).data).toBe(users.address);
+    expect((await firstValueFrom(orders.http.post('http://users/'))).data).toBe(users.address);
+    expect((orders.http as Counting).count).toBe(1);
+  });
+
+  it.each<[string, (call) => unknown]>([
+    ['at once', (call) => call()],
+    ['on subscription', (call) => defer(call)],
+    ['later', (call) => timer(1).pipe(switchMap(call))],
+  ])('that calls the bound original %s leaves the call balanced', async (_, when) => {
+    const { users, plain, orders } = await start();
+    const get = plain.get.bind(plain);
+    plain.get = ((url) => when(() => get(url))) as never;
+    expect(await orders.owner()).toBe(users.address);
+
+    const then = orders.http.get('http://users/').pipe(switchMap(() => get('http://users/')));
+    const plainResult = await firstValueFrom(then).then(
+      ({ data }) => data,
+      ({ message }) => message,
+    );
+    expect(plainResult).toBe(markAll ? users.address : DIRECT);
+  });
+
+  it('sends its own calls to another host directly', async () => {
+    const { users, outside, plain, orders } = await start();
+    const get = plain.get.bind(plain);
+    plain.get = ((url) =>
+      get(`http://${outside.address}/token`).pipe(switchMap(() => get(url)))) as never;
+    expect([await orders.owner(), outside.requests.length]).toEqual([users.address, 1]);
+  });
+});
+
+it('LOAD_BALANCED_HTTP is the class that its type says', () => {
+  expect(new LOAD_BALANCED_HTTP()).toBeInstanceOf(HttpService);
 });
 
 describe('start-up without forRoot', () => {

@@ -9,7 +9,7 @@ interface Interceptors {
   forEach(visit: unknown): void;
 }
 
-const REQUEST_METHOD = /^(request|get|delete|head|options|query|(post|put|patch)(Form)?)$/;
+export const REQUEST_METHOD = /^(request|get|delete|head|options|query|(post|put|patch)(Form)?)$/;
 const HEADER_GROUPS = ['common', 'get', 'delete', 'head', 'post', 'put', 'patch'];
 const PLAIN_PROPERTY = { enumerable: true, writable: true, configurable: true };
 

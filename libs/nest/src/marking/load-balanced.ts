@@ -1,19 +1,25 @@
 import { HttpModule, HttpService } from '@nestjs/axios';
-import { Inject, Logger, Module, type Provider } from '@nestjs/common';
+import { Inject, Logger, Module, type Provider, type Type } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { LoadBalancerConfigError } from '../../../base/src/door';
 import { markableHttpService } from './early-marking';
-import { hasRealAxios, withInstance } from './http-service';
+import { hasRealAxios } from './http-service';
 import { Initializer } from './initializer';
 import { usersOf } from './provider-graph';
+import { twinOf } from './twin';
 
-// A class, because `useMocker` makes its mocks from their tokens. Nest's errors show the name.
-const token = Object.defineProperty(class extends HttpService {}, 'name', {
-  value: '@LoadBalanced() HttpService of HttpModule',
-});
+/**
+ * The token of the marked `HttpService`, for factories and test overrides. It is a class, because
+ * `useMocker` makes its mocks from their tokens.
+ */
+// oxlint-disable-next-line typescript/no-explicit-any -- what it stands for may be a mock of any shape
+export const LOAD_BALANCED_HTTP: Type<any> & { readonly description: string } =
+  class extends HttpService {
+    static readonly description = '@LoadBalanced() HttpService of HttpModule';
+  };
 
-/** The token of the marked `HttpService`, for factories and test overrides. Treat it as opaque. */
-export const LOAD_BALANCED_HTTP: unique symbol = token as never;
+// Nest's errors show the name.
+Object.defineProperty(LOAD_BALANCED_HTTP, 'name', { value: LOAD_BALANCED_HTTP.description });
 
 const CURE = 'import LoadBalancerModule.forRoot() in the root module';
 
@@ -33,11 +39,11 @@ function createTwin(
   modules: ModulesContainer,
   initializer: unknown,
 ): HttpService {
-  const isMock =
-    Object.getPrototypeOf(plain ?? {}) !== HttpService.prototype || !hasRealAxios(plain);
+  const isStandard = Object.getPrototypeOf(plain ?? {}) === HttpService.prototype;
+  // With nothing to balance by, a subclass can only be a test's fake.
+  const isMock = !hasRealAxios(plain) || !(isStandard || initializer instanceof Initializer);
   if (isMock) return plain;
-  // It inherits from the plain client, so that a test's spy on that one sees its calls too.
-  const twin = withInstance(Object.create(plain), plain.axiosRef.create());
+  const twin = twinOf(plain, plain.axiosRef.create());
   if (initializer instanceof Initializer) {
     initializer.markTwin(twin);
     initializer.adopt(plain);
