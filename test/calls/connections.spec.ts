@@ -1,8 +1,9 @@
 import { once } from 'node:events';
-import type http from 'node:http';
+import { Agent, type ServerResponse } from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
 import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
+import type { TLSSocket } from 'node:tls';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { startUsers } from '../support/app';
 import { answer, type Backend, type Handler, neverAnswer, startBackend } from '../support/backend';
@@ -31,8 +32,12 @@ async function spyOnOutcomes({ client }) {
 }
 
 /** Fills the pool, and then has the server reset each of those connections when it is next used. */
-async function dropSilently(backend: Backend, get: () => Promise<unknown>) {
-  const held: http.ServerResponse[] = [];
+async function dropSilently(
+  backend: Backend,
+  get: () => Promise<unknown>,
+  onUse = (socket: Socket): unknown => socket.resetAndDestroy(),
+) {
+  const held: ServerResponse[] = [];
   const dropped = new Set<Socket>();
   backend.handler = (_, response) => {
     dropped.add(response.socket!);
@@ -41,9 +46,22 @@ async function dropSilently(backend: Backend, get: () => Promise<unknown>) {
   await Promise.all([get(), get(), get(), get()]);
   await nextTurn();
   backend.handler = (_, response) =>
-    dropped.has(response.socket!) ? response.socket!.resetAndDestroy() : response.end('fresh');
+    dropped.has(response.socket!) ? onUse(response.socket!) : response.end('fresh');
   backend.requests.length = 0;
 }
+
+it.skipIf(UNDER_NOCK)('silent sockets in an agent of the caller’s own cost one call', async () => {
+  const backend = await startBackend();
+  const httpAgent = new Agent({ keepAlive: true });
+  const app = await startUsers([backend], { retry: false }, { httpAgent, timeout: 1000 });
+  await dropSilently(
+    backend,
+    () => byAxios(app),
+    () => {},
+  );
+  await expect(byAxios(app)).rejects.toThrow('timeout');
+  expect(await byAxios(app)).toBe('fresh');
+});
 
 // Only undici's connections are our own under nock.
 describe.each(TRANSPORTS.slice(UNDER_NOCK ? 1 : 0))('with %s', (_, module) => {
@@ -68,6 +86,45 @@ describe.each(TRANSPORTS.slice(UNDER_NOCK ? 1 : 0))('with %s', (_, module) => {
       await expect(get(app, { method: 'POST' })).rejects.toThrow();
       expect(await get(app, { method: 'POST' })).toBe('fresh');
       expect(backend.requests).toHaveLength(2);
+    });
+
+    it.each([{ readTimeoutMs: 1000 }, { deadlineMs: 1000 }])(
+      'pooled sockets that have gone silent cost one call its %j',
+      async (limit) => {
+        const backend = await startBackend();
+        const app = await startUsers([backend], { retry: false, ...limit }, {}, module());
+        await dropSilently(
+          backend,
+          () => get(app),
+          () => {},
+        );
+        await expect(get(app)).rejects.toThrow();
+        expect(await get(app)).toBe('fresh');
+      },
+    );
+
+    it('a new client certificate on the global agent is shown from the next call on', async () => {
+      const [server, ...clients] = ['IP:127.0.0.1', 'DNS:old', 'DNS:new'].map((name) =>
+        createCertificate(name),
+      );
+      const before = https.globalAgent.options;
+      onTestFinished(() => void (https.globalAgent.options = before));
+      https.globalAgent.options = { ...before, ca: server.cert };
+      const backend = await startBackend(
+        (_, response) =>
+          response.end((response.socket as TLSSocket).getPeerCertificate().subjectaltname),
+        { ...server, requestCert: true, rejectUnauthorized: false },
+      );
+      const app = await startUsers([backend], { secure: true }, {}, module());
+      const shown: unknown[] = [];
+      for (const certificate of clients) {
+        Object.assign(https.globalAgent.options, certificate);
+        for (const _ of [1, 2]) shown.push(await get(app).finally(nextTurn));
+      }
+      expect([shown, backend.connections]).toEqual([
+        ['DNS:old', 'DNS:old', 'DNS:new', 'DNS:new'],
+        2,
+      ]);
     });
 
     it('a reset of a new connection is held against the server', async () => {
@@ -123,10 +180,10 @@ describe.each(TRANSPORTS.slice(UNDER_NOCK ? 1 : 0))('with %s', (_, module) => {
       );
       const seen = await spyOnOutcomes(app);
       await expect(get(app)).rejects.toThrow();
-      const { route, patience } = seen.exchange;
-      expect([route, patience.ms, seen.outcomes[0].timedOut]).toEqual(['GET /', 300, true]);
+      const { route, timeLimit } = seen.exchange;
+      expect([route, timeLimit.ms, seen.outcomes[0].timedOut]).toEqual(['GET /', 300, true]);
       const { constructor, code, message } = seen.outcomes[0].result;
-      expect(patience.error()).toMatchObject({ constructor, code, message });
+      expect(timeLimit.error()).toMatchObject({ constructor, code, message });
     });
 
     it('it can abandon an attempt that has no signal, which closes its connection', async () => {

@@ -51,6 +51,8 @@ async function startServer(
     address,
     server,
     handle,
+    /** The relay's, of which the first leads to the first caller. */
+    sockets,
     sessions: 0,
     requests: [] as { headers: any; body: string }[],
   };
@@ -244,6 +246,80 @@ describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
     const server = await startServer(undefined, { tls });
     const { axios } = await start([server], { secure: true, hostHeader: 'users.test' });
     expect((await axios.get('/', { http2Options: { ca: tls.cert } as any })).data).toBe('ok');
-    expect(server.requests[0].headers.host).toBe('users.test');
+    const { host, ':authority': authority } = server.requests[0].headers;
+    expect([host, authority]).toEqual([undefined, 'users.test']);
+  });
+
+  it.each([
+    ['above the last stream never left, and moves on', 1, 1],
+    ['that is the last stream may have run, and does not', 3, 0],
+  ])('that meets an error GOAWAY, a POST %s', async (_, lastStreamId, passedOn) => {
+    const servers = [await startServer(), await startServer()];
+    const { axios } = await start(servers);
+    const config = { http2Options: { sessionTimeout: 60_000 } };
+    await axios.get('/', config);
+    servers[0].handle = () => {};
+    const call = axios.post('/', 'order', config).catch(() => {});
+    await expect.poll(() => servers[0].requests).toHaveLength(2);
+    const goAway = Buffer.from([0, 0, 8, 7, 0, 0, 0, 0, 0, 0, 0, 0, lastStreamId, 0, 0, 0, 2]);
+    servers[0].sockets[0].write(goAway);
+    await call;
+    expect(servers[1].requests).toHaveLength(passedOn);
+  });
+
+  it.each([
+    ['its timeout', {}, { timeout: 1000 }],
+    ['a deadline', { deadlineMs: 1000 }, {}],
+  ])('retires a connection that stays silent for %s', async (_, options, limit) => {
+    const server = await startServer();
+    const { axios } = await start([server], { retry: false, ...options });
+    const get = () => axios.get('/', { ...limit, http2Options: { sessionTimeout: 60_000 } });
+    await get();
+    const [silent] = server.sockets;
+    const closed = once(silent.unpipe().resume(), 'end');
+    await expect(get()).rejects.toMatchObject({ code: 'ECONNABORTED' });
+    expect([(await get()).data, server.sessions]).toEqual(['ok', 2]);
+    await closed;
+  });
+
+  it('keeps a connection on which others are answered while one times out', async () => {
+    const server = await startServer(() => {});
+    const { axios } = await start([server], { retry: false });
+    const config = { http2Options: { sessionTimeout: 60_000 } };
+    const controller = new AbortController();
+    const slow = axios.get('/', { ...config, signal: controller.signal }).catch(() => {});
+    await expect.poll(() => server.requests).toHaveLength(1);
+    server.handle = reply(200);
+    await axios.get('/', config);
+    await delay(110);
+    controller.abort();
+    await slow;
+    await axios.get('/', config);
+    expect(server.sessions).toBe(1);
+  });
+
+  it('streams a body with the trailers, session and id that plain axios gives', async () => {
+    let open!: ServerHttp2Stream;
+    const server = await startServer((stream) => {
+      (open = stream).respond({ ':status': 200, 'x-a': '1' }, { waitForTrailers: true });
+      stream.once('wantTrailers', () => stream.sendTrailers({ 'x-sum': '7' }));
+    });
+    const plain = globalAxios.create({ httpVersion: 2, baseURL: `http://${server.address}` });
+    const results: unknown[] = [];
+    for (const axios of [plain, (await start([server])).axios]) {
+      const { data } = await axios.get('/', { responseType: 'stream' });
+      const { id, statusCode, session, sentHeaders } = data;
+      const face = [
+        id,
+        statusCode,
+        data.headers['x-a'],
+        session.alpnProtocol,
+        sentHeaders[':path'],
+      ];
+      open.end('body');
+      const [[trailers], body] = await Promise.all([once(data, 'trailers'), text(data)]);
+      results.push([...face, trailers['x-sum'], body, data.rstCode]);
+    }
+    expect(results).toEqual(Array(2).fill([1, 200, '1', 'h2c', '/', '7', 'body', 0]));
   });
 });

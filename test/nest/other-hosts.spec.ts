@@ -1,3 +1,5 @@
+import { createRequire } from 'node:module';
+import { Readable } from 'node:stream';
 import { HttpModule, HttpService } from '@nestjs/axios';
 import { Global, Module } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
@@ -10,7 +12,7 @@ import {
 } from 'nestjs-ribbon';
 import { describe, expect, it, vi } from 'vitest';
 import { startApp, startUsers } from '../support/app';
-import { startBackend, startBackends } from '../support/backend';
+import { answer, startBackend, startBackends } from '../support/backend';
 import { FakeClock } from '../support/fake-clock';
 import { DIRECT, textOf, withoutDns } from '../support/no-dns';
 
@@ -130,6 +132,81 @@ describe('attach() on the global axios', () => {
     ]);
     await app.close();
     expect([await ask('users'), await ask(outside.address)]).toEqual([DIRECT, outside.address]);
+  });
+
+  describe('with a registry that calls through it', () => {
+    async function start() {
+      const [users, outside] = await startBackends(2);
+      const store = await startBackend(({ url }, response) =>
+        response.end(url === '/users' ? users.address : ''),
+      );
+      const looked: string[] = [];
+      const lookup = async (hostname: string) => {
+        looked.push(hostname);
+        if (hostname.endsWith('.test')) return '127.0.0.1';
+        const details = { code: 'ENOTFOUND', syscall: 'getaddrinfo', hostname };
+        throw Object.assign(new Error(`getaddrinfo ENOTFOUND ${hostname}`), details);
+      };
+      const registry = {
+        description: 'a store of the app',
+        async getServers(service: string) {
+          const url = `http://store.test:${store.port}/${service}`;
+          return [(await globalAxios.get(url, { lookup })).data].filter(Boolean);
+        },
+      };
+      const { app } = await startApp({ registry });
+      app.get(LoadBalancerInterceptor).attach(new HttpService().axiosRef);
+      const post = (host: string, data: unknown = 'order') =>
+        textOf(globalAxios.post(`http://${host}/`, data, { lookup }));
+      return { users, outside, store, looked, post };
+    }
+
+    it.each([
+      ['text', () => 'order'],
+      ['a stream', () => Readable.from(['order'])],
+    ])('balances a POST of %s to a service that only the registry knows', async (_, body) => {
+      const { users, post, looked } = await start();
+      expect(await post('users', body())).toBe(users.address);
+      looked.length = 0;
+      expect([await post('users', body()), looked]).toEqual([users.address, []]);
+      expect(users.requests.map(({ body }) => String(body))).toEqual(['order', 'order']);
+    });
+
+    it('calls an outside host directly, without a word to the registry', async () => {
+      const { outside, store, post } = await start();
+      expect([await post(`api.test:${outside.port}`), store.requests]).toEqual([
+        outside.address,
+        [],
+      ]);
+    });
+
+    it('gives the error of DNS for a name that nobody knows', async () => {
+      expect(await (await start()).post('typo')).toBe('getaddrinfo ENOTFOUND typo');
+    });
+  });
+});
+
+describe('attach() on an instance from another copy of axios', () => {
+  const other: typeof globalAxios = createRequire(import.meta.url)('axios');
+
+  it.each(['users', 'a passthrough host'])('acts as the plain instance, for %s', async (host) => {
+    const backend = await startBackend(answer(404));
+    const { app } = await startUsers([backend], {}, {}, { passthrough: ['127.0.0.1'] });
+    const baseURL = `http://${host === 'users' ? host : backend.address}`;
+    const instance = other.create({ baseURL, headers: { 'User-Agent': null } });
+    app.get(LoadBalancerInterceptor).attach(instance);
+    expect(other.AxiosError).not.toBe(globalAxios.AxiosError);
+
+    const error = await instance.get('/').catch((thrown) => thrown);
+    expect(backend.requests[0].headers).not.toHaveProperty('user-agent');
+    expect(error).toBeInstanceOf(other.AxiosError);
+    expect(error.config.headers).toBeInstanceOf(other.AxiosHeaders);
+    expect(error.response.headers).toBeInstanceOf(other.AxiosHeaders);
+
+    const controller = new AbortController();
+    backend.handler = () => controller.abort();
+    const { signal } = controller;
+    await expect(instance.get('/', { signal })).rejects.toBeInstanceOf(other.CanceledError);
   });
 });
 

@@ -10,9 +10,11 @@ describe('an optional peer', () => {
   const transport = async () => new (await import('nestjs-ribbon/undici')).UndiciTransport();
 
   it.each<[string, string, () => Promise<unknown>]>([
-    ...['6.24.1', '7.0.0', '7.25.0', '7.30.3', '8.0.0'].map(
-      (version): [string, string, typeof transport] => ['undici', version, transport],
-    ),
+    ...['6.24.1', '8.0.0'].map((version): [string, string, typeof transport] => [
+      'undici',
+      version,
+      transport,
+    ]),
     [
       'etcd3',
       '1.0.2',

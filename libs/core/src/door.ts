@@ -18,7 +18,13 @@ export {
 } from './calls/exchange';
 export type { ServerCall } from './calls/function-exchange';
 export { findGrpcError, readGrpcStatus } from './calls/grpc-statuses';
-export { classifySocketError, isTimeout, markUnsent, namesAnother } from './calls/socket-errors';
+export {
+  causesOf,
+  classifySocketError,
+  isTimeout,
+  markUnsent,
+  namesAnother,
+} from './calls/socket-errors';
 export { POLLING_OPTIONS, PollingServerListUpdater } from './lists/polling-server-list-updater';
 export { type RegistryList, WITHDRAWN } from './lists/registry-list';
 export { BALANCING_OPTIONS, type BalancingConfig } from './options/balancing-options';

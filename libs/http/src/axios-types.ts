@@ -4,6 +4,12 @@ import type { HttpService } from '@nestjs/axios';
 
 export type AxiosInstance = HttpService['axiosRef'];
 
+/** An instance of any copy of axios. The types of two copies do not match each other. */
+export interface AnyAxiosInstance {
+  readonly defaults: object;
+  readonly interceptors: { readonly request: { eject(id: number): void } };
+}
+
 export type AxiosRequest = Parameters<
   NonNullable<Parameters<AxiosInstance['interceptors']['request']['use']>[0]>
 >[0];

@@ -27,6 +27,8 @@ export interface RequestTransformer {
 
 /** Sends attempts in place of axios's adapter. */
 export interface Transport {
+  /** @internal What the app is told at start-up. */
+  readonly warning?: string;
   /** @internal Sends one hop, and settles as an axios adapter does. Returns nothing if it cannot. */
   send(
     request: AxiosRequest,

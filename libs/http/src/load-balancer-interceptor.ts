@@ -11,6 +11,7 @@ import { BalancedAgents } from './agent/balanced-agents';
 import { timeoutCode } from './axios-errors';
 import { AxiosExchange, type Wiring } from './axios-exchange';
 import type {
+  AnyAxiosInstance,
   AxiosAdapter,
   AxiosError,
   AxiosInstance,
@@ -22,15 +23,18 @@ import type { Destinations } from './contracts';
 import { type BalancedFetch, balancedFetch } from './fetch/balanced-fetch';
 import { Agents } from './hops/agents';
 import { isPipeable, Upload } from './hops/upload';
+import { sendForOtherCopy } from './other-axios';
 import { ALL_OTHER_HOSTS, type PassthroughTest, passthroughTest } from './passthrough';
-import { fullUrlOf, parseServiceUrl } from './service-url';
+import { fullUrlOf, parseServiceUrl, type ServiceUrl } from './service-url';
+import { UnnamedServices } from './unnamed-services';
 
 const BALANCED = Symbol('balanced');
 const NO_OPTIONS: CallOptions = Object.freeze({});
 
 const GLOBAL_AXIOS_WARNING =
   'attach() was given the global axios, which every library shares and the bare HttpModule hands ' +
-  'out. On it only services named in the options are balanced. "markAll: true" leaves it alone';
+  'out. On it a service is balanced if the options name it, or if DNS does not know its name. ' +
+  '"markAll: true" leaves the global axios alone';
 
 /** @internal */
 export interface InterceptorOptions extends Omit<Wiring, 'agents'> {
@@ -52,8 +56,9 @@ export class LoadBalancerInterceptor {
   readonly #destinations: Destinations;
   readonly #wiring: Wiring;
   readonly #isPassthrough: PassthroughTest;
-  /** As `#isPassthrough`, for an instance that others use too. */
-  readonly #isOthers: PassthroughTest;
+  /** Whether the options leave open if a URL names a service. */
+  readonly #isUnnamed: PassthroughTest;
+  readonly #unnamed: UnnamedServices;
   readonly #warn: (message: string) => void;
   readonly #attachedGlobals = new Map<AxiosInstance, number>();
 
@@ -63,30 +68,38 @@ export class LoadBalancerInterceptor {
     this.#wiring = { ...wiring, agents: new Agents(wiring.clock) };
     const isKnown = (service: string): boolean => destinations.knows(service);
     this.#isPassthrough = passthroughTest(passthrough, isKnown);
-    this.#isOthers = passthroughTest([...passthrough, ALL_OTHER_HOSTS], isKnown);
+    this.#isUnnamed = passthroughTest([ALL_OTHER_HOSTS], isKnown);
+    this.#unnamed = new UnnamedServices(destinations);
     this.#warn = warn;
+    if (wiring.transport?.warning) warn(wiring.transport.warning);
     this.nodeAgents = new BalancedAgents(this.#wiring, destinations, this.#isPassthrough);
   }
 
   /** Makes `instance` a balanced client. In place of passing the global axios, set `markAll`. */
-  attach<T extends AxiosInstance>(instance: T): T {
+  attach<T extends AnyAxiosInstance>(instance: T): T {
+    const client = instance as unknown as AxiosInstance;
     // Of any copy of axios, only the default export has the class.
     if (!('Axios' in instance)) {
-      this.balance(instance);
-    } else if (!this.#attachedGlobals.has(instance)) {
+      this.balance(client);
+    } else if (!this.#attachedGlobals.has(client)) {
       this.#warn(GLOBAL_AXIOS_WARNING);
-      this.#attachedGlobals.set(instance, this.balance(instance, this.#isOthers));
+      this.#attachedGlobals.set(client, this.balance(client, true));
     }
     return instance;
   }
 
   /** @internal Returns the id of the interceptor that it adds. */
-  balance(instance: AxiosInstance, isDirect = this.#isPassthrough): number {
+  balance(instance: AxiosInstance, isGlobal = false): number {
+    const { axios } = this.#wiring;
     const wrapAdapter = (request: AxiosRequest): AxiosRequest => {
       const { adapter } = request;
       // A request that is replayed from an error's `config` is wrapped already.
       if (typeof adapter === 'function' && BALANCED in adapter) return request;
-      const balanced: AxiosAdapter = (final) => this.#send(final, adapter, instance, isDirect);
+      const send: AxiosAdapter = (final) => this.#route(final, adapter, instance, isGlobal);
+      const balanced: AxiosAdapter = (final) =>
+        final.headers instanceof axios.AxiosHeaders
+          ? send(final)
+          : sendForOtherCopy(final, instance, axios, () => send(final));
       request.adapter = Object.assign(balanced, { [BALANCED]: true });
       return request;
     };
@@ -114,17 +127,27 @@ export class LoadBalancerInterceptor {
     await this.#wiring.transport?.close();
   }
 
-  async #send(
+  async #route(
     request: AxiosRequest,
     ownAdapter: AxiosRequest['adapter'],
     instance: AxiosInstance,
-    isDirect: PassthroughTest,
+    isGlobal: boolean,
   ): Promise<AxiosResponse> {
     const { axios } = this.#wiring;
     const adapter = axios.getAdapter(ownAdapter ?? axios.defaults.adapter, request);
     const url = request.socketPath ? undefined : parseServiceUrl(fullUrlOf(request, axios));
-    if (!url || isDirect(url)) return adapter(request);
+    if (!url || this.#isPassthrough(url)) return adapter(request);
+    const balanced = (): Promise<AxiosResponse> => this.#send(request, url, adapter, instance);
+    if (!isGlobal || !this.#isUnnamed(url)) return balanced();
+    return this.#unnamed.send(request, url, () => adapter(request), balanced);
+  }
 
+  async #send(
+    request: AxiosRequest,
+    url: ServiceUrl,
+    adapter: AxiosAdapter,
+    instance: AxiosInstance,
+  ): Promise<AxiosResponse> {
     const options = scoped(
       request.loadBalancer ? checkCallOptions(request.loadBalancer) : NO_OPTIONS,
     );

@@ -3,21 +3,44 @@ import https, { type Agent as HttpsAgent } from 'node:https';
 import type { Socket } from 'node:net';
 import type { Clock } from '../../../base/src/door';
 import type { Server } from '../../../core/src/door';
-import { ConnectWatch } from './connecting';
+import { ConnectWatch, TCP_KEEP_ALIVE_MS } from './connecting';
+import { watchForSilence } from './dead-connections';
+import { GlobalTlsAgent } from './global-tls';
 import { Http2Sessions } from './http2-sessions';
 
 /** Below the 5 s of Node's and most other servers, so that we close an idle socket before they do. */
 export const IDLE_TIMEOUT_MS = 4000;
 
-/** What axios sets for each request. With another value here, each call would set it twice. */
-export const TCP_KEEP_ALIVE_MS = 60_000;
+const OPTIONS = {
+  keepAlive: true,
+  keepAliveMsecs: TCP_KEEP_ALIVE_MS,
+  timeout: IDLE_TIMEOUT_MS,
+  proxyEnv: undefined,
+};
 
 /** The kept-alive connections of all services that have the same connect timeout. */
-export interface AgentSet {
+export class AgentSet {
   readonly httpAgent: HttpAgent;
-  readonly httpsAgent: HttpsAgent;
   readonly http2Sessions: Http2Sessions;
-  readonly connects: ConnectWatch;
+  readonly #secure: GlobalTlsAgent;
+
+  constructor(readonly connects: ConnectWatch) {
+    this.httpAgent = watched(new http.Agent(OPTIONS), connects);
+    this.http2Sessions = new Http2Sessions(connects);
+    const create = (tls: object): HttpsAgent =>
+      watched(new https.Agent({ ...tls, ...OPTIONS }), connects);
+    this.#secure = new GlobalTlsAgent(create, drain);
+  }
+
+  get httpsAgent(): HttpsAgent {
+    return this.#secure.current;
+  }
+
+  close(): void {
+    this.http2Sessions.close();
+    drain(this.httpAgent);
+    this.#secure.close();
+  }
 }
 
 /**
@@ -31,7 +54,10 @@ export class Agents {
 
   get(connectTimeoutMs: number): AgentSet {
     let set = this.#byTimeout.get(connectTimeoutMs);
-    if (!set) this.#byTimeout.set(connectTimeoutMs, (set = this.#create(connectTimeoutMs)));
+    if (!set) {
+      set = new AgentSet(new ConnectWatch(this.clock, connectTimeoutMs));
+      this.#byTimeout.set(connectTimeoutMs, set);
+    }
     return set;
   }
 
@@ -49,32 +75,15 @@ export class Agents {
 
   /** Closes the idle sockets. Those in use close when their call ends. */
   close(): void {
-    for (const { httpAgent, httpsAgent, http2Sessions } of this.#byTimeout.values()) {
-      http2Sessions.close();
-      for (const agent of [httpAgent, httpsAgent]) {
-        agent.maxFreeSockets = 0;
-        closeIdle(agent);
-      }
-    }
+    for (const set of this.#byTimeout.values()) set.close();
     this.#byTimeout.clear();
   }
+}
 
-  #create(timeoutMs: number): AgentSet {
-    const connects = new ConnectWatch(this.clock, timeoutMs);
-    const options = {
-      keepAlive: true,
-      keepAliveMsecs: TCP_KEEP_ALIVE_MS,
-      timeout: IDLE_TIMEOUT_MS,
-      proxyEnv: undefined,
-    };
-    return {
-      httpAgent: watched(new http.Agent(options), connects),
-      // Apps set their certificate authority on the global agent.
-      httpsAgent: watched(new https.Agent({ ...https.globalAgent.options, ...options }), connects),
-      http2Sessions: new Http2Sessions(connects),
-      connects,
-    };
-  }
+/** Closes the idle sockets, and each of the others when its call ends. */
+export function drain(agent: HttpAgent): void {
+  agent.maxFreeSockets = 0;
+  closeIdle(agent);
 }
 
 /** Closes the idle sockets whose pool's name starts so. Node's names start with `host:port:`. */
@@ -92,5 +101,6 @@ function watched<T extends HttpAgent>(agent: T, connects: ConnectWatch): T {
     connects.watch(connect(options, callback) as Socket, options.host!, options.port!);
   const keepAlive = agent.keepSocketAlive.bind(agent);
   agent.keepSocketAlive = (socket) => !connects.isTooOld(socket) && keepAlive(socket);
+  watchForSilence(agent);
   return agent;
 }

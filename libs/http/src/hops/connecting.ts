@@ -11,6 +11,9 @@ const STEPS = 8;
 /** A name may come to mean another address, which a connection that is kept alive would never learn. */
 const MAX_AGE_MS = 30_000;
 
+/** What axios sets for each request. With another value here, each call would set it twice. */
+export const TCP_KEEP_ALIVE_MS = 60_000;
+
 const connecting = new WeakSet<object>();
 
 /** Whether `socket` is one of ours, and nothing can have been sent on it yet. */

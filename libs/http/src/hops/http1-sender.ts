@@ -6,6 +6,7 @@ import { classifySocketError } from '../../../core/src/door';
 import type { AxiosRequest } from '../axios-types';
 import { type AgentSet, closeIdle } from './agents';
 import { neverConnected } from './connecting';
+import { closeOlderIfSilent, watchForSilence } from './dead-connections';
 import { connectionReset, type Hop, pathOf } from './hop';
 
 /** Node frames no body of these methods unless it is told to, so the server would see none. */
@@ -34,6 +35,7 @@ export class Http1Sender {
     const secure = options.protocol === 'https:';
     const agent = secure ? 'httpsAgent' : 'httpAgent';
     if (!options.agent || !(config[agent] || config.proxy)) options.agent = agents[agent];
+    else watchForSilence(options.agent);
     options.path = pathOf(options.path!, config, hop);
     this.#options = Object.assign(options, hop.plan.nodeOptions);
     const sent = (secure ? https : http).request(options, (response) =>
@@ -53,7 +55,7 @@ export class Http1Sender {
     if (!sent || this.hop.answered) return;
     this.hop.unsent = neverConnected(sent.socket);
     this.hop.stale = sent.reusedSocket && classifySocketError(error) === 'dropped';
-    if (!this.hop.stale) return;
+    if (!this.hop.stale) return closeOlderIfSilent(sent.socket);
     // Whatever dropped this connection has most likely dropped the idle ones too.
     const { agent, hostname, port, protocol } = this.#options;
     closeIdle(agent as http.Agent, `${hostname}:${port || (protocol === 'https:' ? 443 : 80)}:`);

@@ -1,11 +1,13 @@
 import type { OutgoingHttpHeaders, RequestOptions } from 'node:http';
 import { type ClientHttp2Stream, constants } from 'node:http2';
 import { isIP } from 'node:net';
-import { Readable } from 'node:stream';
-import { classifySocketError } from '../../../core/src/door';
+import type { Readable } from 'node:stream';
+import { classifySocketError, isTimeout } from '../../../core/src/door';
 import type { AxiosRequest } from '../axios-types';
 import type { AgentSet } from './agents';
+import { isLongSilence } from './dead-connections';
 import { connectionReset, type Hop } from './hop';
+import { Http2Body } from './http2-body';
 import type { Http2Connection, SessionOptions } from './http2-sessions';
 
 /** A server refuses a stream on its headers, long before flow control has let this much through. */
@@ -19,8 +21,9 @@ export class Http2Sender {
   #connection: Http2Connection | undefined;
   #stream: ClientHttp2Stream | undefined;
   #wasReused = false;
-  /** Whether the server has said that its answer is complete. */
-  #isWhole = false;
+  #sentAt = 0;
+  /** How much the connection had received by then. */
+  #bytesRead: number | undefined;
 
   constructor(
     private readonly config: AxiosRequest,
@@ -34,7 +37,7 @@ export class Http2Sender {
     const origin = `${protocol}//${hostname!.includes(':') ? `[${hostname}]` : hostname}:${port}`;
     const connection = this.agents.http2Sessions.get(origin, this.#sessionOptions(options));
     const headers = {
-      ...(options.headers as OutgoingHttpHeaders),
+      ...withAuthority(options.headers as OutgoingHttpHeaders),
       ':method': method,
       ':path': path!,
     };
@@ -42,13 +45,15 @@ export class Http2Sender {
     this.#connection = connection;
     this.#stream = stream;
     this.#wasReused = connection.hasServed;
+    this.#sentAt = performance.now();
+    this.#bytesRead = connection.bytesRead;
     this.hop.made = true;
-    this.#watchEnd(stream);
+    const body = new Http2Body(stream);
     this.#watchUpload(stream);
     stream.once('response', ({ ':status': statusCode, ...received }) => {
       this.hop.answered = true;
       this.hop.plan.upload?.release();
-      respond(Object.assign(this.#bodyOf(stream), { statusCode, headers: received }));
+      respond(Object.assign(body.open(), { statusCode, headers: received }));
     });
     return stream.once('close', () => {
       if (!this.hop.answered && !stream.errored)
@@ -60,9 +65,16 @@ export class Http2Sender {
   explain(error: unknown): void {
     const stream = this.#stream;
     if (!stream || this.hop.answered) return;
-    this.hop.unsent = stream.pending || stream.rstCode === constants.NGHTTP2_REFUSED_STREAM;
-    const wasLost = !this.#connection!.isOpen && classifySocketError(error) === 'dropped';
+    const connection = this.#connection!;
+    this.hop.unsent =
+      stream.pending ||
+      stream.rstCode === constants.NGHTTP2_REFUSED_STREAM ||
+      connection.hasIgnored(stream);
+    const wasLost = !connection.isOpen && classifySocketError(error) === 'dropped';
     this.hop.stale = this.#wasReused && wasLost;
+    // A slow answer is no sign of a dead connection while others arrive on it.
+    const hasWaited = isTimeout(error) || isLongSilence(this.#sentAt);
+    if (hasWaited && connection.bytesRead === this.#bytesRead) connection.retire();
   }
 
   #sessionOptions({ lookup }: RequestOptions): SessionOptions {
@@ -70,19 +82,6 @@ export class Http2Sender {
     const name = String(headers.get('host') ?? '').replace(/:\d+$/, '');
     const isName = name && !name.startsWith('[') && !isIP(name);
     return { ...(isName && { servername: name }), ...http2Options, ...(lookup && { lookup }) };
-  }
-
-  /** Node ends a stream's data in the same way however it closes. Only a whole one ends while open. */
-  #watchEnd(stream: ClientHttp2Stream): void {
-    const push = stream.push.bind(stream);
-    stream.push = (chunk: Buffer | null) => {
-      if (chunk === null && !stream.closed && !stream.destroyed) {
-        this.#isWhole = true;
-        // What is left in the stream would be lost if its connection closed.
-        if (this.hop.answered) stream.resume();
-      }
-      return push(chunk);
-    };
   }
 
   #watchUpload(stream: ClientHttp2Stream): void {
@@ -96,25 +95,12 @@ export class Http2Sender {
       upload.bytesRead > MAX_REFUSABLE_BYTES && upload.release();
     stream.on('drain', releaseIfTaken);
   }
+}
 
-  #bodyOf(stream: ClientHttp2Stream): Readable {
-    const body = new Readable({
-      read: () => stream.resume(),
-      destroy: (error, done) => {
-        if (!this.#isWhole) stream.close();
-        done(error);
-      },
-    });
-    stream.on('data', (chunk: Buffer) => body.push(chunk) || this.#isWhole || stream.pause());
-    stream.once('end', () => this.#isWhole && body.push(null));
-    stream.once('close', () => {
-      if (this.#isWhole && stream.readableEnded) return;
-      body.emit('aborted');
-      body.destroy(connectionReset('aborted'));
-    });
-    // As with Node's own responses, an error that nobody listens for does not end the process.
-    return body.on('error', () => {});
-  }
+/** A `Host` header beside an `:authority` that differs makes a request malformed (RFC 9113, 8.3.1). */
+function withAuthority(headers: OutgoingHttpHeaders): OutgoingHttpHeaders {
+  const renamed = (name: string): string => (name.toLowerCase() === 'host' ? ':authority' : name);
+  return Object.fromEntries(Object.entries(headers).map(([name, value]) => [renamed(name), value]));
 }
 
 /** By this name Node resets the stream as cancelled. */

@@ -8,7 +8,7 @@ import {
 import net, { type Socket } from 'node:net';
 import tls from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
-import type { ConnectWatch } from './connecting';
+import { type ConnectWatch, TCP_KEEP_ALIVE_MS } from './connecting';
 
 /** axios's `http2Options`. */
 export type SessionOptions = SecureClientSessionOptions & { sessionTimeout?: number | null };
@@ -21,6 +21,9 @@ export class Http2Connection {
   /** Whether it has carried an answer. */
   hasServed = false;
   #streams = 0;
+  #isRetired = false;
+  /** The last that the server may have acted on, once it has sent a GOAWAY. */
+  #lastStreamId = Infinity;
   #idleTimer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -31,10 +34,31 @@ export class Http2Connection {
   ) {
     // Each of its streams is told too.
     session.on('error', () => {}).once('close', () => clearTimeout(this.#idleTimer));
+    session.on('goaway', (_, lastStreamId: number) => (this.#lastStreamId = lastStreamId));
   }
 
   get isOpen(): boolean {
     return !this.session.closed && !this.session.destroyed;
+  }
+
+  get takesRequests(): boolean {
+    return this.isOpen && !this.#isRetired;
+  }
+
+  /** Unset once it has been destroyed. */
+  get bytesRead(): number | undefined {
+    return this.session.destroyed ? undefined : this.session.socket?.bytesRead;
+  }
+
+  /** Whether the server has said that it has not acted on `stream`, and never will (RFC 9113, 8.7). */
+  hasIgnored({ id = 0 }: ClientHttp2Stream): boolean {
+    return id > this.#lastStreamId;
+  }
+
+  /** It seems dead, so it ends with its last call. An orderly close would wait for the server. */
+  retire(): void {
+    this.#isRetired = true;
+    if (this.#streams === 0) this.session.destroy();
   }
 
   request(headers: OutgoingHttpHeaders, endStream: boolean): ClientHttp2Stream {
@@ -47,6 +71,7 @@ export class Http2Connection {
   }
 
   #rest(): void {
+    if (this.#isRetired) this.session.destroy();
     if (this.session.destroyed) return;
     const { sessionTimeout = DEFAULT_IDLE_MS } = this.options;
     this.session.unref();
@@ -64,7 +89,8 @@ export class Http2Sessions {
   get(origin: string, options: SessionOptions): Http2Connection {
     for (const connection of this.#byOrigin.get(origin) ?? []) {
       if (this.connects.isTooOld(connection.socket)) connection.session.close();
-      if (connection.isOpen && isDeepStrictEqual(connection.options, options)) return connection;
+      if (connection.takesRequests && isDeepStrictEqual(connection.options, options))
+        return connection;
     }
     return this.#open(origin, options);
   }
@@ -85,6 +111,7 @@ export class Http2Sessions {
       socket = secure
         ? connectSecurely(host, port, options)
         : net.connect({ host, port, ...options });
+      socket.setKeepAlive(true, TCP_KEEP_ALIVE_MS);
       return this.connects.watch(socket, host, port);
     };
     const session = connect(origin, { createConnection, ...options });

@@ -1,7 +1,10 @@
 import type https from 'node:https';
 import { isIP, type Socket } from 'node:net';
 import { type buildConnector, Client, type Dispatcher } from 'undici';
-import { type AgentSet, IDLE_TIMEOUT_MS, TCP_KEEP_ALIVE_MS } from '../hops/agents';
+import { type AgentSet, IDLE_TIMEOUT_MS } from '../hops/agents';
+import { TCP_KEEP_ALIVE_MS } from '../hops/connecting';
+import { isLongSilence } from '../hops/dead-connections';
+import type { Hop } from '../hops/hop';
 
 const CLIENT_OPTIONS: Client.Options = {
   keepAliveTimeout: IDLE_TIMEOUT_MS,
@@ -26,12 +29,17 @@ export interface ConnectionOwner {
   readonly agents: AgentSet;
   keep(connection: Connection): void;
   forget(connection: Connection): void;
-  closeIdle(): void;
+  /** Those that were released at or before `until`. */
+  closeIdle(until: number): void;
 }
 
 /** One of undici's clients and its socket, which undici's own pools do not show. */
 export class Connection {
+  /** A reading of `performance.now()`. */
+  releasedAt = 0;
   readonly #client: Client;
+  /** Whose options it was made with, if it is secure. */
+  #httpsAgent: https.Agent | undefined;
   #socket: Socket | undefined;
   #handler: ResponseHandler | undefined;
   #answers = 0;
@@ -48,6 +56,11 @@ export class Connection {
     return this.#answers > 0;
   }
 
+  /** Whether the app's certificates, or other TLS options, have changed since it was made. */
+  get isOutdated(): boolean {
+    return this.#httpsAgent !== undefined && this.#httpsAgent !== this.owner.agents.httpsAgent;
+  }
+
   /** What has destroyed the socket, if anything. */
   get error(): Error | null | undefined {
     return this.#socket?.errored;
@@ -62,16 +75,19 @@ export class Connection {
   release(): void {
     this.#handler = undefined;
     this.#answers++;
+    this.releasedAt = performance.now();
     if (this.#socket!.destroyed) this.owner.forget(this);
     else if (this.owner.agents.connects.isTooOld(this.#socket)) this.close();
     else this.owner.keep(this);
   }
 
-  /** undici has given up the request and the socket. If that was `stale`, so are likely the idle ones. */
-  abandon(stale: boolean): void {
+  /** undici has given up the request and the socket. What has ended this one may have ended the idle ones. */
+  abandon({ stale, answered }: Hop): void {
     this.#handler = undefined;
     this.owner.forget(this);
-    if (stale) this.owner.closeIdle();
+    if (stale) this.owner.closeIdle(Infinity);
+    else if (!answered && this.isReused && isLongSilence(this.releasedAt))
+      this.owner.closeIdle(this.releasedAt);
   }
 
   close(): void {
@@ -96,6 +112,7 @@ export class Connection {
     // The key under which Node keeps TLS sessions for resumption.
     if (secure) Object.assign(options, { _agentKey: httpsAgent.getName(options) });
     this.#answers = 0;
+    this.#httpsAgent = secure ? httpsAgent : undefined;
     const socket = (secure ? httpsAgent : httpAgent).createConnection(options) as Socket;
     this.#socket = socket;
     const failed = (error: Error): void => done(error, null);

@@ -19,8 +19,12 @@ class Pool implements ConnectionOwner {
   ) {}
 
   take(): Connection {
-    let connection = this.#idle.pop();
-    if (!connection) this.#all.add((connection = new Connection(this.origin, this)));
+    const idle = this.#idle.pop();
+    if (idle && !idle.isOutdated) return idle;
+    // Added first, because a pool that is empty closes.
+    const connection = new Connection(this.origin, this);
+    this.#all.add(connection);
+    idle?.close();
     return connection;
   }
 
@@ -42,8 +46,9 @@ class Pool implements ConnectionOwner {
     if (this.#all.size === 0 && !this.#closed) this.onEmpty();
   }
 
-  closeIdle(): void {
-    for (const connection of [...this.#idle.splice(0), ...this.#resting]) connection.close();
+  closeIdle(until = Infinity): void {
+    for (const connection of [...this.#idle, ...this.#resting])
+      if (connection.releasedAt <= until) connection.close();
   }
 
   /** Calls in flight finish first, which nobody waits for: a streamed one may never end. */

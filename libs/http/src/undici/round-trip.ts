@@ -76,6 +76,7 @@ export class RoundTrip implements ResponseHandler {
     if (status < 200) return;
     const { request, hop } = this;
     const { summary, options } = this.wire;
+    hop.answered = true;
     const headers = responseHeaders(received, this.axios);
     const head = {
       status,
@@ -137,7 +138,7 @@ export class RoundTrip implements ResponseHandler {
     const error = asNodeError(thrown);
     const wasReset = !this.ended && !this.#head && classifySocketError(error) === 'dropped';
     this.hop.stale = wasReset && this.#connection.isReused;
-    this.#connection.abandon(this.hop.stale);
+    this.#connection.abandon(this.hop);
     if (this.ended || (this.#head && !this.#controller)) return;
     const isWithCaller = this.#head && !this.#whole;
     if (isWithCaller || (this.#head && closedEarly(thrown))) this.#cut();

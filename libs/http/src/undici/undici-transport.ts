@@ -20,9 +20,20 @@ import { toWireRequest, type WireRequest } from './wire-request';
 export class UndiciTransport implements Transport {
   readonly #pools = new Pools();
 
-  /** Throws, naming it, if the installed version of undici is not one that is known to be safe. */
+  /** @internal Set if it sends nothing. */
+  readonly warning: string | undefined;
+
+  /**
+   * Throws, naming it, if the installed version of undici is not one that is known to be safe. With
+   * an early undici 7 the module warns instead, and axios's adapter sends the calls.
+   */
   constructor() {
-    checkPeerVersion(UNDICI, version, 'UndiciTransport', 'transport');
+    try {
+      checkPeerVersion(UNDICI, version, 'UndiciTransport', 'transport');
+    } catch (error) {
+      if (!version.startsWith('7.')) throw error;
+      this.warning = `${(error as Error).message}. Until then axios's adapter sends the calls`;
+    }
   }
 
   /** @internal */
@@ -31,7 +42,8 @@ export class UndiciTransport implements Transport {
     hop: Hop,
     context: TransportContext,
   ): Promise<AxiosResponse> | undefined {
-    const wire = hop.plan.nodeOptions ? undefined : toWireRequest(request, hop, context);
+    if (this.warning || hop.plan.nodeOptions) return undefined;
+    const wire = toWireRequest(request, hop, context);
     return wire && this.#send(wire, request, hop, context);
   }
 
