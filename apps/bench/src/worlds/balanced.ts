@@ -43,7 +43,9 @@ export function balanced(build: Package = today, options: today.ClientOptions = 
     const app = await NestFactory.createApplicationContext(root, { logger: false });
     const client = app.get(build.LoadBalancerClient);
     for (const name of names) await client.choose(name);
-    const send = senderOf(app.get(build.LoadBalancerInterceptor).attach(axios.create()));
+    const instance = axios.create();
+    app.get(build.LoadBalancerInterceptor).attach(instance as never);
+    const send = senderOf(instance);
 
     return {
       call(call, end) {
