@@ -2,14 +2,14 @@ import 'reflect-metadata';
 import { writeFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { Logger } from '@nestjs/common';
-import { type LoadBalancerOptions, ServiceRegistration } from 'nestjs-ribbon';
+import { type LoadBalancerOptions, MemoryRegistry, ServiceRegistration } from 'nestjs-ribbon';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { startApp } from '../support/app';
-import { answer, startBackend, startBackends } from '../support/backend';
+import { answer, deadAddress, startBackend, startBackends } from '../support/backend';
 import { startListeningApp } from '../support/listening-app';
 import { writeFile, writeFiles } from '../support/properties';
 import { consulEntry, startConsul } from '../support/stand-ins/consul';
-import { startEureka } from '../support/stand-ins/eureka';
+import { eurekaInstance, startEureka } from '../support/stand-ins/eureka';
 import { startNacos } from '../support/stand-ins/nacos';
 
 const WAIT = { timeout: 20_000, interval: 20 };
@@ -233,6 +233,75 @@ it('calls only the fixed instances that pass their health check', async () => {
   for (let call = 0; call < 4; call++)
     expect((await axios.get('http://users/')).data).toBe(well!.address);
   expect(new Set(sick!.requests.map(({ url }) => url))).toEqual(new Set(['/actuator/health']));
+});
+
+it('registers in Eureka under appname, with the VIP that Spring calls it by', async () => {
+  const { backend, calls } = await startEureka();
+  const keys = {
+    'spring.application.name': 'orders',
+    eureka: { 'client.serviceUrl.defaultZone': backend.address, 'instance.appname': 'shop-orders' },
+  };
+  await startMember({ properties: [keys], springCloud: true, register: true });
+  expect(JSON.parse(calls.find(({ method }) => method === 'POST')!.body).instance).toMatchObject({
+    app: 'SHOP-ORDERS',
+    vipAddress: 'orders',
+    secureVipAddress: 'orders',
+  });
+});
+
+describe('fixed instances beside a registry', () => {
+  const start = async (options: LoadBalancerOptions, keys = {}) => {
+    const fixed = await startBackends(3);
+    const users = fixed.map(({ address }) => ({ uri: `http://${address}` }));
+    const properties = [{ 'spring.cloud.discovery.client.simple.instances': { users }, ...keys }];
+    const app = await startApp({ ...options, springCloud: true, properties });
+    const balancer = await app.client.getLoadBalancer('users');
+    const listed = () => balancer.getAllServers().map(({ id }) => id);
+    return { ...app, listed, fixed: fixed.map(({ address }) => address) };
+  };
+
+  it('are called only while it has none', async () => {
+    const registry = new MemoryRegistry();
+    const { axios, listed, fixed } = await start({ registry });
+    expect(fixed).toContain((await axios.get('http://users/')).data);
+
+    const { address } = await startBackend();
+    registry.setServers('users', address);
+    await vi.waitFor(() => expect(listed()).toEqual([address]), WAIT);
+    registry.setServers('users', []);
+    await vi.waitFor(() => expect(listed()).toEqual(fixed), WAIT);
+  });
+
+  it('are called while it cannot be read at first, with a warning', async () => {
+    const keys = { 'eureka.client.serviceUrl.defaultZone': await deadAddress() };
+    const { listed, fixed, events } = await start({}, keys);
+    expect(listed()).toEqual(fixed);
+    expect(warningsIn(events)).toEqual([expect.stringContaining('its fixed instances are called')]);
+  });
+
+  it.each([
+    [{}, false],
+    [{ 'spring.cloud.discovery.client.simple.order': -1 }, true],
+    [{ 'eureka.client.order': 1 }, true],
+    [{ 'eureka.client.fetch-registry': false }, true],
+  ])("under %j come before Eureka's: %s", async (keys, areFirst) => {
+    const { backend, add } = await startEureka();
+    add(eurekaInstance(1, { app: 'USERS', hostName: '127.0.0.1' }));
+    const eureka = { 'eureka.client.serviceUrl.defaultZone': backend.address };
+    const { listed, fixed } = await start({}, { ...eureka, ...keys });
+    expect(listed()).toEqual(areFirst ? fixed : ['127.0.0.1:1']);
+  });
+});
+
+it('a server list that lacks its registry is refused by file and line, with the key to set', async () => {
+  const file = writeFile(
+    'a.properties',
+    `eureka.serviceUrl.default=http://127.0.0.1:1/eureka/v2/
+     users.ribbon.NIWSServerListClassName=com.netflix.niws.loadbalancer.DiscoveryEnabledNIWSServerList`,
+  );
+  await expect(startApp({ properties: [file] })).rejects.toThrow(
+    /NIWSServerListClassName \(.*a\.properties:2\): needs a "registry".*ribbon\.registry.*defaultZone/,
+  );
 });
 
 describe('ribbon.passthrough', () => {

@@ -10,9 +10,9 @@ let compiled: Promise<unknown> | undefined;
 const compile = () => (compiled ??= node('tools/compile.mjs'));
 
 /** Runs an ES module on the compiled package. Resolves to what it printed if its exit code is 0. */
-export async function runScript(source: string) {
+export async function runScript(source: string, ...flags: string[]) {
   await compile();
-  return (await node('--input-type=module', '--eval', source)).stdout.trim();
+  return (await node(...flags, '--input-type=module', '--eval', source)).stdout.trim();
 }
 
 /** Starts app-process.cjs on the compiled package, and waits until it has said all of `readyOn`. */

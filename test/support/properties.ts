@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { LoadBalancerConfigError } from '../../libs/base/src/validation/config-error';
+import { type ConfigLayer, SERVERS_KEY } from '../../libs/config/src/options/client-config';
 import type { PropertyLayer } from '../../libs/config/src/properties/property-layer';
 import {
   type PropertySource,
@@ -64,7 +65,7 @@ export function readAsSpring(sources: PropertySource[], reading: ReadingOptions 
 }
 
 function settingsIn(layer: PropertyLayer): Record<string, any> {
-  const shown = ({ listOfServers, ...rest } = layer.defaults) => ({
+  const shown = ({ listOfServers, [SERVERS_KEY]: _, ...rest }: ConfigLayer = layer.defaults) => ({
     ...rest,
     listOfServers:
       listOfServers &&

@@ -1,7 +1,8 @@
-import { onAbort } from '../../base/src/door';
+import { messageOf, onAbort } from '../../base/src/door';
 import {
   checkClientName,
   createServer,
+  createServers,
   describe,
   PART,
   type PartContext,
@@ -15,7 +16,10 @@ import type { Registry } from './registry';
 
 /** What the parts that read a registry need, on top of what all parts get. */
 export interface RegistryPartContext extends PartContext {
-  readonly config: PartContext['config'] & { readonly serviceId: string };
+  readonly config: PartContext['config'] & {
+    readonly serviceId: string;
+    readonly fallbackServers?: string | readonly ServerSpec[];
+  };
   /** Gives the service's registry, which is then closed with the app. */
   readonly useRegistry: () => Registry;
   /** The service's name as a call last spelt it, if that was with capitals. */
@@ -37,6 +41,7 @@ export class RegistryServerList implements ServerList {
     const { config, warn, useRegistry, calledAs } = context as RegistryPartContext;
     const list = new RegistryServerList(useRegistry(), config.serviceId, warn);
     list.#calledAs = calledAs;
+    list.#fallback = config.fallbackServers ? createServers(config.fallbackServers) : undefined;
     return list;
   });
   readonly description: string;
@@ -45,6 +50,8 @@ export class RegistryServerList implements ServerList {
   /** @internal Told when `name` has changed. */
   onRespelt: (() => void) | undefined;
   #calledAs: (() => string | undefined) | undefined;
+  /** Spring's fixed instances, which count while the registry lists none. */
+  #fallback: readonly ServerSpec[] | undefined;
   #pushed: Listing | undefined;
   #last: Listing | undefined;
   #overtakeRead: ((listing: Listing) => void) | undefined;
@@ -71,11 +78,15 @@ export class RegistryServerList implements ServerList {
   async getServers(signal: AbortSignal): Promise<readonly ServerSpec[]> {
     const pushed = this.#pushed;
     this.#pushed = undefined;
-    const listing = pushed ?? (await this.#readUnlessOvertaken(signal));
+    const listing =
+      pushed ??
+      (await this.#readUnlessOvertaken(signal).catch((error: unknown) =>
+        this.#unread(error, signal),
+      ));
     this.#last = listing;
     // What is no list at all is for the caller to refuse.
     if (listing.servers?.length > 0) this.#calledAs = undefined;
-    return listing.servers;
+    return this.#fallback && listing.servers?.length === 0 ? this.#fallback : listing.servers;
   }
 
   /** @internal Sets what the next read returns. `undefined` makes it ask the registry. */
@@ -93,7 +104,17 @@ export class RegistryServerList implements ServerList {
     const { withdrawn = [], witnessed = [] } = this.#last ?? {};
     // Without its record of deletions, a registry is merely believed later.
     const deleted = (await this.registry.deletedIds?.(inBackground(signal)).catch(() => [])) ?? [];
-    return new Set([...withdrawn, ...witnessed.flatMap(idOf), ...deleted]);
+    const gone = [...witnessed, ...(this.#fallback ?? [])];
+    return new Set([...withdrawn, ...gone.flatMap(idOf), ...deleted]);
+  }
+
+  /** Only a first read that fails turns to the fallback. After a later one, the last list stays. */
+  #unread(error: unknown, signal: AbortSignal): Listing {
+    if (!this.#fallback || this.#last || signal.aborted) throw error;
+    this.warn(
+      `${this.description} could not be read, so its fixed instances are called: ${messageOf(error)}`,
+    );
+    return { servers: [], withdrawn: new Set() };
   }
 
   /** Names ignore letter case here, but not in every registry. The first with servers stays. */

@@ -80,6 +80,8 @@ export interface Instance {
   readonly service: string;
   /** Unique within the service. `A-Z a-z 0-9 . _ : -` only. */
   readonly id: string;
+  /** The name by which Eureka's Java clients look it up. Default: `service`. */
+  readonly vipAddress?: string;
   /** Where callers reach it, with its zone, weight and metadata. */
   readonly server: Server;
 }

@@ -37,7 +37,6 @@ describe('without springCloud', () => {
 
   it.each([
     ['eureka.server.enable-self-preservation', 'false'],
-    ['spring.cloud.nacos.config.server-addr', 'a:8848'],
     ['spring.cloud.gateway.routes[0].uri', 'lb://users'],
     ['feign.client.config.default.loggerLevel', 'full'],
     ['EUREKA_URL', 'http://a:8761/eureka'],

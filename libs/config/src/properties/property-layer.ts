@@ -33,4 +33,5 @@ export type Registration = { readonly record: OwnRecord } | { readonly off: stri
 
 export interface OwnRecord extends Partial<Omit<Server, 'status'>> {
   readonly service: string;
+  readonly vipAddress?: string;
 }

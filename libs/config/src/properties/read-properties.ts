@@ -2,10 +2,11 @@ import { type Fields, kind } from '../../../base/src/door';
 import { APP_OPTIONS, PASSTHROUGH } from '../options/app-options';
 import { clientEntries } from '../options/client-options';
 import { RegistryPool } from '../registries/registry-pool';
+import { squash } from '../spelling';
 import type { Assignment } from './layer/assignment';
 import { buildLayer } from './layer/build-layer';
 import { interpret } from './layer/interpret';
-import { nameOf, type Warn } from './property';
+import { type Document, type Faults, nameOf, refuse, type Warn } from './property';
 import type { PropertyLayer } from './property-layer';
 import type { Host } from './sources/built-in-values';
 import { Files } from './sources/files';
@@ -30,6 +31,7 @@ export interface ReadingOptions {
 
 const ANY_HOST: Host = { random: Math.random, address: () => '127.0.0.1' };
 const MAX_NAMED = 5;
+const UNHEARD: Faults = { warn: () => {}, reject: () => {} };
 
 /**
  * Reads and checks `sources`, of which a later one wins. `ownNames` are the names that the app has
@@ -43,14 +45,18 @@ export function readProperties(
   const { springCloud = false, host = ANY_HOST, registries = new RegistryPool() } = reading;
   const warnings = new Set<string>();
   const warn: Warn = (property, problem) => warnings.add(`${nameOf(property)} ${problem}`);
+  const ignore: Warn = (property, problem) => warn(property, `is ignored: ${problem}`);
+  const faults: Faults = { warn, reject: springCloud ? ignore : refuse };
   const client = clientEntries(ownNames);
   const fields = { ...client, ...APP_OPTIONS, passthrough: PASSTHROUGH };
   const options: Fields = { kind: 'group', fields };
 
-  const files = new Files(warn, reading.texts);
-  const loaded = loadSources(sources, springCloud, { files, host, warn });
+  const files = new Files(faults, reading.texts);
+  const loaded = loadSources(sources, springCloud, { files, host, faults });
   // Whether Spring's keys choose the registry depends on ours, which are then read again with them.
-  let assignments = interpret(loaded, options, springCloud ? () => {} : warn);
+  let assignments = springCloud
+    ? interpret({ ...loaded, documents: loaded.documents.map(aboutRegistry) }, options, UNHEARD)
+    : interpret(loaded, options, faults);
   const last = lastOnRegistry(assignments);
   const url = typeof last?.value === 'string' ? last : undefined;
 
@@ -58,7 +64,7 @@ export function readProperties(
   if (springCloud) {
     const rival = url ? nameOf(url.property) : reading.hasRegistry ? "the app's code" : undefined;
     spring = readSpringCloud(loaded, options, rival, registries, warn);
-    assignments = interpret({ ...loaded, documents: spring.documents }, options, warn);
+    assignments = interpret({ ...loaded, documents: spring.documents }, options, faults);
   } else {
     for (const warning of withoutTheSwitch(loaded)) warnings.add(warning);
   }
@@ -67,7 +73,7 @@ export function readProperties(
     assignments,
     options,
     kind.group(client),
-    warn,
+    faults,
     spring?.registryByService,
   );
   const { registry, ...defaults } = layer.defaults;
@@ -87,6 +93,10 @@ export function readProperties(
     registration: registration || undefined,
     warnings: [...warnings],
   };
+}
+
+function aboutRegistry(document: Document): Document {
+  return document.filter(({ key }) => /ribbon(registry|eurekaenabled)$/.test(squash(key)));
 }
 
 /** What counts of `ribbon.registry`: a URL, or false. */

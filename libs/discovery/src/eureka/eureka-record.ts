@@ -60,7 +60,7 @@ export function eurekaFormat({
 
 /** What Eureka is sent to register an instance. */
 export function eurekaRecord(
-  { service, id, server }: Instance,
+  { service, id, server, vipAddress = service }: Instance,
   lease: { readonly ttlMs: number; readonly renewIntervalMs: number; readonly version: number },
 ): object {
   const { host, port, secure = false } = server;
@@ -72,8 +72,8 @@ export function eurekaRecord(
     ipAddr: host,
     status: statusOf(server),
     // Spring finds a service by these, not by `app`.
-    vipAddress: service,
-    secureVipAddress: service,
+    vipAddress,
+    secureVipAddress: vipAddress,
     port: { $: port, '@enabled': String(!secure) },
     securePort: { $: secure ? port : 443, '@enabled': String(secure) },
     dataCenterInfo: {

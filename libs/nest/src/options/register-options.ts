@@ -12,6 +12,8 @@ export const REGISTER_OPTIONS = {
   service: required(serviceName),
   /** The exact name to register under. Default: `service` in lower case. */
   serviceId: serviceName,
+  /** In Eureka, the name by which Spring's callers look this app up. Default: `serviceId`. */
+  vipAddress: kind.text,
   /** This instance's name. Default: made of service, host and port. */
   id: kind.matching(/^(?!\.+$)[\w.:-]{1,253}$/, '1 to 253 of A-Z a-z 0-9 . _ : -'),
   /** Default: the address the app listens on, or this machine's first outward one. */

@@ -148,6 +148,7 @@ export class ServiceRegistration {
       service,
       id: options.id ?? `${service}-${server.host}-${server.port}`,
       server,
+      ...(options.vipAddress && { vipAddress: options.vipAddress }),
     };
     this.#join();
   }

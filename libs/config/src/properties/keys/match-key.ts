@@ -21,8 +21,13 @@ export const findClientKey = finderIn(CLIENT_KEYS);
 
 const ABSOLUTE_PATTERNS = Object.entries(ABSOLUTE_KEYS).map(([pattern, ribbonKey]) => {
   const [start = '', end = ''] = pattern.split('.<service>.');
-  return { findStart: finderIn({ [start]: ribbonKey }), end: squash(end) };
+  return { start: squash(start), findStart: finderIn({ [start]: ribbonKey }), end: squash(end) };
 });
+
+/** Most keys of a file are other libraries'. This spares them the search, which is slow. */
+const MAY_BE_OURS = new RegExp(
+  ['ribbon', ...new Set(ABSOLUTE_PATTERNS.map(({ start }) => `^${start}`))].join('|'),
+);
 
 /** The most words of a service's name, and of what follows it in an absolute key. */
 const MAX_NAME_WORDS = 128;
@@ -32,6 +37,7 @@ const MAX_END_WORDS = 8;
 export function meaningOf(property: Property, options: Fields): Meaning | undefined {
   const { key, means } = property;
   if (!means) {
+    if (!MAY_BE_OURS.test(squash(key).replace(/[[\]]/g, ''))) return undefined;
     const meaning = isUnrelated(property) ? undefined : matchKey(key, options);
     return meaning?.service && isUnderOtherHeading(property) ? undefined : meaning;
   }
@@ -53,7 +59,9 @@ export function namespacesIn(words: readonly string[]): number[] {
 }
 
 function matchAbsolute(words: readonly string[], options: Fields): Match | undefined {
-  for (const { findStart, end } of ABSOLUTE_PATTERNS) {
+  const spelt = squash(words.join(''));
+  for (const { start, findStart, end } of ABSOLUTE_PATTERNS) {
+    if (!spelt.startsWith(start)) continue;
     const { entry, rest = [] } = findStart(words) ?? {};
     if (!entry) continue;
     if (!end && rest.length === 0) return [meaningOfRow(entry, [], options), []];

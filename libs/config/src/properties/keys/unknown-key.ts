@@ -1,7 +1,7 @@
 import { distance } from 'fastest-levenshtein';
 import type { Fields } from '../../../../base/src/door';
 import { finderIn, isIndex, isVariable, squash, wordsOf } from '../../spelling';
-import { type Property, refuse, type Warn } from '../property';
+import type { Faults, Property } from '../property';
 import { isUnderOtherHeading, isUnrelated } from './foreign-keys';
 import { findClientKey, namespacesIn } from './match-key';
 import { namesIn } from './option-path';
@@ -9,6 +9,9 @@ import { ABSOLUTE_KEYS, CLIENT_KEYS, RESERVED_PREFIXES } from './ribbon-keys';
 
 /** A name is as near with its unit as without. */
 const UNIT = /(ms|millis|seconds)$/;
+
+/** A hint takes a third of a millisecond, and nobody reads more of them than this. */
+const MAX_HINTS = 500;
 
 interface Near {
   readonly name: string;
@@ -18,18 +21,23 @@ interface Near {
 const findReserved = finderIn(Object.fromEntries(RESERVED_PREFIXES.map((it) => [it, true])));
 
 /** Returns what deals with a key that `meaningOf` does not know: refuses, warns or lets it be. */
-export function unknownKeyHandler(options: Fields, warn: Warn): (property: Property) => void {
+export function unknownKeyHandler(
+  options: Fields,
+  { warn, reject }: Faults,
+): (property: Property) => void {
   const clientKeys = [...Object.keys(CLIENT_KEYS), ...namesIn(options)];
   const findKey = finderIn(Object.fromEntries(clientKeys.map((name) => [name, true])));
   const headings = new Set(clientKeys.map((name) => squash(name.split('.')[0]!)));
 
+  let reported = 0;
+
   const report = (property: Property, written: string, valid: readonly string[]): void => {
-    const near = nearest(written, valid);
+    const near = ++reported > MAX_HINTS ? undefined : nearest(written, valid);
     const problem = `unknown key${near ? `. Did you mean "${near.name}"?` : ''}`;
     // Spring starts on any key, and RIBBON_ROLE may be anyone's. Only a slip is surely meant for us.
     const slips = near && near.name.length >= 10 ? 2 : isVariable(property.key) ? -1 : 1;
-    if (near && near.edits <= slips && !CLIENT_KEYS[near.name]?.warning) refuse(property, problem);
-    warn(property, `is ignored: ${problem}`);
+    if (near && near.edits <= slips && !CLIENT_KEYS[near.name]?.warning) reject(property, problem);
+    else warn(property, `is ignored: ${problem}`);
   };
 
   const underRibbon = (property: Property, tail: string[], isGlobal: boolean): void => {
@@ -37,9 +45,8 @@ export function unknownKeyHandler(options: Fields, warn: Warn): (property: Prope
     if (property.value === '' && headings.has(squash(written))) return;
     const key = isGlobal && !isVariable(property.key) ? findClientKey(tail.slice(1)) : undefined;
     if (key && !key.entry.warning && !headings.has(squash(tail[0]!))) {
-      refuse(property, `unknown key. Did you mean "${tail[0]!}.ribbon.${key.name}"?`);
-    }
-    report(property, written, clientKeys);
+      reject(property, `unknown key. Did you mean "${tail[0]!}.ribbon.${key.name}"?`);
+    } else report(property, written, clientKeys);
   };
 
   return (property) => {
@@ -63,7 +70,7 @@ export function unknownKeyHandler(options: Fields, warn: Warn): (property: Prope
       // YAML reads `ReadTimeout:500` under `ribbon:` as one text.
       const [, name] = (typeof value === 'string' && /^([\w.-]+)[:=\uFF1A]/.exec(value)) || [];
       const isKey = name && !isVariable(key) && findKey([name]);
-      if (isKey) refuse(property, 'expected keys under it. Write "key: value", with the space');
+      if (isKey) reject(property, 'expected keys under it. Write "key: value", with the space');
     } else if (isUnderOtherHeading(property)) {
       const isOurs = findKey(words.slice(at + 1));
       if (isOurs)

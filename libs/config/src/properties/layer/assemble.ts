@@ -1,8 +1,8 @@
 import { type Fields, type Form, kind } from '../../../../base/src/door';
 import { createServer, type ServerSpec } from '../../../../core/src/door';
 import { formOf } from '../keys/option-path';
-import { nameOf, refuse, type Warn } from '../property';
-import { type Assignment, groupBy, optionOf, refuseValue } from './assignment';
+import { groupBy, nameOf, refuse, type Warn } from '../property';
+import { type Assignment, optionOf, refuseValue } from './assignment';
 
 /** Builds the options that `assignments` spell out. A later document wins, key by key. */
 export function assemble(

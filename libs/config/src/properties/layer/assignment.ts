@@ -2,6 +2,9 @@ import { messageOf } from '../../../../base/src/door';
 import type { RibbonKey } from '../keys/ribbon-keys';
 import { type Property, refuse } from '../property';
 
+/** No default can stand in for these, as calls would go to other servers or in the clear. */
+const NEEDED = ['listOfServers', 'serverList', 'serviceId', 'registry', 'secure'];
+
 /** One value for one option, or for a field or item within it. */
 export interface Assignment {
   readonly path: readonly string[];
@@ -29,20 +32,21 @@ export function inherited(assignment: Assignment): Assignment {
   return { ...assignment, rank: assignment.rank - Number.MAX_SAFE_INTEGER };
 }
 
-/** Refuses a property's value. What a placeholder brought in may be a secret, so it is not shown. */
-export function refuseValue(property: Property, cause: unknown): never {
-  const problem = messageOf(cause);
-  if (typeof property.value !== 'string' || !property.value.includes('${'))
-    refuse(property, problem);
+/** Words a fault in a value. What a placeholder brought in may be a secret, so it is not shown. */
+export function problemWith({ value }: Property, cause: unknown): string {
+  if (typeof value !== 'string' || !value.includes('${')) return messageOf(cause);
   const shown = /(^|got )("(?:[^"\\]|\\.)*"|[\d.e+-]+$)/;
-  return refuse(property, problem.replace(shown, "$1the placeholder's value"));
+  return messageOf(cause).replace(shown, "$1the placeholder's value");
 }
 
-export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): Map<string, T[]> {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
-  }
-  return groups;
+export function refuseValue(property: Property, cause: unknown): never {
+  return refuse(property, problemWith(property, cause));
+}
+
+/** Whether a key is Spring's or Ribbon's, and tunes calls without saying who gets them. */
+export function isDispensable({
+  path,
+  ribbonKey,
+}: Pick<Assignment, 'path' | 'ribbonKey'>): boolean {
+  return ribbonKey !== undefined && !NEEDED.includes(path[0]!);
 }

@@ -5,18 +5,19 @@ import {
   validate,
 } from '../../../../base/src/door';
 import type { Registry } from '../../../../discovery/src/door';
+import { type ConfigLayer, SERVERS_KEY } from '../../options/client-config';
 import type { ClientOptions } from '../../options/client-options';
 import { isIndex, isVariable, squash } from '../../spelling';
-import type { Warn } from '../property';
+import { type Faults, groupBy, nameOf, refuse } from '../property';
 import type { PropertyLayer } from '../property-layer';
 import { assemble } from './assemble';
-import { type Assignment, groupBy, inherited, isWithin, refuseValue } from './assignment';
+import { type Assignment, inherited, isDispensable, isWithin, problemWith } from './assignment';
 import { obeySwitches } from './switches';
 import { warnOfUnusedTuning } from './unused-tuning';
 
 const SINGLE_PARTS = ['rule', 'ping', 'updater'];
 
-interface Assembled extends ClientOptions {
+interface Assembled extends ConfigLayer {
   readonly zone?: string;
   readonly passthrough?: readonly string[];
   readonly eagerLoad?: false | { readonly clients?: readonly string[] };
@@ -36,13 +37,14 @@ export function buildLayer(
   assignments: readonly Assignment[],
   options: Fields,
   schema: Schema<ClientOptions>,
-  warn: Warn,
+  faults: Faults,
   registries: ReadonlyMap<string, Registry> = new Map(),
 ): Omit<PropertyLayer, 'warnings'> {
+  const { warn } = faults;
   const forAll = assignments.filter(({ service }) => service === undefined);
   const switches = obeySwitches(forAll);
 
-  const shared = checked(switches.forAll, options, schema, warn);
+  const shared = checked(switches.forAll, options, schema, faults);
   const { zone, eagerLoad, passthrough, ...defaults } = shared;
 
   const parts = forAll.filter(({ path }) => SINGLE_PARTS.includes(path[0]!));
@@ -50,7 +52,7 @@ export function buildLayer(
   const relaxed = new Map<string, ClientOptions>();
   for (const [name, { own, isRelaxed }] of byService(assignments)) {
     const counted = [...partsToRefine(own, parts), ...switches.forOne(own)];
-    const given = checked(counted, options, schema, warn);
+    const given = checked(counted, options, schema, faults);
     warnOfUnusedTuning(counted, [defaults, given], warn);
     named.set(name, given);
     if (isRelaxed) relaxed.set(squash(name), given);
@@ -93,6 +95,14 @@ function partsToRefine(own: readonly Assignment[], forAll: readonly Assignment[]
     .map(inherited);
 }
 
+/** Whether there is a registry is known only once the options in code are merged with these. */
+function serversKeyIn(from: readonly Assignment[]): Pick<ConfigLayer, typeof SERVERS_KEY> {
+  const part = from.findLast(({ path }) => path[0] === 'serverList');
+  const list = from.findLast(({ path }) => path[0] === 'listOfServers');
+  if (part) return { [SERVERS_KEY]: { name: nameOf(part.property) } };
+  return list?.property.means?.isFallback ? { [SERVERS_KEY]: { isFallback: true } } : {};
+}
+
 /**
  * Assembles and validates as for options in code, but lays a fault to the key that it came from.
  * A key of Spring's whose value is out of our range is left out, as Spring starts on it.
@@ -101,26 +111,30 @@ function checked(
   from: readonly Assignment[],
   options: Fields,
   schema: Schema<ClientOptions>,
-  warn: Warn,
+  faults: Faults,
 ): Assembled {
+  const { warn, reject } = faults;
   const { zone, eagerLoad, passthrough, ...given } = assemble(options, from, warn) as Assembled;
   try {
     const forApp = Object.entries({ zone, eagerLoad, passthrough });
     const own = Object.fromEntries(forApp.filter(([, value]) => value !== undefined));
-    return { ...validate(schema, given, ''), ...own };
+    return { ...validate(schema, given, ''), ...own, ...serversKeyIn(from) };
   } catch (error) {
     if (!(error instanceof LoadBalancerConfigError)) throw error;
     const path = error.path.split('.');
     for (let length = path.length; length > 0; length--) {
       const option = path.slice(0, length).join('.');
-      const culprit = from.findLast((assignment) => isWithin(assignment, option))?.property;
-      if (!culprit) continue;
-      if (!culprit.means || path.some(isIndex)) {
-        refuseValue(culprit, option === error.path ? error.problem : error);
-      }
-      warn(culprit, `has no effect: ${error.problem.replace(/, got .*/, '')}`);
+      const faulty = from.findLast((assignment) => isWithin(assignment, option));
+      if (!faulty) continue;
+      const culprit = faulty.property;
+      const problem = problemWith(culprit, option === error.path ? error.problem : error);
+      // A list cannot do without one of its items.
+      const isItem = path.some(isIndex) && culprit.key.endsWith(']');
+      if (isItem || !isDispensable(faulty)) refuse(culprit, problem);
+      if (culprit.means) warn(culprit, `has no effect: ${error.problem.replace(/, got .*/, '')}`);
+      else reject(culprit, problem);
       const others = from.filter(({ property }) => property !== culprit);
-      return checked(others, options, schema, warn);
+      return checked(others, options, schema, faults);
     }
     throw error;
   }

@@ -12,17 +12,17 @@ import { checkClientName } from '../../../../core/src/door';
 import { ignore, NoEffect } from '../../no-effect';
 import { APP_OPTIONS } from '../../options/app-options';
 import { isRegistryUrl } from '../../registries/registry-url';
-import { isIndex, isVariable } from '../../spelling';
+import { isIndex, isVariable, squash, wordsOf } from '../../spelling';
 import { warnIfMisindented } from '../keys/foreign-keys';
 import { type Meaning, meaningOf } from '../keys/match-key';
 import { formOf, type Target, targetOf } from '../keys/option-path';
 import { CLIENT_KEYS, type RibbonKey } from '../keys/ribbon-keys';
 import { unknownKeyHandler } from '../keys/unknown-key';
-import { nameOf, type Property, refuse, type Warn } from '../property';
+import { type Document, type Faults, nameOf, type Property, refuse, type Warn } from '../property';
 import type { Loaded } from '../sources/load-sources';
-import { unfilledToken } from '../sources/maven-token';
+import { standInFor, withOverride } from '../sources/stand-ins';
 import { NOT_UTF_8 } from '../sources/read-text';
-import { type Assignment, refuseValue } from './assignment';
+import { type Assignment, isDispensable, problemWith } from './assignment';
 
 /** Aliases and placeholders can repeat a long list under many keys. */
 const MAX_VALUES = 200_000;
@@ -38,9 +38,11 @@ type Value = Pick<Assignment, 'path' | 'value'>;
 export function interpret(
   { documents, textOf }: Loaded,
   options: Fields,
-  warn: Warn,
+  faults: Faults,
 ): Assignment[] {
-  const handleUnknown = unknownKeyHandler(options, warn);
+  const { warn, reject } = faults;
+  const handleUnknown = unknownKeyHandler(options, faults);
+  const isOverridden = overriddenAmong(documents);
   let count = 0;
   return documents.flatMap((document, rank) => {
     const byOption = new Map<string, Assignment[]>();
@@ -53,7 +55,16 @@ export function interpret(
 
       const { service, ribbonKey } = meaning;
       for (const target of meaning.targets) {
-        const values = readValues(property, textOf, meaning, target, warn);
+        let values: Value[] = [];
+        try {
+          values = readValues(property, textOf, meaning, target, warn);
+        } catch (error) {
+          const problem =
+            error instanceof LoadBalancerConfigError ? error.problem : problemWith(property, error);
+          if (error instanceof NoEffect) warn(property, `has no effect: ${error.message}`);
+          else if (!isOverridden(property, rank))
+            (isDispensable({ ...target, ribbonKey }) ? reject : refuse)(property, problem);
+        }
         count += values.length;
         if (count > MAX_VALUES)
           refuse(property, `is over the limit of ${MAX_VALUES} values in all`);
@@ -65,12 +76,31 @@ export function interpret(
         const isItem = target.path.some(isIndex);
         byOption.set(
           option,
-          isItem ? [...earlier.slice(0, 1), ...added] : settle(earlier, added, warn),
+          isItem ? [...earlier.slice(0, 1), ...added] : settle(earlier, added, faults),
         );
       }
     }
     return [...byOption.values()].flat();
   });
+}
+
+/** Whether a later document sets the same key or list, so that a fault in this one does no harm. */
+function overriddenAmong(documents: readonly Document[]): (it: Property, rank: number) => boolean {
+  const nameFor = ({ key }: Property): string =>
+    squash(
+      wordsOf(key)
+        .join('.')
+        .replace(/\.\d+(\.|$).*/, ''),
+    );
+  let ranks: Map<string, number> | undefined;
+  return (property, rank) => {
+    ranks ??= new Map(
+      documents.flatMap((document, at) =>
+        document.filter(({ value }) => value !== '').map((it) => [nameFor(it), at] as const),
+      ),
+    );
+    return (ranks.get(nameFor(property)) ?? rank) > rank;
+  };
 }
 
 function hasEffect(
@@ -92,21 +122,14 @@ function readValues(
   target: Target,
   warn: Warn,
 ): Value[] {
-  try {
-    if (service) checkClientName(service);
-    const text = unquote(property.means?.text ?? textOf(property));
-    checkText(text, property, target, warn);
-    if (ribbonKey && text === '' && target.form.kind !== 'list') ignore('it has no value');
-    if (ribbonKey?.isRisky && asBoolean(text)) warnIfRibbonIgnores(property, ribbonKey, warn);
-    return ribbonKey?.read
-      ? [{ path: target.path, value: ribbonKey.read(text) }]
-      : read(target, text);
-  } catch (error) {
-    if (error instanceof LoadBalancerConfigError) throw error;
-    if (!(error instanceof NoEffect)) refuseValue(property, error);
-    warn(property, `has no effect: ${error.message}`);
-    return [];
-  }
+  if (service) checkClientName(service);
+  const text = unquote(property.means?.text ?? textOf(property));
+  checkText(text, property, target, warn);
+  if (ribbonKey && text === '' && target.form.kind !== 'list') ignore('it has no value');
+  if (ribbonKey?.isRisky && asBoolean(text)) warnIfRibbonIgnores(property, ribbonKey, warn);
+  return ribbonKey?.read
+    ? [{ path: target.path, value: ribbonKey.read(text) }]
+    : read(target, text);
 }
 
 function checkText(text: string, property: Property, { path }: Target, warn: Warn): void {
@@ -116,10 +139,10 @@ function checkText(text: string, property: Property, { path }: Target, warn: War
   if (mayBeForeign && asBoolean(text) === undefined && !isRegistryUrl(text)) {
     ignore('it is not the URL of a service registry, such as consul://host:8500');
   }
-  const token = unfilledToken(text);
-  const isFreeText = path.some((word) => FREE_TEXT.includes(word));
-  if (token && !isFreeText) fail(token);
-  if (token) warn(property, token);
+  const standIn = standInFor(text);
+  if (!standIn) return;
+  if (path.some((word) => FREE_TEXT.includes(word))) warn(property, standIn);
+  else fail(withOverride(standIn, property));
 }
 
 /** A Java service that shares the file would not do what this app then does. */
@@ -160,7 +183,11 @@ function read({ path, form }: Target, text: string): Value[] {
 }
 
 /** Decides between two values that one document gives to the same option. */
-function settle(earlier: Assignment[], later: Assignment[], warn: Warn): Assignment[] {
+function settle(
+  earlier: Assignment[],
+  later: Assignment[],
+  { warn, reject }: Faults,
+): Assignment[] {
   if (earlier[0]?.value === undefined) return later;
   const [before, after] = [earlier[0].property, later[0]!.property];
   const valuesOf = (assignments: Assignment[]): unknown[] => assignments.map(({ value }) => value);
@@ -177,7 +204,8 @@ function settle(earlier: Assignment[], later: Assignment[], warn: Warn): Assignm
       );
       return kept;
     }
-    refuse(after, `sets the same option as ${nameOf(before)}, to another value. Keep one of them.`);
+    reject(after, `sets the same option as ${nameOf(before)}, to another value. Keep one of them.`);
+    return earlier;
   }
   warn(before, `has no effect: it is set again at ${after.origin}`);
   return later;

@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
 import { extname, resolve } from 'node:path';
 import { LoadBalancerConfigError } from '../../../../base/src/door';
-import type { Document, Warn } from '../property';
+import type { Document, Faults, Warn } from '../property';
 import { parseJavaProperties } from './java-properties';
 import { parseJson } from './json';
 import { readText } from './read-text';
 import { parseYaml } from './yaml';
 
 /** Each loads its library when it is first used, so an app without files pays nothing for them. */
-const PARSERS = new Map([
+const PARSERS = new Map<string, (text: string, file: string, reject: Warn) => Document[]>([
   ['.yml', parseYaml],
   ['.yaml', parseYaml],
   ['.properties', parseJavaProperties],
@@ -21,7 +21,7 @@ export class Files {
 
   /** `texts` gets the text of each file that is read, and nothing for one looked for in vain. */
   constructor(
-    private readonly warn: Warn,
+    private readonly faults: Faults,
     private readonly texts = new Map<string, string | undefined>(),
   ) {}
 
@@ -46,7 +46,7 @@ export class Files {
     this.texts.set(file, undefined);
     const text = readText(file);
     this.texts.set(file, text);
-    const documents = parse(text, file).filter((document) => !this.#isManifest(document));
+    const documents = parse(text, file, this.faults.reject).filter((it) => !this.#isManifest(it));
     this.#parsed.set(resolve(file), documents);
     return documents;
   }
@@ -55,7 +55,7 @@ export class Files {
     const kind = document.find(({ key, value }) => key === 'kind' && value === 'ConfigMap');
     if (!kind || !document.some(({ key }) => key === 'apiVersion')) return false;
     const cure = 'Mount the ConfigMap, and list the file that it holds.';
-    this.warn(kind, `marks a Kubernetes ConfigMap manifest, which is not read. ${cure}`);
+    this.faults.warn(kind, `marks a Kubernetes ConfigMap manifest, which is not read. ${cure}`);
     return true;
   }
 }

@@ -19,12 +19,16 @@ export interface Tree<Node> {
 /** Counts the work done on one source, and throws when there has been too much. */
 export type Spend = (characters: number) => void;
 
-const MAX_DEPTH = 100;
+export const MAX_DEPTH = 100;
 const BASE_ALLOWANCE = 2 * 1024 * 1024;
 /** Enough for the densest file without aliases. */
 const ALLOWANCE_PER_CHARACTER = 32;
 /** Charged for each step, so that a flood of short keys runs out as well. */
 const STEP_COST = 32;
+
+export function refuseDepth(origin: string): never {
+  throw new LoadBalancerConfigError(origin, `is nested more than ${MAX_DEPTH} levels deep`);
+}
 
 /** A few aliases or shared objects can stand for billions of keys. `length` is of the source. */
 export function allowanceFor(source: string, length: number): Spend {
@@ -46,9 +50,7 @@ export function flatten<Node>(root: Node, tree: Tree<Node>, spend: Spend): Prope
       typeof name === 'number' ? `${parent}[${name}]` : parent ? `${parent}.${name}` : name;
     spend(key.length);
     if (ancestors.has(node)) return;
-    if (ancestors.size > MAX_DEPTH) {
-      throw new LoadBalancerConfigError(origin, `is nested more than ${MAX_DEPTH} levels deep`);
-    }
+    if (ancestors.size > MAX_DEPTH) refuseDepth(origin);
     const branches = tree.branchesOf(node);
     if (!branches?.length) {
       const value = branches ? '' : tree.valueOf(node);

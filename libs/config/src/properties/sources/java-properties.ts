@@ -1,5 +1,5 @@
 import type * as DotProperties from 'dot-properties';
-import { type Document, type Property, refuse } from '../property';
+import { type Document, type Property, refuse, type Warn } from '../property';
 
 /** Spring's mark between the documents of one file. */
 const SEPARATOR = /^[#!]---\s*$/;
@@ -8,7 +8,7 @@ const SEPARATOR = /^[#!]---\s*$/;
 const SWALLOWED_KEY = /\\\n[ \t]*([\w.-]{1,253}\.)?ribbon\.[\w.-]+ *=/i;
 
 /** Reads the syntax of `java.util.Properties`. */
-export function parseJavaProperties(text: string, file: string): Document[] {
+export function parseJavaProperties(text: string, file: string, reject: Warn = refuse): Document[] {
   const { parseLines, Comment, Pair } = require('dot-properties') as typeof DotProperties;
   const documents: Property[][] = [[]];
   let line = 1;
@@ -20,9 +20,8 @@ export function parseJavaProperties(text: string, file: string): Document[] {
     if (node instanceof Pair) {
       const property = { key: node.key, value: node.value, origin: `${file}:${line}` };
       if (SWALLOWED_KEY.test(text.slice(node.range[2], node.range[3]))) {
-        refuse(property, 'ends in a backslash, which makes the next key a part of its value');
-      }
-      documents.at(-1)!.push(property);
+        reject(property, 'ends in a backslash, which makes the next key a part of its value');
+      } else documents.at(-1)!.push(property);
     }
   }
   return documents;

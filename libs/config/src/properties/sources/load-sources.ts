@@ -1,17 +1,24 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { type Document, nameOf, settingsOf, type Warn } from '../property';
+import { type Document, type Faults, nameOf, settingsOf } from '../property';
 import type { Host } from './built-in-values';
+import { warnOfConfigStores } from './config-stores';
 import type { Files } from './files';
 import { parseJson } from './json';
-import { type Location, locationsBeside } from './locations';
+import { type Location, locationsBeside, stemOf } from './locations';
 import { readObject } from './object-source';
 import { placeholdersIn, type TextOf } from './placeholders';
 import { INCLUDE, isConditional, Profiles } from './profiles';
 import { type Entry, IMPORT_KEYS, SpringFiles } from './spring-files';
 
 const INLINE_JSON = 'spring.application.json';
+
+/** They move the files that Spring starts from, which here is the job of `properties`. */
+const RELOCATIONS = ['config', 'cloud.bootstrap'].flatMap((it) => [
+  `spring.${it}.name`,
+  `spring.${it}.location`,
+]);
 
 export interface Loaded {
   /** Those that apply under the active profiles. The last has the highest precedence. */
@@ -24,7 +31,7 @@ export interface Loaded {
 export interface Loading {
   readonly files: Files;
   readonly host: Host;
-  readonly warn: Warn;
+  readonly faults: Faults;
 }
 
 /** A file's path, or an object's keys. */
@@ -43,16 +50,15 @@ export function loadSources(given: readonly unknown[], spring: boolean, loading:
   const visible = sources.toSpliced(afterFiles, 0, environment);
 
   const { documents, unread } = (spring ? asSpringDoes : asListed)(visible, environment, loading);
-  return {
-    documents: documents.filter((document) => document !== environment),
-    textOf: placeholdersIn(documents, loading.host),
-    unread,
-  };
+  const read = documents.filter((document) => document !== environment);
+  const textOf = placeholdersIn(documents, loading.host);
+  warnOfConfigStores(read, textOf, loading.faults.warn);
+  return { documents: read, textOf, unread };
 }
 
 /** Reads the listed files alone, each from top to bottom. */
 function asListed(sources: readonly Source[], unlisted: Document, loading: Loading): Found {
-  const { files, host, warn } = loading;
+  const { files, host, faults } = loading;
   const listed = sources.filter((source) => typeof source === 'string');
   const all = sources.flatMap((it) => (typeof it === 'string' ? files.documentsOf(it) : [it]));
   const conditional = new Set(listed.flatMap((it) => files.documentsOf(it)).filter(isConditional));
@@ -60,7 +66,7 @@ function asListed(sources: readonly Source[], unlisted: Document, loading: Loadi
 
   let profiles: Profiles | undefined;
   try {
-    profiles = new Profiles(always, placeholdersIn(always, host), new Map(), warn);
+    profiles = new Profiles(always, placeholdersIn(always, host), new Map(), faults);
   } catch (error) {
     // An unset placeholder among the profiles is no concern of ours while nothing depends on them.
     if (conditional.size > 0) throw error;
@@ -68,7 +74,7 @@ function asListed(sources: readonly Source[], unlisted: Document, loading: Loadi
   const documents = all.filter((it) => !conditional.has(it) || profiles!.applies(it));
 
   const beside = [...locationsBeside(listed).values()]
-    .flat()
+    .flatMap(({ groups }) => groups.flat())
     .flatMap((location) => filesAt(location, profiles?.active ?? []))
     .filter((file) => existsSync(file) && !listed.some((it) => resolve(it) === resolve(file)));
   const unfollowed = documents
@@ -94,7 +100,8 @@ function filesAt({ stem, endings }: Location, profiles: readonly string[]): stri
 
 /** Files name profiles, and profiles name more files, so it searches until nothing is added. */
 function asSpringDoes(sources: readonly Source[], unlisted: Document, loading: Loading): Found {
-  const { files, host, warn } = loading;
+  const { files, host, faults } = loading;
+  const { warn } = faults;
   const listed = sources.filter((source) => typeof source === 'string');
   const locations = locationsBeside(listed);
   const objects = new Map(
@@ -106,34 +113,54 @@ function asSpringDoes(sources: readonly Source[], unlisted: Document, loading: L
     placeholdersIn([...found, ...[...objects.values()].flat()], host);
 
   const search = (profiles?: Profiles): Entry[] => {
-    const spring = new SpringFiles({ files, profiles, textAmong, warn }, listed);
+    const spring = new SpringFiles({ files, profiles, textAmong, warn }, locations);
+    const chosen = new Set<string>();
     return sources.flatMap((source) => {
       if (typeof source === 'string') {
         // Refuses a listed file that is missing or of an unknown kind.
         files.documentsOf(source);
-        return locations.get(source)!.flatMap((location) => spring.at(location, source));
+        const { groups, profile } = locations.get(source)!;
+        if (profile) chosen.add(profile);
+        return groups.flatMap((group) => [
+          // It beats the main file's choice of profiles, and gives way to any later one.
+          ...(profile && group.some(({ stem }) => stem === stemOf(source))
+            ? [choice(chosen, source)]
+            : []),
+          ...spring.at(group, source),
+        ]);
       }
       const own = objects.get(source)!.map((document) => ({ document, isConditional: false }));
       return source === unlisted ? own : [...spring.importsOf(source), ...own];
     });
   };
 
+  for (const document of objects.keys()) {
+    for (const property of RELOCATIONS.flatMap((key) => settingsOf(document, key)))
+      warn(property, 'is not followed: list those files in "properties"');
+  }
+
   const always = search().map(({ document }) => document);
   const textOf = placeholdersIn(always, host);
   const includes = new Map<string, string[]>();
-  for (let profiles = new Profiles(always, textOf, includes, warn); ;) {
+  for (let profiles = new Profiles(always, textOf, includes, faults); ;) {
     const entries = search(profiles);
     for (const { document, profile = profiles.active.at(-1)!, isConditional } of entries) {
       if (!isConditional) continue;
-      const included = profiles.listed(document, INCLUDE, warn);
+      const included = profiles.listed(document, INCLUDE);
       includes.set(profile, [...new Set([...(includes.get(profile) ?? []), ...included])]);
     }
     const { active } = profiles;
-    profiles = new Profiles(always, textOf, includes, warn);
+    profiles = new Profiles(always, textOf, includes, faults);
     if (isDeepStrictEqual(profiles.active, active)) {
       return { documents: entries.map(({ document }) => document), unread: [] };
     }
   }
+}
+
+/** To list a profile's file without the main one is to choose that profile. */
+function choice(profiles: ReadonlySet<string>, origin: string): Entry {
+  const value = [...profiles].join();
+  return { document: [{ key: 'spring.profiles.active', value, origin }], isConditional: false };
 }
 
 function inlineJson(document: Document): Document[] {

@@ -1,3 +1,4 @@
+import { readdirSync, statSync } from 'node:fs';
 import { basename, dirname, extname, isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -15,23 +16,56 @@ export interface Location {
 
 const ENDINGS = ['.yaml', '.yml', '.properties'];
 
-const stemOf = (file: string): string => file.slice(0, file.length - extname(file).length);
+export const stemOf = (file: string): string => file.slice(0, file.length - extname(file).length);
 
-/** For each listed file, what Spring loads with it, lowest first. No place is given twice. */
-export function locationsBeside(listed: readonly string[]): Map<string, Location[]> {
-  const taken = new Set(listed.map((file) => resolve(stemOf(file))));
-  const entries = listed.map((file): [string, Location[]] => {
+/** The names that Spring Boot looks for unasked, with the profile that a file may be for. */
+const STANDARD_NAME = /^(application|bootstrap)(?:-(.+))?$/;
+
+/** What Spring loads with one listed file. */
+export interface Surroundings {
+  /** Lowest first. Within a group, every profile's file beats all files without a profile. */
+  readonly groups: readonly (readonly Location[])[];
+  /** The profile whose file it is, where that file is listed without the main one. */
+  readonly profile?: string;
+}
+
+/** The surroundings of each listed file. No place is given twice. */
+export function locationsBeside(listed: readonly string[]): Map<string, Surroundings> {
+  const listedStems = new Set(listed.map((file) => resolve(stemOf(file))));
+  const taken = new Set(listedStems);
+  const entries = listed.map((file): [string, Surroundings] => {
     const [root, stem] = [dirname(file), stemOf(file)];
-    const unlisted = (name: string): Location[] => {
-      const other = join(root, name);
-      const isNew = !taken.has(resolve(other)) && taken.add(resolve(other));
-      return isNew ? [{ stem: other, endings: ENDINGS, root }] : [];
-    };
-    const own = { stem, endings: [...new Set([...ENDINGS, extname(file)])], root };
-    const above = basename(stem) === 'bootstrap' ? unlisted('application') : [];
-    return [file, [...unlisted('bootstrap'), own, ...above]];
+    const [, main, suffix] = STANDARD_NAME.exec(basename(stem)) ?? [];
+    const folders = main ? foldersAround(root, listed) : [root];
+    const group = (name: string): Location[] =>
+      folders.flatMap((folder) => {
+        const other = join(folder, name);
+        if (resolve(other) === resolve(stem))
+          return [{ stem, endings: [...new Set([...ENDINGS, extname(file)])], root }];
+        const isNew = !taken.has(resolve(other)) && taken.add(resolve(other));
+        return isNew ? [{ stem: other, endings: ENDINGS, root }] : [];
+      });
+    const own = basename(stem);
+    const names =
+      main === 'bootstrap' ? [main, own, 'application'] : ['bootstrap', main ?? own, own];
+    const profile = main && listedStems.has(resolve(root, main)) ? undefined : suffix;
+    return [file, { groups: [...new Set(names)].map(group), profile }];
   });
   return new Map(entries);
+}
+
+/** Spring Boot looks in a folder and then in its `config`, whichever of the two is given. */
+function foldersAround(folder: string, listed: readonly string[]): string[] {
+  const base = basename(resolve(folder)) === 'config' ? join(folder, '..') : folder;
+  const config = base === folder ? join(base, 'config') : folder;
+  // It goes a level further in the working directory. An app that lists a file there has chosen.
+  const goesOn =
+    resolve(base) === process.cwd() &&
+    !listed.some((file) => resolve(file, '../..') === resolve(config)) &&
+    statSync(config, { throwIfNoEntry: false })?.isDirectory();
+  // Kubernetes keeps the real files of a mounted ConfigMap in folders that begin with "..".
+  const within = goesOn ? readdirSync(config).filter((name) => !name.startsWith('..')) : [];
+  return [base, config, ...within.sort().map((name) => join(config, name))];
 }
 
 /** What one item of `spring.config.import` points to. Unset unless that is a file or a folder. */

@@ -1,21 +1,24 @@
 import { quote } from '../../../../base/src/door';
 import { squash } from '../../spelling';
-import { type Document, type Property, refuse } from '../property';
+import { type Document, type Property, refuse, type Warn } from '../property';
 import { builtInValue, type Host } from './built-in-values';
 
 const MAX_DEPTH = 32;
 const MAX_LOOKUPS = 100_000;
 const MAX_CHARACTERS = 4 * 1024 * 1024;
 
-/** Gives a property's text with each `${name:default}` filled in. */
-export type TextOf = (property: Property) => string;
+/**
+ * Gives a property's text with each `${name:default}` filled in. One that is not set is refused, or
+ * told to `unset` and kept as it is written.
+ */
+export type TextOf = (property: Property, unset?: Warn) => string;
 
 export function placeholdersIn(documents: readonly Document[], host: Host): TextOf {
   let find: Find | undefined;
   let lookups = 0;
   let characters = 0;
 
-  return (property) => {
+  return (property, unset = refuse) => {
     const fill = (text: string, trail: readonly string[]): string => {
       if (trail.length > MAX_DEPTH) refuse(property, 'its placeholders are nested too deeply');
       let filled = '';
@@ -40,10 +43,11 @@ export function placeholdersIn(documents: readonly Document[], host: Host): Text
         const supplied = builtInValue(name, host);
         if (supplied !== undefined) return supplied;
         if (fallback !== undefined) return fill(fallback, [...trail, '']);
-        refuse(
+        unset(
           property,
           `${quote(written.trim())} is not set. Set it, or give a default: \${name:default}`,
         );
+        return `\${${placeholder}}`;
       }
       // A variable's value is only text: it may be a password that happens to hold "${".
       if (found.origin === 'process.env') return found.value as string;

@@ -1,6 +1,6 @@
 import { splitList } from '../../../../base/src/door';
-import { type Document, type Property, refuse, settingsOf, type Warn } from '../property';
-import { unfilledToken } from './maven-token';
+import { type Document, type Faults, type Property, refuse, settingsOf } from '../property';
+import { unfilledToken } from './stand-ins';
 import type { TextOf } from './placeholders';
 
 /** The condition of Spring Boot 2.3 and before. */
@@ -26,19 +26,19 @@ export class Profiles {
     private readonly always: readonly Document[],
     private readonly textOf: TextOf,
     includes: ReadonlyMap<string, readonly string[]>,
-    warn: Warn,
+    private readonly faults: Faults,
   ) {
     const chosen = [
-      ...always.flatMap((document) => this.listed(document, INCLUDE, warn)),
-      ...this.#latest('spring.profiles.active', warn),
+      ...always.flatMap((document) => this.listed(document, INCLUDE)),
+      ...this.#latest('spring.profiles.active'),
     ];
-    if (chosen.length === 0) chosen.push(...this.#latest('spring.profiles.default', warn));
+    if (chosen.length === 0) chosen.push(...this.#latest('spring.profiles.default'));
 
     const active = new Set<string>();
     const activate = (name: string): void => {
       if (active.has(name) || active.size >= MAX_PROFILES) return;
       active.add(name);
-      const members = this.#latest(`spring.profiles.group.${name}`, warn);
+      const members = this.#latest(`spring.profiles.group.${name}`);
       for (const member of [...members, ...(includes.get(name) ?? [])]) activate(member);
     };
     for (const name of chosen.length > 0 ? chosen : ['default']) activate(name);
@@ -48,7 +48,7 @@ export class Profiles {
   applies(document: Document): boolean {
     const active = new Set(this.active);
     const conditions = ON_PROFILE.flatMap((key) => settingsOf(document, key)).flatMap((property) =>
-      splitList(this.textOf(property)).map((expression) => ({
+      this.#namesIn(property).map((expression) => ({
         property,
         isMet: holds(expression, active, property),
         mayVeto: expression.startsWith('!') && !/activate/i.test(property.key),
@@ -57,7 +57,10 @@ export class Profiles {
     const isMet = conditions.length === 0 || conditions.some((condition) => condition.isMet);
     // Versions of Spring Boot disagree on whether `spring.profiles: "a, !b"` needs both or either.
     const doubt = conditions.find((condition) => condition.mayVeto && !condition.isMet);
-    if (isMet && doubt) refuse(doubt.property, 'a list with a "!" is ambiguous. Use & or | in it.');
+    if (isMet && doubt) {
+      this.faults.reject(doubt.property, 'a list with a "!" is ambiguous. Use & or | in it.');
+      return false;
+    }
 
     const platform = process.env.KUBERNETES_SERVICE_HOST ? 'kubernetes' : 'none';
     const platforms = this.listed(document, ON_PLATFORM);
@@ -73,18 +76,21 @@ export class Profiles {
     return named.length > 0 ? this.active.findLastIndex((it) => named.includes(it)) : undefined;
   }
 
-  listed(document: Document, key: string, warn?: Warn): string[] {
-    return settingsOf(document, key).flatMap((property) => {
-      const text = this.textOf(property);
-      const token = unfilledToken(text);
-      if (token) warn?.(property, `${token}. Write the profile, or set SPRING_PROFILES_ACTIVE.`);
-      return splitList(text);
-    });
+  listed(document: Document, key: string): string[] {
+    return settingsOf(document, key).flatMap((property) => this.#namesIn(property));
   }
 
-  #latest(key: string, warn: Warn): string[] {
+  #namesIn(property: Property): string[] {
+    const { warn, reject } = this.faults;
+    const text = this.textOf(property, reject);
+    const token = unfilledToken(text);
+    if (token) warn(property, `${token}. Write the profile, or set SPRING_PROFILES_ACTIVE.`);
+    return splitList(text);
+  }
+
+  #latest(key: string): string[] {
     const last = this.always.findLast((document) => settingsOf(document, key).length > 0);
-    return this.listed(last ?? [], key, warn);
+    return this.listed(last ?? [], key);
   }
 }
 

@@ -173,7 +173,7 @@ describe('a file', () => {
 
   it.each([200, 20_000])('is refused when nested %i deep', (depth) => {
     expect(refusal(writeFile('a.yml', `a: ${'['.repeat(depth)}${']'.repeat(depth)}`))).toContain(
-      'a.yml',
+      'a.yml:1: is nested more than 100 levels deep',
     );
   });
 

@@ -1,4 +1,4 @@
-import { afterEach, describe, expect, it, vi } from 'vitest';
+import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { springSettingsFrom, writeFiles } from '../../../../../test/support/properties';
 
 afterEach(() => void vi.unstubAllEnvs());
@@ -64,6 +64,68 @@ describe('the files beside the listed one', () => {
     });
     const sources = ['bootstrap.yml', 'application.yml', 'application-a.yml'].map(path);
     expect(springSettingsFrom(...sources).warnings).toHaveLength(1);
+  });
+
+  const WITH_CONFIG = {
+    'application.yml': `spring.profiles.active: a,b${mark('top')}`,
+    'application-a.yml': mark('topA'),
+    'application-b.yml': mark('topB'),
+    'config/application.yml': `spring.config.import: more.yml${mark('config')}`,
+    'config/more.yml': mark('more'),
+    'config/application-a.yml': mark('configA'),
+    'config/bootstrap.yml': mark('bootstrap'),
+  };
+
+  it.each(['application.yml', 'config/application.yml'])(
+    'include those of config/, where every profile beats both main files, from %s',
+    (listed) => {
+      expect(load({ [listed]: '', ...WITH_CONFIG })).toEqual({
+        read: ['bootstrap', 'top', 'config', 'more', 'topA', 'configA', 'topB'],
+        winner: 'topB',
+      });
+    },
+  );
+
+  it('include the folders within config/ in the working directory, unless one is listed', () => {
+    const path = writeFiles({
+      'application.yml': mark('top'),
+      'config/b/application.yml': mark('b'),
+      'config/a/application.yml': mark('a'),
+      'config/..data/application.yml': mark('hidden'),
+    });
+    const read = (...names: string[]) =>
+      Object.keys(springSettingsFrom(...names.map(path)).defaults.match);
+    expect(read('application.yml')).toEqual(['top']);
+    const cwd = vi.spyOn(process, 'cwd').mockReturnValue(path('.'));
+    onTestFinished(() => cwd.mockRestore());
+    expect(read('application.yml')).toEqual(['top', 'a', 'b']);
+    expect(read('application.yml', 'config/b/application.yml')).toEqual(['top', 'b']);
+  });
+
+  it("include the main files below a profile's file, whose profile is then the active one", () => {
+    const files = {
+      'application-dev.yml': mark('dev'),
+      'application-dev.properties': mark('devProperties'),
+      'application.yml': `spring.profiles.active: prod${mark('main')}---\nspring.config.activate.on-profile: dev${mark('part')}`,
+      'application-prod.yml': mark('prod'),
+      'bootstrap-dev.yml': mark('bootstrapDev'),
+    };
+    expect(load(files).read).toEqual(['bootstrapDev', 'main', 'part', 'dev', 'devProperties']);
+    expect(load(files, { SPRING_PROFILES_ACTIVE: 'prod' }).read).toEqual([
+      'main',
+      'prod',
+      'dev',
+      'devProperties',
+    ]);
+  });
+
+  it('are not moved by SPRING_CONFIG_LOCATION, which gets a warning', () => {
+    expect(
+      load({ 'application.yml': mark('main') }, { SPRING_CONFIG_LOCATION: '/a/' }),
+    ).toMatchObject({
+      read: ['main'],
+      warnings: [expect.stringMatching(/^SPRING_CONFIG_LOCATION .* is not followed/)],
+    });
   });
 
   it('do not excuse a listed file that is missing', () => {
@@ -157,10 +219,9 @@ describe('spring.config.import', () => {
   });
 
   it.each([
-    ['optional:configserver:http://ann:hunter2@127.0.0.1:8888', '"configserver:"'],
-    ['"configserver:"', '"configserver:"'],
-    ['nacos:users.yml?group=a', '"nacos:"'],
-    ['optional:configserver:${NOT_SET}', '"NOT_SET" is not set'],
+    ['optional:https://ann:hunter2@127.0.0.1:8888/a.yml', '"https:"'],
+    ['configtree:/run/secrets/', '"configtree:"'],
+    ['optional:configtree:${NOT_SET}', '"NOT_SET" is not set'],
     ['classpath:in-a-jar.yml', 'no such file'],
   ])('says that it does not follow %s', (item, why) => {
     const { read, warnings } = load({ 'application.yml': importing(item) });

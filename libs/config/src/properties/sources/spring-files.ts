@@ -1,8 +1,9 @@
 import { resolve } from 'node:path';
 import { LoadBalancerConfigError, quote, splitList } from '../../../../base/src/door';
 import { type Document, type Property, refuse, settingsOf, type Warn } from '../property';
+import { isStoreImport } from './config-stores';
 import type { Files } from './files';
-import { importedLocation, type Location } from './locations';
+import { importedLocation, type Location, type Surroundings } from './locations';
 import type { TextOf } from './placeholders';
 import { isConditional, type Profiles } from './profiles';
 
@@ -31,34 +32,42 @@ export interface Search {
 /** One pass over the files that Spring would load, in its order of precedence. */
 export class SpringFiles {
   readonly #visited: Set<string>;
+  readonly #stems: Set<string>;
   readonly #found: Document[] = [];
 
   /** A listed file is read at its own place in the list, and at no other. */
   constructor(
     private readonly search: Search,
-    listed: readonly string[],
+    listed: ReadonlyMap<string, Surroundings>,
   ) {
-    this.#visited = new Set(listed.map((file) => resolve(file)));
+    this.#visited = new Set([...listed.keys()].map((file) => resolve(file)));
+    const locations = [...listed.values()].flatMap(({ groups }) => groups.flat());
+    this.#stems = new Set(locations.map(({ stem }) => resolve(stem)));
   }
 
-  /** The documents at a location and all that they import, lowest first. */
-  at(location: Location, listed?: string): Entry[] {
+  /** The documents at a group of locations and all that they import, lowest first. */
+  at(group: readonly Location[], listed?: string): Entry[] {
     const { profiles } = this.search;
     const active = profiles?.active ?? [];
-    const ranked = this.#read(location, '', listed).map((document) => {
-      const place = profiles?.placeOf(document);
-      return { document, rank: place ?? -2, profile: active[place ?? -1] };
-    });
+    const ranked = group.flatMap((location) =>
+      this.#read(location, '', listed).map((document) => {
+        const place = profiles?.placeOf(document);
+        return { document, location, rank: place ?? -2, profile: active[place ?? -1] };
+      }),
+    );
     for (const [place, profile] of active.entries()) {
       if (/[/\\\0]/.test(profile)) continue;
-      // A profile's own file beats its document in the main file.
-      for (const document of this.#read(location, `-${profile}`))
-        ranked.push({ document, rank: place + 0.5, profile });
+      for (const location of group) {
+        if (this.#stems.has(resolve(`${location.stem}-${profile}`))) continue;
+        // A profile's own file beats its document in the main file.
+        for (const document of this.#read(location, `-${profile}`))
+          ranked.push({ document, location, rank: place + 0.5, profile });
+      }
     }
 
     return ranked
       .sort((a, b) => a.rank - b.rank)
-      .flatMap(({ document, profile }) => {
+      .flatMap(({ document, location, profile }) => {
         const depends = profile !== undefined || isConditional(document);
         return [{ document, isConditional: false }, ...this.importsOf(document, location)].map(
           (entry: Entry) => ({ profile, ...entry, isConditional: depends || entry.isConditional }),
@@ -75,6 +84,7 @@ export class SpringFiles {
   #import(item: string, property: Property, from: Location | undefined): Entry[] {
     const { files, warn } = this.search;
     const target = item.replace(/^optional:/, '');
+    if (isStoreImport(target)) return [];
     const location = importedLocation(target, from);
     if (!location) {
       const kind = /^[\w*-]+:/.exec(target)?.[0] ?? '*';
@@ -91,7 +101,7 @@ export class SpringFiles {
       if (target.startsWith('classpath:')) warn(property, `is not followed: ${problem}`);
       else refuse(property, `${problem}. If it may be absent, write "optional:" before it.`);
     }
-    return this.at(location);
+    return this.at([location]);
   }
 
   #itemsOf(property: Property): string[] {
@@ -100,7 +110,8 @@ export class SpringFiles {
     } catch (error) {
       const isNeeded = /^(file:|classpath:|[^:]*(\$|$))/.test(String(property.value));
       if (isNeeded || !(error instanceof LoadBalancerConfigError)) throw error;
-      this.search.warn(property, `is not followed: ${error.problem}`);
+      if (!splitList(String(property.value)).every(isStoreImport))
+        this.search.warn(property, `is not followed: ${error.problem}`);
       return [];
     }
   }

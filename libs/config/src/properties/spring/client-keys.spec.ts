@@ -141,9 +141,9 @@ describe(LB, () => {
     });
   });
 
-  it('refuses what Spring refuses, by the key as it is written', () => {
-    expect(() => under(LB, { 'retry.maxRetriesOnSameServiceInstance': 'many' })).toThrow(
-      `${LB}.retry.maxRetriesOnSameServiceInstance (properties[0]): expected a number`,
+  it('leaves out a faulty value, and names the key as it is written', () => {
+    expect(under(LB, { 'retry.maxRetriesOnSameServiceInstance': 'many' }).warnings[0]).toContain(
+      `${LB}.retry.maxRetriesOnSameServiceInstance (properties[0]) is ignored: expected a number`,
     );
   });
 });

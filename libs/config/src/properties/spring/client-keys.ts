@@ -22,14 +22,18 @@ export interface ClientKey {
   readonly needs?: readonly [key: string, value: string];
   /** Whether Ribbon's key for the same option gives way to it, as it does in Spring. */
   readonly beatsRibbon?: boolean;
+  /** Whether it says where servers are, so that a missing value stops start-up. */
+  readonly isNeeded?: boolean;
 }
 
 /** By pattern. `<service>` is a service's name, or `default` for all. An earlier row wins. */
 export type ClientKeys = Readonly<Record<string, ClientKey>>;
 
 export const LOAD_BALANCER = 'spring.cloud.loadbalancer';
-const FIXED = 'spring.cloud.discovery.client.simple.instances.<service>.#';
-const FEIGN = ['spring.cloud.openfeign.client.config', 'feign.client.config'];
+export const SIMPLE = 'spring.cloud.discovery.client.simple';
+const FIXED = `${SIMPLE}.instances.<service>.#`;
+const FEIGN_ROOTS = ['spring.cloud.openfeign', 'feign'];
+const FEIGN = FEIGN_ROOTS.map((root) => `${root}.client.config`);
 
 const HEALTH_PATH = 'partOptions.PingUrl.path';
 
@@ -42,6 +46,7 @@ export const setsRefresh = (unit: 's' | 'ms'): ClientKey => ({
   gives: (text): Translation => (text ? { refreshIntervalMs: `${durationIn(unit)(text)}` } : {}),
 });
 const setsField = (field: string): ClientKey => ({
+  isNeeded: true,
   gives: (text, { rest: [index, ...name] }) => ({
     [['listOfServers', index, field, ...name].join('.')]: text,
   }),
@@ -99,7 +104,9 @@ const withoutPath = (url: string): string => url.replace(/^((?:\w+:\/\/)?[^/?#]*
 
 const fixedUrl: ClientKey = {
   beatsRibbon: true,
-  gives: (url, { warn }): Translation => {
+  isNeeded: true,
+  gives: (url, { service, warn }): Translation => {
+    if (!service) ignore('Feign takes a URL only for one client');
     if (url.length > withoutPath(url).length + 1)
       warn('has a path, which calls must add themselves');
     return url ? { listOfServers: withoutPath(url) } : {};
@@ -114,7 +121,10 @@ export const CLIENT_KEYS: ClientKeys = {
   }),
 
   ...under([FIXED], {
-    uri: { gives: (uri, { rest }) => ({ [`listOfServers.${rest[0]!}`]: withoutPath(uri) }) },
+    uri: {
+      isNeeded: true,
+      gives: (uri, { rest }) => ({ [`listOfServers.${rest[0]!}`]: withoutPath(uri) }),
+    },
     host: setsField('host'),
     port: setsField('port'),
     secure: setsField('secure'),
@@ -164,14 +174,16 @@ export const CLIENT_KEYS: ClientKeys = {
   }),
 };
 
+const underFeign = (keys: string): string =>
+  keys.replace(/\S+/g, (key) => FEIGN_ROOTS.map((root) => `${root}.${key}`).join(' '));
+
 /** Where Spring's keys for balancing and discovery stand, apart from those of the registries. */
 export const CLIENT_PREFIXES = `${LOAD_BALANCER}.* spring.cloud.discovery.* zuul.retryable
-  spring.cloud.service-registry.* spring.cloud.inetutils.* ${FEIGN.map((it) => `${it}.*`).join(' ')}`;
+  spring.cloud.service-registry.* spring.cloud.inetutils.* ${underFeign('client.config.* client.default-config httpclient.*')}`;
 
 const sharedOrOwn = (keys: string): string =>
   keys.replace(/\S+/g, (key) => `${LOAD_BALANCER}.${key} ${LOAD_BALANCER}.clients.*.${key}`);
-const ofFeign = (keys: string): string =>
-  keys.replace(/\S+/g, (key) => FEIGN.map((prefix) => `${prefix}.*.${key}`).join(' '));
+const ofFeign = (keys: string): string => underFeign(keys.replace(/\S+/g, 'client.config.*.$&'));
 
 export const IDLE_CLIENT_KEYS: IdleKeys = {
   harmless: `spring.cloud.discovery.enabled spring.cloud.discovery.reactive.* spring.cloud.discovery.blocking.*
@@ -186,7 +198,11 @@ export const IDLE_CLIENT_KEYS: IdleKeys = {
       health-check.initial-delay health-check.refetch-instances health-check.update-results-list`)}
     ${ofFeign(`logger-level follow-redirects default-request-headers.* default-query-parameters.*
       request-interceptors response-interceptor encoder decoder error-decoder contract decode404
-      dismiss404 capabilities query-map-encoder micrometer.* metrics.* exception-propagation-policy`)}`,
+      dismiss404 capabilities query-map-encoder micrometer.* metrics.* exception-propagation-policy`)}
+    ${underFeign(`client.default-config httpclient.enabled httpclient.hc5.enabled
+      httpclient.http2.* httpclient.follow-redirects httpclient.connection-timer-repeat
+      httpclient.max-connections httpclient.max-connections-per-route httpclient.time-to-live
+      httpclient.time-to-live-unit httpclient.hc5.pool.* httpclient.ok-http.protocols`)}`,
   lost: {
     'importing LoadBalancerModule switches balancing on': `${LOAD_BALANCER}.enabled=true`,
     'a call is retried when that is safe, and on a server that it has not tried': sharedOrOwn(
@@ -197,6 +213,12 @@ export const IDLE_CLIENT_KEYS: IdleKeys = {
       'hint-header-name sticky-session.* api-version.*',
     ),
     'a transformer can add such headers': sharedOrOwn('x-forwarded.enabled=false'),
+    'it tunes a Java client. Set feign.client.config.default.connect-timeout or read-timeout':
+      underFeign(`httpclient.connection-timeout httpclient.ok-http.read-timeout
+        httpclient.hc5.socket-timeout httpclient.hc5.socket-timeout-unit`),
+    'certificates are options of the HTTPS agent or the transport': underFeign(
+      'httpclient.disable-ssl-validation=false',
+    ),
     'the "retry" option decides on retries': ofFeign('retryer'),
     "it governs Zuul's routes only. Set ribbon.retry": 'zuul.retryable=true',
     'this app registers the address that it listens on, unless a key of the registry names one':

@@ -30,13 +30,28 @@ export function keyPattern(pattern: string): KeyPattern {
     }
     return undefined;
   };
-  return (words) => (words.length > MAX_WORDS ? undefined : fit(words, 0, 0));
+  const texts = parts.filter((part) => part !== '*' && part !== '#');
+  return (words) => {
+    if (words.length > MAX_WORDS) return undefined;
+    const spelt = spellingOf(words);
+    return texts.every((text) => spelt.includes(text)) ? fit(words, 0, 0) : undefined;
+  };
+}
+
+/** A key meets hundreds of patterns, and its spelling rules out nearly all of them. */
+const spellings = new WeakMap<readonly string[], string>();
+
+function spellingOf(words: readonly string[]): string {
+  let spelt = spellings.get(words);
+  if (spelt === undefined) spellings.set(words, (spelt = squash(words.join(''))));
+  return spelt;
 }
 
 /** Tests for any of the space-separated `patterns`, and for the items of their lists. */
 export function anyOf(patterns: string, prefix = ''): (words: readonly string[]) => boolean {
   const all = (patterns.match(/\S+/g) ?? []).map((pattern) => keyPattern(prefix + pattern));
-  return (words) => all.some((fits) => fits(words) ?? fits(withoutIndex(words)));
+  const fitsAny = (words: readonly string[]): boolean => all.some((fits) => fits(words));
+  return (words) => fitsAny(words) || (isIndex(words.at(-1) ?? '') && fitsAny(withoutIndex(words)));
 }
 
 export function withoutIndex(words: readonly string[]): readonly string[] {

@@ -14,6 +14,8 @@ export function mergeSettings(
   options: Fields,
   warn: Warn,
 ): Document[] {
+  if (settings.length === 0) return [...documents];
+
   /** Names an option, or a list as a whole. */
   const claimOf = (property: Property, forAll = false): string | undefined => {
     const { service = '', targets: [target] = [] } = meaningOf(property, options) ?? {};

@@ -2,7 +2,7 @@ import { LoadBalancerConfigError } from '../../../../base/src/door';
 import type { Registry } from '../../../../discovery/src/door';
 import type { RegistryPool } from '../../registries/registry-pool';
 import { refuseValue } from '../layer/assignment';
-import type { Property } from '../property';
+import type { Property, Warn } from '../property';
 import type { OwnRecord } from '../property-layer';
 import { warnOfIdleKeys } from './idle-keys';
 import { anyOf } from './key-pattern';
@@ -26,6 +26,12 @@ export class NamedRegistry {
     this.own = keys.all.filter(
       ({ words, property }) => isWithin(words) && !isForeign(words) && property.value !== '',
     );
+  }
+
+  /** Whether its keys tune its config store and say nothing of discovery. */
+  get isOnlyForConfig(): boolean {
+    const has = (group: string): boolean => this.keys.fitting(this.inFull(`${group}.*`)).length > 0;
+    return has('config') && !has('discovery');
   }
 
   /** The one of `switches` that is false. */
@@ -52,7 +58,7 @@ export class NamedRegistry {
     const where = Object.entries(keys.blaming(address.property, address.options)!);
     const shared = new Map<string, Given>([
       ...where.map(([option, value]): [string, Given] => [option, [value, address.property]]),
-      ...this.#read(table.options, (property, work) => keys.blaming(property, work)),
+      ...this.#read(table.options),
     ]);
 
     const byService = new Map<string, Map<string, Given>>();
@@ -87,7 +93,7 @@ export class NamedRegistry {
       }),
     );
     const weighted = metadata.weight && entries.find(([name]) => name === 'weight')![1];
-    const fields = this.#read(table.record, (property, work) => keys.leniently(property, work));
+    const fields = this.#read(table.record);
     return {
       metadata,
       zone: metadata.zone || undefined,
@@ -106,11 +112,16 @@ export class NamedRegistry {
     warnOfIdleKeys(unread, this.table.idle, `${this.table.prefix}.`, this.keys);
   }
 
-  #read(rows: Rows, attempt: SpringKeys['blaming']): [string, Given][] {
+  #read(rows: Rows): [string, Given][] {
+    const { keys } = this;
+    const keep: Warn = (it, problem) => keys.warn(it, `is kept as it is written: ${problem}`);
     return Object.entries(rows).flatMap(([option, row]): [string, Given][] => {
+      const attempt = (row.onFault === 'stop' ? keys.blaming : keys.leniently).bind(keys);
       const names = row.keys.map((key) => this.inFull(key));
-      const properties = names.map((name) => this.keys.find(name));
-      const texts = properties.map((it, at) => it && attempt(it, () => this.keys.text(names[at]!)));
+      const properties = names.map((name) => keys.find(name));
+      const textAt = (at: number): string | undefined =>
+        keys.text(names[at]!, row.onFault === 'keep' ? keep : undefined);
+      const texts = properties.map((it, at) => it && attempt(it, () => textAt(at)));
       const property = properties.find((_, at) => texts[at] !== undefined);
       const value = property && attempt(property, () => row.read(...texts));
       return value === undefined ? [] : [[option, [value, property!]]];

@@ -76,7 +76,8 @@ describe('Eureka', () => {
 
   it.each([
     [{}, {}],
-    [{ appname: 'other' }, { service: 'other' }],
+    [{ appname: 'other' }, { service: 'other', vipAddress: 'My_Shop' }],
+    [{ 'virtual-host-name': 'front' }, { vipAddress: 'front' }],
     [{ 'instance-id': '${spring.application.name}:${a:1 2}' }, { id: 'My_Shop:1-2' }],
     [{ hostname: 'h', 'ip-address': '10.0.0.1' }, { host: 'h' }],
     [{ hostname: 'h', 'ip-address': '10.0.0.1', preferIpAddress: true }, { host: '10.0.0.1' }],
@@ -157,7 +158,9 @@ describe('Nacos', () => {
       /password \(properties\[1\]\): has characters that are not UTF-8/,
     );
     expect(withPassword('@nacos.secret@').warnings).toEqual([
-      'spring.cloud.nacos.password (properties[1]) looks like a token that Maven has not filled in',
+      expect.stringMatching(
+        /^\S+password \S+ looks like a token that Maven has not filled in[^@]*$/,
+      ),
     ]);
   });
 
@@ -375,7 +378,6 @@ describe('a key of a registry that sets nothing', () => {
     [EUREKA, 'eureka.instance.status-page-url', '${NOT_SET}'],
     [EUREKA, 'eureka.server.my-url', URL],
     [NACOS, 'spring.cloud.nacos.discovery.ephemeral', true],
-    [NACOS, 'spring.cloud.nacos.config.namespace', 'a'],
     [CONSUL, 'spring.cloud.consul.discovery.health-check-interval', '5s'],
   ])('passes in silence where nothing is lost: %j %s', (registry, key, value) => {
     expect(springSettingsFrom(registry, { [key]: value }).warnings).toBeUndefined();

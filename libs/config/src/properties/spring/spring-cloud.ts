@@ -5,7 +5,7 @@ import { squash } from '../../spelling';
 import { type Document, nameOf, type Property, refuse, type Warn } from '../property';
 import type { OwnRecord, Registration } from '../property-layer';
 import type { Loaded } from '../sources/load-sources';
-import { CLIENT_KEYS, CLIENT_PREFIXES, IDLE_CLIENT_KEYS } from './client-keys';
+import { CLIENT_KEYS, CLIENT_PREFIXES, IDLE_CLIENT_KEYS, SIMPLE } from './client-keys';
 import { warnOfIdleKeys } from './idle-keys';
 import { anyOf } from './key-pattern';
 import { mergeSettings } from './merge-settings';
@@ -24,6 +24,10 @@ export const REGISTRIES = [EUREKA, NACOS, CONSUL, ZOOKEEPER, KUBERNETES];
 const NAME = 'spring.application.name';
 const DISCOVERY = 'spring.cloud.discovery.enabled';
 const AUTO_REGISTRATION = 'spring.cloud.service-registry.auto-registration.enabled';
+
+const isOfOtherRegistry = anyOf(`spring.cloud.polaris.address spring.cloud.polaris.discovery.*
+  spring.cloud.servicecomb.discovery.* spring.cloud.etcd.* spring.cloud.cloudfoundry.discovery.*
+  spring.cloud.aws.cloudmap.* nacos.discovery.server-addr dubbo.registry.address`);
 
 /** What Spring Cloud's keys say, beyond the options of clients. */
 export interface SpringCloud {
@@ -62,18 +66,31 @@ export function readSpringCloud(
   });
 
   const chosen = rival ? undefined : theOnly(candidates);
+  const other =
+    (rival ?? chosen ?? allOff)
+      ? undefined
+      : keys.all.find(({ words }) => isOfOtherRegistry(words));
+  if (other)
+    warn(
+      other.property,
+      'has no effect: the keys of that registry client are not read. Set ribbon.registry',
+    );
   for (const named of enabled) {
     const address = candidates.find((it) => it.named === named)?.address;
     const overruled = rival && (address?.property ?? named.firstOption());
     if (named === chosen?.named) named.warnOfIdleKeys();
     else if (overruled) warn(overruled, `has no effect: ${rival} chooses the registry`);
-    else if (!rival) warn(named.own[0]!.property, withoutAddress(named));
+    else if (!rival && !address) warn(named.own[0]!.property, withoutAddress(named));
   }
 
   const table = { ...CLIENT_KEYS, ...chosen?.named.table.clientKeys };
   const isOtherThanEureka = chosen && chosen.named.table !== EUREKA;
   const given = isOtherThanEureka ? loaded.documents.map(withoutEurekaSwitch) : loaded.documents;
-  const { settings, unread } = translate(keys, table);
+  const orderOf = (key?: string): number => Number((key && keys.optional(key)) ?? 0);
+  const orderKey = chosen?.named.table.orderKey;
+  const areFixedFirst =
+    orderOf(`${SIMPLE}.order`) < orderOf(orderKey && chosen.named.inFull(orderKey));
+  const { settings, unread } = translate(keys, table, !areFixedFirst);
   const documents = mergeSettings(given, settings, options, warn);
   const isAboutClients = anyOf(CLIENT_PREFIXES);
   const idle = unread.filter(({ words }) => isAboutClients(words));
@@ -114,7 +131,9 @@ function mentionedIn(keys: SpringKeys): NamedRegistry[] {
 }
 
 /** Spring takes the registry whose jar it has, which a file does not tell. */
-function theOnly([first, second]: readonly Candidate[]): Candidate | undefined {
+function theOnly(candidates: readonly Candidate[]): Candidate | undefined {
+  const likely = candidates.filter(({ named }) => !named.isOnlyForConfig);
+  const [first, second] = likely.length > 0 ? likely : candidates;
   if (!first || !second) return first;
   const switches = [first, second].map(({ named }) => named.inFull(named.table.switches.at(-1)!));
   return refuse(

@@ -8,14 +8,16 @@ import {
 import { NoEffect } from '../../no-effect';
 import { isIndex, isVariable, squash, wordsOf } from '../../spelling';
 import { isGenerated } from '../keys/foreign-keys';
-import { groupBy, refuseValue } from '../layer/assignment';
-import type { Property, Warn } from '../property';
+import { refuseValue } from '../layer/assignment';
+import { groupBy, type Property, refuse, type Warn } from '../property';
 import type { Loaded } from '../sources/load-sources';
-import { unfilledToken } from '../sources/maven-token';
+import { ciphertextIn, standInFor, withOverride } from '../sources/stand-ins';
 import { NOT_UTF_8 } from '../sources/read-text';
 import { keyPattern, withoutIndex } from './key-pattern';
 
-const ROOTS = /^(spring|eureka|feign|zuul|consul)[._]/i;
+const ROOTS = /^(spring|eureka|feign|zuul|consul|nacos|dubbo)[._]/i;
+
+const LOGIN = /(token|username)$/i;
 
 export interface SpringKey {
   readonly property: Property;
@@ -57,13 +59,19 @@ export class SpringKeys {
   }
 
   /** Unset if it is empty. The items of a list are joined by commas. */
-  text(key: string): string | undefined {
+  text(key: string, unusable?: Warn): string | undefined {
     const all = this.#byName.get(squash(key)) ?? [];
     const items = all.filter(
       ({ rank, words }) => rank === all.at(-1)!.rank && isIndex(words.at(-1)!),
     );
     const given = items.length > 0 ? items : all.slice(-1);
-    return given.map(({ property }) => this.textOf(property)).join(',') || undefined;
+    return given.map(({ property }) => this.textOf(property, unusable)).join(',') || undefined;
+  }
+
+  /** The text of a key that the app can do without. */
+  optional(key: string): string | undefined {
+    const property = this.find(key);
+    return property && this.leniently(property, () => this.text(key));
   }
 
   value<T>(key: string, read: Reader<T>): T | undefined {
@@ -97,16 +105,24 @@ export class SpringKeys {
     );
   }
 
-  textOf(property: Property): string {
-    const text = this.#textOf(property);
-    if (text.includes('\uFFFD')) refuseValue(property, NOT_UTF_8);
-    const token = unfilledToken(text);
-    if (!/password$/i.test(property.key))
-      return token ? refuseValue(property, token) : unquote(text);
+  /** Text that lacks a value is refused, or else told to `unusable` and kept as it is written. */
+  textOf(property: Property, unusable: Warn = refuse): string {
+    const text = this.#textOf(property, unusable);
+    if (text.includes('\uFFFD')) refuse(property, NOT_UTF_8);
+    const isPassword = /password$/i.test(property.key);
+    // A registry may ask for no login, so an encrypted one is no reason to stop.
+    const cipher = ciphertextIn(text);
+    const standIn =
+      isPassword || (cipher && LOGIN.test(property.key)) ? undefined : standInFor(unquote(text));
+    if (standIn) unusable(property, withOverride(standIn, property));
+    else if (cipher) this.warn(property, withOverride(cipher, property));
+    else if (isPassword && /^@.*@$/.test(text) && standInFor(text))
+      this.warn(
+        property,
+        withOverride('looks like a token that Maven has not filled in', property),
+      );
     // Every character of a password counts, and none may be shown.
-    if (token && /^@.*@$/.test(text))
-      this.warn(property, 'looks like a token that Maven has not filled in');
-    return text;
+    return isPassword ? text : unquote(text);
   }
 
   /** Lays what `work` throws to `property`. */

@@ -3,7 +3,7 @@ import { checkServiceName } from '../../../../core/src/door';
 import { ignore } from '../../no-effect';
 import { isVariable } from '../../spelling';
 import type { Property } from '../property';
-import { type ClientKey, type ClientKeys, LOAD_BALANCER } from './client-keys';
+import { type ClientKey, type ClientKeys, LOAD_BALANCER, SIMPLE } from './client-keys';
 import { keyPattern } from './key-pattern';
 import type { SpringKey, SpringKeys } from './spring-keys';
 
@@ -23,22 +23,31 @@ export interface Translated {
   readonly unread: readonly SpringKey[];
 }
 
+interface Fit {
+  readonly key: SpringKey;
+  /** What stands for `<service>`, in lower case, and for the other wildcards. */
+  readonly name: string;
+  readonly rest: readonly string[];
+}
+
 /** A service in lower case, or every service. */
 type Scope = string | undefined;
 
-export function translate(keys: SpringKeys, table: ClientKeys): Translated {
+/** `fixedYield` is whether Spring asks the registry before it turns to its fixed instances. */
+export function translate(keys: SpringKeys, table: ClientKeys, fixedYield: boolean): Translated {
   const settings: Setting[] = [];
   const unread = new Set(keys.all);
   for (const [pattern, row] of Object.entries(table)) {
-    const fits = keyPattern(pattern.replace('<service>', '*'));
-    for (const key of unread) {
-      const captured = fits(key.words);
-      if (!captured) continue;
-      unread.delete(key);
-      const name = pattern.includes('<service>') ? captured.shift()! : [];
-      const rest = captured.map((words) => words.join('.'));
-      const read = (): Setting[] => settingsOf(key, row, scopeOf(key, name), rest, keys);
-      settings.push(...(keys.blaming(key.property, read) ?? []));
+    const isFallback = fixedYield && pattern.startsWith(SIMPLE);
+    const [, feign] = /^(.*feign\.client)\.config/.exec(pattern) ?? [];
+    const nameOfAll =
+      (feign && keys.optional(`${feign}.default-config`)?.toLowerCase()) ?? 'default';
+    const attempt = (row.isNeeded ? keys.blaming : keys.leniently).bind(keys);
+
+    for (const { key, name, rest } of take(pattern, unread)) {
+      const read = (): Setting[] =>
+        settingsOf(key, { ...row, isFallback }, scopeOf(name, nameOfAll), rest, keys);
+      settings.push(...(attempt(key.property, read) ?? []));
     }
   }
 
@@ -50,9 +59,26 @@ export function translate(keys: SpringKeys, table: ClientKeys): Translated {
   };
 }
 
+/** Takes the keys that fit `pattern` out of `unread`. Returns those that no later source overrides. */
+function take(pattern: string, unread: Set<SpringKey>): Fit[] {
+  const fits = keyPattern(pattern.replace('<service>', '*'));
+  const taken: Fit[] = [];
+  for (const key of unread) {
+    const captured = fits(key.words);
+    if (!captured) continue;
+    unread.delete(key);
+    const name = nameIn(key, pattern.includes('<service>') ? captured.shift()! : []);
+    taken.push({ key, name, rest: captured.map((words) => words.join('.')) });
+  }
+  // A list is overridden whole.
+  const idOf = ({ name, rest }: Fit): string => `${name} ${pattern.includes('#') || rest.join()}`;
+  const ranks = new Map(taken.map((it) => [idOf(it), it.key.rank]));
+  return taken.filter((it) => it.key.rank === ranks.get(idOf(it)));
+}
+
 function settingsOf(
   { property, rank }: SpringKey,
-  { gives, needs, beatsRibbon = false }: ClientKey,
+  { gives, needs, beatsRibbon = false, isFallback }: ClientKey & { isFallback: boolean },
   scope: Scope,
   rest: readonly string[],
   keys: SpringKeys,
@@ -66,7 +92,7 @@ function settingsOf(
       warn: (problem) => keys.warn(property, problem),
     });
     return Object.entries(translation).map(([key, text]) => ({
-      property: { ...property, means: { service, key, text } },
+      property: { ...property, means: { service, key, text, isFallback } },
       rank,
       beatsRibbon,
       isInherited: service !== scope,
@@ -74,10 +100,15 @@ function settingsOf(
   });
 }
 
-function scopeOf({ property }: SpringKey, name: readonly string[]): Scope {
-  const written = name.join(isVariable(property.key) ? '-' : '.').toLowerCase();
+function nameIn({ property }: SpringKey, words: readonly string[]): string {
+  return words.join(isVariable(property.key) ? '-' : '.').toLowerCase();
+}
+
+function scopeOf(name: string, nameOfAll = 'default'): Scope {
+  if (!name || name === nameOfAll) return undefined;
+  if (name === 'default') ignore(`default-config names "${nameOfAll}" in its place`);
   try {
-    return written && written !== 'default' ? checkServiceName(written) : undefined;
+    return checkServiceName(name);
   } catch (error) {
     // Feign's clients may have any name.
     return ignore(messageOf(error));
@@ -102,6 +133,6 @@ function whereMet(
   if (isMet(scope)) return [scope];
 
   const clients = scope ? [] : keys.fitting(`${LOAD_BALANCER}.clients.*.${key}`);
-  const met = [...new Set(clients.map((it) => scopeOf(it.key, it.name)))].filter(isMet);
+  const met = [...new Set(clients.map((it) => scopeOf(nameIn(it.key, it.name))))].filter(isMet);
   return met.length > 0 ? met : ignore(`it needs ${key} to be ${value}`);
 }

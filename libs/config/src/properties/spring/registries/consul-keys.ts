@@ -7,6 +7,7 @@ import {
   fromAll,
   hostOrIp,
   instanceId,
+  needed,
   port,
   type RegistryKeys,
   serviceName,
@@ -27,13 +28,14 @@ export const CONSUL: RegistryKeys = {
     const origin = withPort(scheme + host, keys.value(`${PREFIX}.port`, port) ?? 8500);
     return { url: origin + (keys.text(`${PREFIX}.path`)?.replace(/^\/?/, '/') ?? '') };
   }),
-  zone: (keys) => keys.text(`${PREFIX}.discovery.instance-zone`),
+  zone: (keys) => keys.optional(`${PREFIX}.discovery.instance-zone`),
+  orderKey: 'discovery.order',
   switches: ['enabled', 'discovery.enabled'],
   registerSwitches: ['discovery.register', 'service-registry.enabled'],
   options: {
-    token: from('discovery.acl-token /consul.token token'),
-    tags: from('discovery.default-query-tag', splitList),
-    registerTags: from('discovery.tags', splitList),
+    token: needed('discovery.acl-token /consul.token token'),
+    tags: needed('discovery.default-query-tag', splitList),
+    registerTags: { ...from('discovery.tags', splitList), onFault: 'keep' },
     passingOnly: from('discovery.query-passing', readBoolean),
     allowStale: from('discovery.consistency-mode', (mode) => /^stale$/i.test(mode)),
     ttlMs: fromAll(

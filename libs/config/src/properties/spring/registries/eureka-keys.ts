@@ -17,6 +17,8 @@ import {
 
 const SERVICE_URL = 'eureka.client.service-url';
 const LEASE = 'instance.lease-expiration-duration-in-seconds';
+const NATIVE =
+  'service-url.* vip-address registration.enabled should-use-dns should-fetch-registry';
 const seconds = duration('s');
 
 /** The zones of this app's region. The first is its own, unless its metadata names another. */
@@ -26,9 +28,7 @@ function zonesOf(keys: SpringKeys): string[] {
 }
 
 function zone(keys: SpringKeys): string | undefined {
-  const key = 'eureka.instance.metadata-map.zone';
-  const own = keys.find(key);
-  const named = (own && keys.leniently(own, () => keys.text(key))) ?? zonesOf(keys)[0];
+  const named = keys.optional('eureka.instance.metadata-map.zone') ?? zonesOf(keys)[0];
   return named && squash(named) !== 'defaultzone' ? named : undefined;
 }
 
@@ -54,6 +54,7 @@ export const EUREKA: RegistryKeys = {
   addressKey: 'client.service-url.defaultZone',
   address,
   zone,
+  orderKey: 'client.order',
   switches: ['client.enabled'],
   registerSwitches: ['client.register-with-eureka'],
   options: {
@@ -70,6 +71,11 @@ export const EUREKA: RegistryKeys = {
   },
   record: {
     service: from('instance.appname', serviceName),
+    // Spring's callers look an app up by this name, which does not follow `appname`.
+    vipAddress: fromAll(
+      'instance.virtual-host-name instance.appname /spring.application.name',
+      (vip, appname, name) => vip ?? (appname && name),
+    ),
     id: from('instance.instance-id instance.metadata-map.instanceId', instanceId),
     host: fromAll('instance.hostname instance.ip-address instance.prefer-ip-address', hostOrIp),
     port: fromAll(
@@ -86,7 +92,7 @@ export const EUREKA: RegistryKeys = {
     'eureka.client.registry-fetch-interval-seconds': setsRefresh('s'),
   },
   // The rest is a Eureka server's, or the app's own, as EUREKA_URL is.
-  only: 'client.* instance.* service-url.*',
+  only: `client.* instance.* ${NATIVE}`,
   idle: {
     harmless: `client.service-url.* client.region client.availability-zones.* client.healthcheck.*
       client.fetch-registry client.registry-fetch-interval-seconds client.order client.refresh.*
@@ -105,7 +111,8 @@ export const EUREKA: RegistryKeys = {
       "the URLs of this app's own zone come first": 'client.prefer-same-zone-eureka=true',
       'this app always removes its record': 'client.should-unregister-on-shutdown=true',
       'this app registers as UP, once it listens': 'instance.initial-status=UP',
-      "this app's VIP is its name": 'instance.virtual-host-name instance.secure-virtual-host-name',
+      "this app's secure VIP is the same as its VIP": 'instance.secure-virtual-host-name',
+      "it is a key of Netflix's own client, which Spring does not read either": NATIVE,
       'the URLs must be listed': 'client.use-dns-for-fetching-service-urls=false',
       'certificates are the "tls" option of a registry that is given in code': 'client.tls.*',
     },

@@ -2,7 +2,7 @@ import { splitList } from '../../../../../base/src/door';
 import { ignore } from '../../../no-effect';
 import { anyOf } from '../key-pattern';
 import type { SpringKeys } from '../spring-keys';
-import { type Address, from, type RegistryKeys } from './registry-keys';
+import { type Address, needed, type RegistryKeys } from './registry-keys';
 
 const PREFIX = 'spring.cloud.kubernetes';
 const MASTER_URL = `${PREFIX}.client.master-url`;
@@ -27,12 +27,13 @@ export const KUBERNETES: RegistryKeys = {
   prefix: PREFIX,
   addressKey: 'client.master-url',
   address,
+  orderKey: 'discovery.order',
   switches: ['enabled', 'discovery.enabled'],
   registerSwitches: [],
   options: {
-    namespace: from('discovery.namespaces client.namespace', onlyNamespace),
-    port: from('discovery.primary-port-name loadbalancer.port-name'),
-    token: from('client.oauth-token'),
+    namespace: needed('discovery.namespaces client.namespace', onlyNamespace),
+    port: needed('discovery.primary-port-name loadbalancer.port-name'),
+    token: needed('client.oauth-token'),
   },
   record: {},
   foreign: 'config.* secrets.* reload.* leader.*',

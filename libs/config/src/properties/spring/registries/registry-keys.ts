@@ -17,6 +17,11 @@ import type { SpringKeys } from '../spring-keys';
 export interface Row {
   readonly keys: readonly string[];
   readonly read: (...texts: (string | undefined)[]) => unknown;
+  /**
+   * What becomes of a key whose value is missing or faulty: start-up stops, as the wrong servers
+   * would be found, or its text is kept as Spring keeps it. Otherwise the option is left unset.
+   */
+  readonly onFault?: 'stop' | 'keep';
 }
 
 export type Rows = Readonly<Record<string, Row>>;
@@ -29,6 +34,8 @@ export interface RegistryKeys {
   /** The key to give where the files have no address, and what finds the one that they have. */
   readonly addressKey: string;
   readonly address: (keys: SpringKeys) => Address | undefined;
+  /** Its place among Spring's sources of servers, of which the lowest with any is used. */
+  readonly orderKey?: string;
   /** Any of these that is false switches the registry off. */
   readonly switches: readonly string[];
   /** Any of these that is false keeps this app out of it. */
@@ -61,6 +68,10 @@ export interface Address {
 /** The first of the space-separated `keys` that is set. */
 export function from(keys: string, read: Reader = (text) => text): Row {
   return { keys: keys.split(' '), read: (...texts) => read(texts.find(Boolean)!) };
+}
+
+export function needed(keys: string, read?: Reader): Row {
+  return { ...from(keys, read), onFault: 'stop' };
 }
 
 export function fromAll(keys: string, read: Row['read']): Row {

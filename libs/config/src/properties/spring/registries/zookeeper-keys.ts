@@ -20,6 +20,7 @@ export const ZOOKEEPER: RegistryKeys = {
     const root = keys.text(`${PREFIX}.discovery.root`) ?? 'services';
     return { hosts, layout: 'curator', root: `/${chroot}/${root}`.replace(/\/+/g, '/') };
   }),
+  orderKey: 'discovery.order',
   switches: ['enabled', 'discovery.enabled'],
   registerSwitches: ['discovery.register'],
   options: { ttlMs: from('session-timeout', duration('ms', 1000)) },
