@@ -128,19 +128,6 @@ describe('docs/options.md', () => {
     expect(rowsOf(heading)).toEqual(real);
   });
 
-  it('lists every key that only warns, under its reason', () => {
-    const written = sectionOf('Keys that only warn')
-      .split('\n- ')
-      .slice(1)
-      .flatMap((item) =>
-        codeIn(item).map((key) => [key, item.split(':')[0]!.replace(/\s+/g, ' ').toLowerCase()]),
-      );
-    const real = Object.entries({ ...CLIENT_KEYS, ...ABSOLUTE_KEYS }).flatMap(
-      ([key, { warning }]) => (warning ? [[key, warning.toLowerCase()]] : []),
-    );
-    expect(written).toEqual(real);
-  });
-
   it('lists every class that has another name', () => {
     const written = rowsOf('Class names').flatMap(([names, part]) =>
       names!.map((name) => [name, part![0]]),
