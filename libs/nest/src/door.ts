@@ -3,6 +3,7 @@ export { ClientFactory } from './clients/client-factory';
 export { describeEvent, type EventLine } from './events/describe-event';
 export { LoadBalancerClient } from './module/load-balancer-client';
 export { ModuleConfig } from './options/module-config';
+export { PORT_KEYS } from './registration/rpc-listeners';
 export {
   type RegistrationSnapshot,
   ServiceRegistration,

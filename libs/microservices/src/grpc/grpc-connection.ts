@@ -5,6 +5,7 @@ import type {
   ClientOptions,
   ServiceClientConstructor,
 } from '@grpc/grpc-js';
+import { PORT_KEYS } from '../../../nest/src/door';
 import type { Address, Connection, Protocol } from '../calls/protocol';
 import { grpcError, grpcJs } from './grpc-js';
 
@@ -81,8 +82,7 @@ export class GrpcConnection implements Connection {
 
 export function grpcProtocol(settings: () => ChannelSettings): Protocol<GrpcConnection> {
   return {
-    // The key that Spring's gRPC starter reads and writes.
-    portKey: 'gRPC_port',
+    portKey: PORT_KEYS.grpc,
     connect({ id }: Address, serverName) {
       const { credentials, options } = settings();
       const defaults: ClientOptions = {

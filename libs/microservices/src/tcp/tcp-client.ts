@@ -7,6 +7,7 @@ import {
 } from '@nestjs/microservices';
 import { connectable, lastValueFrom, Observable, Subject } from 'rxjs';
 import { type Cancel, type Clock, TimeoutError } from '../../../base/src/door';
+import { PORT_KEYS } from '../../../nest/src/door';
 import type { Address, Protocol, Request } from '../calls/protocol';
 import { type RpcHost, RpcService } from '../calls/rpc-service';
 import type { LoadBalancedTcpOptions } from '../client-options';
@@ -111,7 +112,7 @@ export class BalancedTcpClient extends ClientProxy {
   #protocol(options: TcpOptions, clock: Clock): Protocol<TcpConnection> {
     const watch = (socket: TcpSocket): void => this.#watch(socket, options);
     return {
-      portKey: 'tcp_port',
+      portKey: PORT_KEYS.tcp,
       connect({ host, port }, serverName = host) {
         // An IP address is not allowed as the name that TLS announces.
         const servername = isIP(serverName) ? undefined : serverName;

@@ -9,14 +9,17 @@ const EVERY_ADDRESS = ['0.0.0.0', '::'];
 const LINK_LOCAL = /^(169\.254\.|fe80:)/i;
 
 /** Where others can reach this app: what `options` say, else what it listens on. */
-export function ownAddress(options: RegisterOptions, listener?: Listener): ServerFields {
+export function ownAddress(
+  options: RegisterOptions,
+  listener?: Pick<Listener, 'address'>,
+): ServerFields {
   const address = listener?.address();
   const bound = typeof address === 'object' ? address : undefined;
   const port = options.port ?? bound?.port;
   if (!port) {
     throw new LoadBalancerConfigError(
       'register.port',
-      'is required when the app listens on no TCP port',
+      'is required when the app listens on no TCP port, on gRPC port 0, or as a microservice of Nest 10',
     );
   }
   const boundHost = bound && !EVERY_ADDRESS.includes(bound.address) ? bound.address : undefined;

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
-import type { Server as Listener } from 'node:net';
+import type { AddressInfo, Server as Listener } from 'node:net';
 import { Injectable } from '@nestjs/common';
-import { HttpAdapterHost } from '@nestjs/core';
+import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { captureContext, LoadBalancerConfigError, messageOf, sleep } from '../../../base/src/door';
 import { createServer, type RegistrationState, type Server } from '../../../core/src/door';
 import {
@@ -14,6 +14,7 @@ import { EventStream } from '../events/event-stream';
 import { ModuleConfig } from '../options/module-config';
 import { REGISTER_OPTIONS, type RegisterOptions } from '../options/register-options';
 import { ownAddress } from './own-address';
+import { RpcListeners } from './rpc-listeners';
 
 /** How this app's own registration stands. */
 export interface RegistrationSnapshot {
@@ -48,6 +49,8 @@ export class ServiceRegistration {
   #firstTry: Promise<void> = Promise.resolve();
   #leaving: Promise<unknown> = Promise.resolve();
   #draining: Promise<void> | undefined;
+  #hasStarted = false;
+  readonly #rpc: RpcListeners | undefined;
   /** A request may call `register`, and the heartbeats must not carry its context. */
   readonly #atStartUp = captureContext();
 
@@ -57,8 +60,14 @@ export class ServiceRegistration {
     private readonly events: EventStream,
     private readonly registries: UsedRegistries,
     private readonly adapterHost: HttpAdapterHost,
+    modules: ModulesContainer,
   ) {
     this.#options = moduleConfig.options.register;
+    if (!this.#options) return;
+    this.#rpc = new RpcListeners(modules, {
+      listening: () => this.#onListening(),
+      beforeClose: () => (this.#listener ? undefined : this.drain()),
+    });
   }
 
   /** Whether the record is in place. It starts as `'unregistered'`. */
@@ -97,7 +106,8 @@ export class ServiceRegistration {
     const options = this.#requireOptions();
     const { weight = options.weight, metadata = options.metadata } = changes;
     const instance = this.#instance;
-    const server = createServer({ host: 'host', port: 1, ...instance?.server, weight, metadata });
+    const checked = createServer({ host: 'host', port: 1, ...instance?.server, weight, metadata });
+    const server = this.#withRpcPorts(checked);
     this.#options = { ...options, weight, metadata };
     if (!instance) return;
     this.#instance = { ...instance, server };
@@ -116,18 +126,12 @@ export class ServiceRegistration {
     };
   }
 
-  /** @internal Registers once the app listens, or now if it has no HTTP server. */
+  /** @internal Registers once the app listens, or now if it has no server. */
   start(): void {
     if (!this.#options) return;
-    const listener = this.#listener;
-    if (!listener || listener.listening) return this.#announce(listener);
-    listener.once('listening', () => {
-      try {
-        this.#announce(listener);
-      } catch (error) {
-        this.#enter('unregistered', messageOf(error));
-      }
-    });
+    this.#hasStarted = true;
+    if (this.#isListening) this.#announce();
+    else this.#listener?.once('listening', () => this.#onListening());
   }
 
   /** @internal Deregisters, then gives the callers time to notice. */
@@ -139,10 +143,39 @@ export class ServiceRegistration {
     return this.adapterHost?.httpAdapter?.getHttpServer();
   }
 
-  #announce(listener: Listener | undefined): void {
+  /** A hybrid app goes by its HTTP server, as it may start its microservices late or never. */
+  get #isListening(): boolean {
+    return this.#listener?.listening ?? !this.#rpc?.arePending;
+  }
+
+  #onListening(): void {
+    try {
+      // A microservice that starts late adds its port to the record.
+      if (this.#instance) this.update({});
+      else if (this.#hasStarted && this.#isListening) this.#announce();
+    } catch (error) {
+      this.#enter('unregistered', messageOf(error));
+    }
+  }
+
+  /** Where `register.port` is not the port that the app listens on, the others are mapped too. */
+  #withRpcPorts(server: Server): Server {
+    const bound = (this.#listener ?? this.#rpc?.first)?.address() as AddressInfo | undefined;
+    if (server.port !== bound?.port) return server;
+    const ports = Object.entries(this.#rpc!.ports).filter(
+      ([, port]) => Number(port) !== server.port,
+    );
+    return createServer({
+      ...server,
+      metadata: { ...Object.fromEntries(ports), ...server.metadata },
+    });
+  }
+
+  #announce(): void {
     const options = this.#options!;
     const { zone = this.moduleConfig.sources.zone, weight, metadata } = options;
-    const server = createServer({ ...ownAddress(options, listener), zone, weight, metadata });
+    const address = ownAddress(options, this.#listener ?? this.#rpc?.first);
+    const server = this.#withRpcPorts(createServer({ ...address, zone, weight, metadata }));
     const service = options.serviceId ?? options.service.toLowerCase();
     this.#instance = {
       service,

@@ -12,6 +12,11 @@ import {
 import { type AttemptRecord, type CallTrace, codeOf, type Outcome } from '../../../core/src/door';
 
 const CANCELLED = /^(ERR_CANCELED|ABORT_ERR|AbortError|CANCELLED)$/;
+/** By the first word of a route, which is otherwise an HTTP method. */
+const RPC_SYSTEMS = new Map([
+  ['gRPC', 'grpc'],
+  ['TCP', 'nestjs_tcp'],
+]);
 
 /**
  * The span of one call, with a child for each attempt. Both are internal: the client span, and the
@@ -29,12 +34,16 @@ export class CallSpans implements CallTrace {
     private readonly service: string,
     route: string | undefined,
   ) {
-    // The path is left out: it has no bounded set of values, and may hold a secret.
-    const method = (this.#method = route?.split(' ', 1)[0]);
+    const method = route?.split(' ', 1)[0];
+    const rpcSystem = RPC_SYSTEMS.get(method!);
+    this.#method = rpcSystem ? undefined : method;
+    // An HTTP path is left out: it has no bounded set of values, and may hold a secret.
     const attributes = {
       'ribbon.service': service,
       'service.peer.name': service,
-      'http.request.method': method,
+      'http.request.method': this.#method,
+      'rpc.system': rpcSystem,
+      'rpc.method': rpcSystem && route!.slice(method!.length + 1),
     };
     this.#span = this.#start(`${method ?? 'execute'} ${service}`, attributes, context.active());
     this.#context = trace.setSpan(context.active(), this.#span);
@@ -68,7 +77,8 @@ export class CallSpans implements CallTrace {
     // By the conventions, a call that its caller has cancelled is no error.
     const wasCancelled =
       kind === 'caller' && !outcome.timedOut && CANCELLED.test(code ?? name ?? '');
-    const hasFailed = kind === 'answered' ? rejected && status === undefined : !wasCancelled;
+    const isFault = kind !== 'answered' && kind !== 'caller';
+    const hasFailed = isFault || (rejected && status === undefined && !wasCancelled);
     const errorType = hasFailed ? (code ?? name ?? '_OTHER') : this.#errorTypeOf(status, code);
     this.#end(this.#span, status, errorType, { 'ribbon.attempts': this.#attempts });
   }
