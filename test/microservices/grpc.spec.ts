@@ -105,12 +105,28 @@ describe('a call counts as never sent', () => {
     expect(outcomesOf(await settled(call('create')))).toEqual(['unsent', 'answered']);
   });
 
-  it('if the server refuses its stream', async () => {
+  it.each([
+    ['create', { id: 'a' }],
+    ['import', of({ id: 'a' }, { id: 'b' })],
+  ])('if the server refuses the stream of %s', async (method, query) => {
     const refusing = http2.createServer().on('stream', (stream) => {
       stream.on('error', () => {}).close(http2.constants.NGHTTP2_REFUSED_STREAM);
     });
-    const { call } = await caller([await addressOf(refusing), await provider()]);
-    expect(outcomesOf(await settled(call('create')))).toEqual(['unsent', 'answered']);
+    const other = await provider();
+    const { service } = await caller([await addressOf(refusing), other]);
+    expect(outcomesOf(await settled(service[method](query)))).toEqual(['unsent', 'answered']);
+    expect(other.seen.map(({ id }) => id).join()).toBe(method === 'create' ? 'a' : 'a,b');
+  });
+
+  it('if its connection ends while it waits for its credentials', async () => {
+    const leaving = await provider();
+    const { service } = await caller([leaving, await provider()]);
+    const slow = credentials.createFromMetadataGenerator((_, done) => {
+      leaving.cut();
+      setTimeout(() => done(null, new Metadata()), 300);
+    });
+    const answer = await settled(service.create({}, { credentials: slow }));
+    expect([outcomesOf(answer), leaving.opened]).toEqual([['unsent', 'answered'], 1]);
   });
 
   it('if the server is dead, though it asks to wait for one', async () => {
@@ -186,6 +202,24 @@ describe('the server', () => {
     expect(outcomesOf(await settled(service.put({}, { credentials: expired })))).toEqual([
       'abandoned',
     ]);
+  });
+
+  it('can shut down gracefully under a stream, while new calls go elsewhere', async () => {
+    const later = new Subject();
+    const leaving = await provider(
+      ({ id }) => concat(of({ text: 'a' }), id === 'long' ? later : []),
+      { gracefulShutdown: true },
+    );
+    const other = await provider();
+    const { call } = await caller([leaving, other]);
+    const values = all(call('list', 'long'));
+    await vi.waitUntil(() => later.observed, 5000);
+    const closing = leaving.app.close();
+    await vi.waitUntil(async () => (await settled(call('create'))).text === other.address, 5000);
+    later.next({ text: 'b' });
+    later.complete();
+    expect(await values).toEqual([{ text: 'a' }, { text: 'b' }]);
+    await closing;
   });
 
   it.each(['create', 'list'])('is told when the caller of %s unsubscribes', async (method) => {

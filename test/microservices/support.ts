@@ -110,7 +110,7 @@ export async function startProvider(transport: Transport, handler?: Handler, opt
   await app.listen();
   onTestFinished(() => app.close());
   const relay = await startRelay(inner);
-  return Object.assign(relay, { seen });
+  return Object.assign(relay, { seen, app });
 }
 
 async function startRelay(target: string) {

@@ -14,7 +14,7 @@ export class BalancedGrpcClient extends ClientGrpcProxy {
 
   /** `name` stands for the client in an error. */
   constructor(
-    host: RpcHost,
+    private readonly host: RpcHost,
     private readonly balancing: LoadBalancedGrpcOptions,
     name: string,
   ) {
@@ -54,7 +54,7 @@ export class BalancedGrpcClient extends ClientGrpcProxy {
       new Observable((subscriber) => {
         // Only Nest 12 has the hook.
         const args = this.applyDispatchHook?.(Service.prototype, key, given) ?? given;
-        this.#service.call(new GrpcRequest(method, args, subscriber), subscriber);
+        this.#service.call(new GrpcRequest(method, args, subscriber, this.host.clock), subscriber);
       });
   }
 

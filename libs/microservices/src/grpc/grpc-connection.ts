@@ -23,6 +23,7 @@ export class GrpcConnection implements Connection {
   readonly opened: Promise<void>;
   readonly #channel: ChannelInterface;
   readonly #clients = new Map<ServiceClientConstructor, Client>();
+  #isClosed = false;
 
   constructor(
     private readonly target: string,
@@ -51,6 +52,8 @@ export class GrpcConnection implements Connection {
   }
 
   close(): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
     this.#channel.close();
   }
 
@@ -58,7 +61,9 @@ export class GrpcConnection implements Connection {
     const { READY, TRANSIENT_FAILURE, SHUTDOWN } = grpcJs().connectivityState;
     for (;;) {
       const state = this.#channel.getConnectivityState(true);
-      if (state === READY) return;
+      // Calls that have begun carry on. One that just missed the connection fails at once, unsent.
+      if (state === READY)
+        return this.#channel.watchConnectivityState(READY, Infinity, () => this.close());
       if (state === TRANSIENT_FAILURE) throw await this.#whyNotConnected();
       if (state === SHUTDOWN) throw grpcError('UNAVAILABLE', 'Channel closed before call started');
       await new Promise((changed) =>

@@ -1,13 +1,13 @@
 import type { CallOptions, ClientDuplexStream, Metadata, ServiceError } from '@grpc/grpc-js';
 import type { Subscribable, Subscriber } from 'rxjs';
-import type { Cancel } from '../../../base/src/door';
+import type { Cancel, Clock } from '../../../base/src/door';
 import { findGrpcError, type Outcome, rejection } from '../../../core/src/door';
 import type { ReplyListener, Request } from '../calls/protocol';
 import type { GrpcConnection } from './grpc-connection';
 import { grpcError, grpcJs } from './grpc-js';
 import type { GrpcMethod } from './grpc-methods';
 import { forbidsRetry, outcomeOf } from './grpc-outcomes';
-import { RequestStream } from './request-stream';
+import { RequestStream, type Sink } from './request-stream';
 
 /** The widest of the four kinds of call. The method says which parts of it there are. */
 type Call = ClientDuplexStream<unknown, unknown>;
@@ -30,6 +30,7 @@ export class GrpcRequest implements Request<GrpcConnection> {
     private readonly method: GrpcMethod,
     [message, second, third]: readonly unknown[],
     caller: Subscriber<unknown>,
+    clock: Clock,
   ) {
     const hasMetadata = second instanceof grpcJs().Metadata;
     this.#message = message;
@@ -40,7 +41,8 @@ export class GrpcRequest implements Request<GrpcConnection> {
       const error = (): Error => grpcError('DEADLINE_EXCEEDED', 'Deadline exceeded');
       this.expiry = { ms: this.#deadline - Date.now(), error };
     }
-    if (method.requestStream) this.#stream = new RequestStream(asStream(message, method), caller);
+    if (method.requestStream)
+      this.#stream = new RequestStream(asStream(message, method), caller, clock);
   }
 
   get route(): string {
@@ -87,10 +89,10 @@ export class GrpcRequest implements Request<GrpcConnection> {
       call.on('data', (value) => listener.next(value));
       call.on('end', () => listener.complete());
     }
-    this.#stream?.pipe(sinkOf(call, fail, () => isOver));
+    const detach = this.#stream?.pipe(sinkOf(call, fail));
     return () => {
+      detach?.();
       if (!isOver) call.cancel();
-      isOver = true;
     };
   }
 
@@ -126,20 +128,17 @@ function asStream(given: unknown, { path }: GrpcMethod): Subscribable<unknown> {
   );
 }
 
-function sinkOf(
-  call: Call,
-  fail: (error: unknown) => void,
-  isOver: () => boolean,
-): Parameters<RequestStream['pipe']>[0] {
+function sinkOf(call: Call, fail: (error: unknown) => void): Sink {
   let hasFailed = false;
   return {
     next(message) {
-      if (hasFailed || isOver()) return;
-      // Node's streams throw on null, and the server must not take the rest for the whole.
-      hasFailed = message === null;
+      // Node's streams throw on null, and the server must not take what follows for the whole.
+      hasFailed ||= message === null;
       if (hasFailed) fail(new TypeError('The request stream emitted a null value'));
       else call.write(message);
     },
-    complete: () => void (hasFailed || isOver() || call.end()),
+    complete() {
+      if (!hasFailed) call.end();
+    },
   };
 }

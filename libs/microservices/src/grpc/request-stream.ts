@@ -1,20 +1,31 @@
 import type { Observer, Subscribable, Subscriber } from 'rxjs';
+import type { Clock } from '../../../base/src/door';
+
+export type Sink = Omit<Observer<unknown>, 'error'>;
+
+/** A refused stream is known within a round trip. An upload of any size must not stay in memory. */
+const KEEP_MS = 1000;
 
 /**
  * The messages that a caller streams. Nest subscribes to them as the call begins, and so do we, or a
- * Subject's first messages would be lost. They are held until a connection stands, and sent only once.
+ * Subject's first messages would be lost. They are kept until an attempt has had them for a while, so
+ * that another can begin anew if the first turns out never to have left.
  */
 export class RequestStream {
-  #held: unknown[] | undefined = [];
+  #kept: unknown[] | undefined = [];
   #isComplete = false;
-  #sink: Omit<Observer<unknown>, 'error'> | undefined;
+  #sink: Sink | undefined;
 
   /** An error of `source` ends the call, and reaches the caller. */
-  constructor(source: Subscribable<unknown>, caller: Subscriber<unknown>) {
+  constructor(
+    source: Subscribable<unknown>,
+    caller: Subscriber<unknown>,
+    private readonly clock: Clock,
+  ) {
     const subscription = source.subscribe({
       next: (message) => {
-        if (this.#held) this.#held.push(message);
-        else this.#sink!.next(message);
+        this.#kept?.push(message);
+        this.#sink?.next(message);
       },
       error: (error: unknown) => caller.error(error),
       complete: () => {
@@ -25,16 +36,20 @@ export class RequestStream {
     caller.add(subscription);
   }
 
-  /** Whether an attempt has taken the messages, which no other can then have. */
+  /** Whether its first messages are gone, so that no other attempt can be made. */
   get isSpent(): boolean {
-    return !this.#held;
+    return !this.#kept;
   }
 
-  pipe(sink: Omit<Observer<unknown>, 'error'>): void {
-    const held = this.#held!;
-    this.#held = undefined;
+  /** Gives `sink` all messages from the first. Returns the way to detach it. */
+  pipe(sink: Sink): () => void {
+    const cancelTimer = this.clock.schedule(KEEP_MS, () => (this.#kept = undefined));
     this.#sink = sink;
-    for (const message of held) sink.next(message);
+    for (const message of this.#kept!) sink.next(message);
     if (this.#isComplete) sink.complete();
+    return () => {
+      cancelTimer();
+      this.#sink = undefined;
+    };
   }
 }
