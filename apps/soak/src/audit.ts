@@ -1,7 +1,15 @@
-import type { CallKind, CallResult, Entry } from './ledger';
+import { type CallKind, type CallResult, type Entry, isRpc } from './ledger';
 import { type Check, none } from './report';
 
-const POSTS: readonly CallKind[] = ['post', 'upload'];
+/** The calls that must not run twice, over any protocol. */
+const POSTS: readonly CallKind[] = [
+  'post',
+  'upload',
+  'tcp-write',
+  'tcp-event',
+  'grpc-write',
+  'grpc-upload',
+];
 
 interface Call {
   readonly id: number;
@@ -9,12 +17,15 @@ interface Call {
   result?: CallResult;
   error?: string;
   metBlip?: boolean;
+  neverLeft?: boolean;
   handlers: number;
   arrivedWrong?: boolean;
 }
 
 export interface Audit {
   readonly calls: number;
+  /** Those over TCP or gRPC. */
+  readonly rpcCalls: number;
   readonly idempotent: number;
   readonly idempotentFailed: number;
   /** Those of them that no server could have answered. */
@@ -39,6 +50,7 @@ export function audit(entries: readonly Entry[], hadBlips = false): Audit {
   const avoidable = ended('failed', idempotent).filter(({ metBlip }) => !(hadBlips && metBlip));
   return {
     calls: calls.length,
+    rpcCalls: calls.filter(({ kind }) => isRpc(kind!)).length,
     idempotent: idempotent.length,
     idempotentFailed: ended('failed', idempotent).length,
     lostInBlips: ended('failed', idempotent).length - avoidable.length,
@@ -49,7 +61,11 @@ export function audit(entries: readonly Entry[], hadBlips = false): Audit {
     repeated: calls.filter(repeated).length,
     checks: [
       none(`no idempotent call failed${hadBlips ? ', but in a blip' : ''}`, avoidable),
-      none('no POST reached two handlers', posts.filter(repeated)),
+      none('no call that must run once reached two handlers', posts.filter(repeated)),
+      none(
+        'no call was lost that had never left',
+        calls.filter(({ neverLeft }) => neverLeft),
+      ),
       none(
         'no body was cut short or mixed up',
         calls.filter(({ result, arrivedWrong }) => result === 'wrong-body' || arrivedWrong),
@@ -61,11 +77,20 @@ export function audit(entries: readonly Entry[], hadBlips = false): Audit {
         ),
       ),
       {
-        claim: 'calls of both sorts succeeded',
-        holds: [posts, idempotent].every((sort) => ended('ok', sort).length > 0),
+        claim: 'calls of both sorts, and of every protocol, succeeded',
+        holds: [posts, idempotent, ...byProtocol(calls)].every(
+          (sort) => ended('ok', sort).length > 0,
+        ),
       },
     ],
   };
+}
+
+/** Only the protocols that were used. */
+function byProtocol(calls: readonly Call[]): Call[][] {
+  return ['tcp-', 'grpc-']
+    .map((prefix) => calls.filter(({ kind }) => kind?.startsWith(prefix)))
+    .filter((some) => some.length > 0);
 }
 
 function join(entries: readonly Entry[]): Call[] {
@@ -76,7 +101,7 @@ function join(entries: readonly Entry[]): Call[] {
     if (entry.type === 'sent') call.kind = entry.kind;
     else if (entry.type === 'handled') call.handlers++;
     else if (entry.type === 'wrong-request-body') call.arrivedWrong = true;
-    else Object.assign(call, { result: entry.result, error: entry.error, metBlip: entry.metBlip });
+    else Object.assign(call, entry);
   }
   return [...calls.values()];
 }

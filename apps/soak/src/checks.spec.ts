@@ -35,6 +35,17 @@ describe("the soak's audit", () => {
     ['a failed PUT', call(9, 'put', 1, 'failed'), /idempotent/],
     ['a POST that ran twice', call(9, 'post', 2, 'ok'), /two handlers/],
     ['an upload that ran twice and failed', call(9, 'upload', 2, 'failed'), /two handlers/],
+    [
+      'a TCP event that ran twice',
+      [...call(8, 'tcp-read', 1, 'ok'), ...call(9, 'tcp-event', 2, 'written')],
+      /two handlers/,
+    ],
+    ['a protocol that never worked', call(9, 'grpc-write', 0, 'failed'), /every protocol/],
+    [
+      'a POST that was lost unsent',
+      [...call(9, 'post', 0), { type: 'ended', id: 9, result: 'failed', neverLeft: true }],
+      /never left/,
+    ],
     ['a short answer', call(9, 'download', 1, 'wrong-body'), /cut short/],
     ['a short request', [{ type: 'wrong-request-body', id: 2 }], /cut short/],
     ['a call that never ended', call(9, 'get', 1), /ledgers agree/],

@@ -1,14 +1,33 @@
 import fs from 'node:fs';
 import path from 'node:path';
 
-export type CallKind =
+export type HttpKind =
   'get' | 'put' | 'delete' | 'fetch' | 'download' | 'stream' | 'cancel' | 'post' | 'upload';
+
+export const RPC_KINDS = [
+  'tcp-read',
+  'tcp-write',
+  'tcp-list',
+  'tcp-event',
+  'grpc-read',
+  'grpc-write',
+  'grpc-list',
+  'grpc-upload',
+] as const;
+export type RpcKind = (typeof RPC_KINDS)[number];
+
+export type CallKind = HttpKind | RpcKind;
+
+export function isRpc(kind: CallKind): kind is RpcKind {
+  return RPC_KINDS.includes(kind as RpcKind);
+}
 
 /**
  * - `wrong-body`: it looked like a success, but the body was not the one that was sent.
  * - `broken-stream`: a streamed answer had begun, and then ended with an error.
+ * - `written`: an event was sent, and nobody confirms that it has arrived.
  */
-export type CallResult = 'ok' | 'failed' | 'wrong-body' | 'broken-stream' | 'cancelled';
+export type CallResult = 'ok' | 'written' | 'failed' | 'wrong-body' | 'broken-stream' | 'cancelled';
 
 export type Entry = { readonly id: number } & (
   | { readonly type: 'sent'; readonly kind: CallKind }
@@ -18,6 +37,8 @@ export type Entry = { readonly id: number } & (
       readonly error?: string;
       /** Of a call that failed: whether a fleet-wide blip fell within it. */
       readonly metBlip?: boolean;
+      /** Of a call that failed: whether none of its attempts was sent. */
+      readonly neverLeft?: boolean;
     }
   | { readonly type: 'handled' }
   | { readonly type: 'wrong-request-body' }

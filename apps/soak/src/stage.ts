@@ -33,18 +33,22 @@ export interface App extends RunningProcess {
 export class Stage {
   readonly #ledgers = fs.mkdtempSync(path.join(tmpdir(), 'nestjs-ribbon-soak-'));
   readonly #apps = new Set<App>();
+  readonly #rpcPorts = new Map<number, Pick<ProviderSettings, 'tcpPort' | 'grpcPort'>>();
 
   constructor(
     private readonly registry?: RegistryAddress,
     private readonly hasBlips = false,
   ) {}
 
+  /** On the HTTP port of an earlier provider, it takes that one's other ports too. */
   async startProvider(port?: number): Promise<App> {
-    return this.#start('provider', {
-      ...this.#shared,
-      hasBlips: this.hasBlips,
-      port: port ?? (await freePort()),
-    });
+    port ??= await freePort();
+    const rpcPorts = this.#rpcPorts.get(port) ?? {
+      tcpPort: await freePort(),
+      grpcPort: await freePort(),
+    };
+    this.#rpcPorts.set(port, rpcPorts);
+    return this.#start('provider', { ...this.#shared, hasBlips: this.hasBlips, port, ...rpcPorts });
   }
 
   async startConsumer(options: ClientOptions): Promise<App> {

@@ -4,14 +4,14 @@ import { HttpService } from '@nestjs/axios';
 import { Injectable } from '@nestjs/common';
 import { LoadBalanced, LoadBalancerClient } from 'nestjs-ribbon';
 import { firstValueFrom } from 'rxjs';
-import { bodyOf, type CallKind, type CallResult } from '../ledger';
+import { bodyOf, type HttpKind, type CallResult } from '../ledger';
 
 const SMALL = 256;
 const LARGE = 128 * 1024;
 const CANCEL_WITHIN_MS = 30;
 
 /** The method, and the bytes that go up and come down. */
-const SHAPES: Record<CallKind, { method: string; up: number; down: number }> = {
+const SHAPES: Record<HttpKind, { method: string; up: number; down: number }> = {
   get: { method: 'GET', up: 0, down: SMALL },
   put: { method: 'PUT', up: LARGE, down: SMALL },
   delete: { method: 'DELETE', up: 0, down: SMALL },
@@ -23,7 +23,7 @@ const SHAPES: Record<CallKind, { method: string; up: number; down: number }> = {
   upload: { method: 'POST', up: LARGE, down: SMALL },
 };
 
-/** Makes one balanced call of any kind, and judges its answer. It rejects if the call fails. */
+/** Makes one balanced HTTP call, and judges its answer. It rejects if the call fails. */
 @Injectable()
 export class Caller {
   constructor(
@@ -31,7 +31,7 @@ export class Caller {
     private readonly balancer: LoadBalancerClient,
   ) {}
 
-  async call(id: number, kind: CallKind): Promise<CallResult> {
+  async call(id: number, kind: HttpKind): Promise<CallResult> {
     const { method, up, down } = SHAPES[kind];
     const url = `http://work/work?id=${id}&up=${up}&down=${down}`;
     const judge = (body: Buffer): CallResult =>

@@ -5,6 +5,7 @@ import { HttpModule } from '@nestjs/axios';
 import { Body, Controller, Module, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import {
+  attemptsOf,
   type ClientOptions,
   LoadBalancerClient,
   LoadBalancerModule,
@@ -12,11 +13,12 @@ import {
 } from 'nestjs-ribbon';
 import { callSteadily } from '../../../../tools/steady-calls';
 import { meetsBlip } from '../blips';
-import { type CallKind, openLedger } from '../ledger';
+import { type CallKind, isRpc, openLedger } from '../ledger';
 import { SeededRandom } from '../random';
 import { connectTo, type RegistryAddress } from '../registries';
 import { Caller } from './caller';
 import { crashOnLeakWarning, type Footprint, measureFootprint } from './footprint';
+import { RPC_CLIENTS, RPC_SERVICES, RpcCaller } from './rpc-caller';
 
 export interface ConsumerSettings {
   readonly port: number;
@@ -42,6 +44,7 @@ class ConsumerController {
 
   constructor(
     private readonly caller: Caller,
+    private readonly rpcCaller: RpcCaller,
     private readonly balancer: LoadBalancerClient,
   ) {
     // What explains a failed call is most often a change of state shortly before it.
@@ -64,12 +67,13 @@ class ConsumerController {
   }
 
   @Post('snapshot')
-  snapshot(): ServiceSnapshot {
-    return this.balancer.snapshot().services[0]!;
+  snapshot(): readonly ServiceSnapshot[] {
+    return this.balancer.snapshot().services;
   }
 
   @Post('footprint')
   footprint(): Promise<Footprint> {
+    this.rpcCaller.disconnect();
     return measureFootprint();
   }
 
@@ -77,27 +81,34 @@ class ConsumerController {
     const sentAt = Date.now();
     record({ type: 'sent', id, kind });
     try {
-      record({ type: 'ended', id, result: await this.caller.call(id, kind) });
+      const calling = isRpc(kind) ? this.rpcCaller.call(id, kind) : this.caller.call(id, kind);
+      record({ type: 'ended', id, result: await calling });
     } catch (error) {
       const metBlip = meetsBlip(sentAt, Date.now());
-      record({ type: 'ended', id, result: 'failed', error: String(error), metBlip });
+      const outcomes = new Set(attemptsOf(error).map(({ outcome }) => outcome));
+      const neverLeft = outcomes.size === 1 && outcomes.has('unsent');
+      record({ type: 'ended', id, result: 'failed', error: String(error), metBlip, neverLeft });
     }
   }
 }
 
+/** Only a registry tells the providers' TCP and gRPC ports. */
+const rpcClients = RPC_SERVICES.map((name) => [name, { ...options, serviceId: 'work' }] as const);
+
 @Module({
   imports: [
     HttpModule,
+    RPC_CLIENTS,
     LoadBalancerModule.forRoot({
       registry: registry && connectTo(registry),
-      clients: { work: options },
+      clients: { work: options, ...(registry && Object.fromEntries(rpcClients)) },
       // So that other options can be put on trial: WORK_RIBBON_RULE=PeakEwmaRule npm run soak
       properties: [process.env],
       eagerLoad: true,
     }),
   ],
   controllers: [ConsumerController],
-  providers: [Caller],
+  providers: [Caller, RpcCaller],
 })
 class ConsumerModule {}
 

@@ -4,37 +4,37 @@ import { buffer } from 'node:stream/consumers';
 import { setTimeout as delay } from 'node:timers/promises';
 import { All, Controller, Module, Param, Post, Query, Req, Res } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
+import { Transport } from '@nestjs/microservices';
 import { LoadBalancerModule } from 'nestjs-ribbon';
-import { meetsBlip } from '../blips';
 import { bodyOf, openLedger } from '../ledger';
 import { connectTo, type RegistryAddress } from '../registries';
+import { Behaviour, type Mood, WORK_MS } from './mood';
+import { PROTO } from './rpc-contract';
+import { RECORD, RpcController } from './rpc-controller';
 
 export interface ProviderSettings {
   readonly port: number;
+  readonly tcpPort: number;
+  readonly grpcPort: number;
   readonly ledgers: string;
   readonly registry?: RegistryAddress;
   readonly hasBlips: boolean;
 }
 
-export type Mood = 'sound' | 'slow' | 'flaky' | 'unavailable';
-
-/** Work takes time, so that a kill finds calls in flight and bodies half sent. */
-const WORK_MS = 10;
 const BYTES_PER_MS = 512;
-/** Around the consumer's timeout: some slow answers are in time, and some are not. */
-const SLOW_MS = [300, 1500, 4900, 6000];
 
-const { port, ledgers, registry, hasBlips } = JSON.parse(process.argv[2]!) as ProviderSettings;
+const { port, tcpPort, grpcPort, ledgers, registry, hasBlips } = JSON.parse(
+  process.argv[2]!,
+) as ProviderSettings;
 const record = openLedger(ledgers);
 
 @Controller()
 class WorkController {
-  #mood: Mood = 'sound';
-  #flakyCalls = 0;
+  constructor(private readonly behaviour: Behaviour) {}
 
   @Post('mood/:mood')
   setMood(@Param('mood') mood: Mood): void {
-    this.#mood = mood;
+    this.behaviour.mood = mood;
   }
 
   /** `up` and `down` are the sizes of the two bodies. */
@@ -50,11 +50,10 @@ class WorkController {
     // A handler that is told of a broken upload takes no harm from it.
     if (!received) return;
     if (!received.equals(bodyOf(id, Number(query.up)))) record({ type: 'wrong-request-body', id });
-    const isUnavailable = this.#mood === 'unavailable' || (hasBlips && meetsBlip(Date.now()));
-    const lot = this.#mood === 'flaky' ? ++this.#flakyCalls % 7 : undefined;
-    if (isUnavailable || lot === 0) return void response.writeHead(503).end();
-    if (lot === 3) return void request.socket.resetAndDestroy();
-    await delay(this.#mood === 'slow' ? SLOW_MS[id % SLOW_MS.length] : WORK_MS);
+    const fault = this.behaviour.nextFault();
+    if (fault === 'refuse') return void response.writeHead(503).end();
+    if (fault === 'disconnect') return void request.socket.resetAndDestroy();
+    await delay(this.behaviour.workMs(id));
 
     const body = bodyOf(id, Number(query.down));
     response.write(body.subarray(0, body.length / 2));
@@ -67,13 +66,26 @@ class WorkController {
   imports: registry
     ? [LoadBalancerModule.forRoot({ registry: connectTo(registry), register: { service: 'work' } })]
     : [],
-  controllers: [WorkController],
+  controllers: [WorkController, RpcController],
+  providers: [
+    { provide: Behaviour, useValue: new Behaviour(hasBlips) },
+    { provide: RECORD, useValue: record },
+  ],
 })
 class ProviderModule {}
 
 async function bootstrap(): Promise<void> {
   const app = await NestFactory.create(ProviderModule, { bodyParser: false });
+  app.connectMicroservice({
+    transport: Transport.TCP,
+    options: { host: '127.0.0.1', port: tcpPort, gracefulShutdown: true },
+  });
+  app.connectMicroservice({
+    transport: Transport.GRPC,
+    options: { url: `127.0.0.1:${grpcPort}`, ...PROTO, gracefulShutdown: true },
+  });
   app.enableShutdownHooks();
+  await app.startAllMicroservices();
   await app.listen(port, '127.0.0.1');
 }
 

@@ -4,6 +4,7 @@ import type { Cluster } from '../../../../tools/servers/cluster';
 import type { TrafficPlan } from '../apps/consumer';
 import type { Footprint } from '../apps/footprint';
 import type { Audit } from '../audit';
+import { RPC_KINDS } from '../ledger';
 import { SeededRandom } from '../random';
 import { REGISTRIES, type RegistryName } from '../registries';
 import { type Check, none, report } from '../report';
@@ -16,7 +17,7 @@ import { Lane } from './lane';
 const OPTIONS: ClientOptions = { readTimeoutMs: 5000 };
 
 const TRAFFIC: Omit<TrafficPlan, 'seed'> = {
-  perSecond: 100,
+  perSecond: 160,
   mix: [
     'get',
     'get',
@@ -30,6 +31,7 @@ const TRAFFIC: Omit<TrafficPlan, 'seed'> = {
     'post',
     'post',
     'upload',
+    ...RPC_KINDS,
   ],
 };
 
@@ -82,14 +84,19 @@ async function soak(stage: Stage, cluster: Cluster, totalMs: number, seed: strin
   const long = await run(totalMs * 0.9);
 
   const audit = stage.audit();
-  const { servers, counts } = await consumer.ask<ServiceSnapshot>('snapshot');
-  describe(lanes, audit, counts.retries);
+  const services = await consumer.ask<ServiceSnapshot[]>('snapshot');
+  const retries = services.map(({ counts }) => counts.retries);
+  describe(
+    lanes,
+    audit,
+    retries.reduce((sum, count) => sum + count),
+  );
   report([
     ...audit.checks,
-    { claim: 'the faults were felt', holds: counts.retries > 0 && audit.lostInBlips > 0 },
+    { claim: 'the faults were felt', holds: Math.min(...retries) > 0 && audit.lostInBlips > 0 },
     none(
       'nothing is still counted as in flight',
-      servers.filter(({ inFlight }) => inFlight !== 0),
+      services.flatMap(({ servers }) => servers).filter(({ inFlight }) => inFlight !== 0),
     ),
     none(
       'every restarted provider exited by itself',
@@ -107,12 +114,16 @@ async function listBecomes(consumer: App, providers: readonly App[]): Promise<vo
     .join();
   const deadline = performance.now() + CONVERGE_WITHIN_MS;
   for (;;) {
-    const { servers, listError } = await consumer.ask<ServiceSnapshot>('snapshot');
-    const listed = servers
-      .map(({ id }) => id)
-      .sort()
-      .join();
-    if (listed === wanted && !listError) return;
+    const lists = (await consumer.ask<ServiceSnapshot[]>('snapshot')).map(
+      ({ servers, listError }) =>
+        listError ??
+        servers
+          .map(({ id }) => id)
+          .sort()
+          .join(),
+    );
+    const listed = lists.find((list) => list !== wanted);
+    if (listed === undefined) return;
     if (performance.now() > deadline) {
       throw new Error(`The consumer lists ${listed} and not ${wanted}:\n${consumer.output()}`);
     }
@@ -137,12 +148,12 @@ function describe(lanes: readonly Lane[], audit: Audit, retries: number): void {
   );
   console.log(`  faults: ${tally.join(', ')}`);
   console.log(
-    `  calls: ${audit.calls}, with ${retries} retries; ${audit.repeated} reached several handlers`,
+    `  calls: ${audit.calls} (${audit.rpcCalls} over TCP or gRPC), with ${retries} retries; ${audit.repeated} reached several handlers`,
   );
   console.log(
     `  idempotent: ${audit.idempotent}, of which ${audit.cancelled} were cancelled, ${audit.lostInBlips} failed in a blip and ${audit.brokenStreams} streams broke with an error`,
   );
   console.log(
-    `  POST: ${audit.posts}, of which ${audit.postsFailed} failed and were not sent again`,
+    `  not idempotent: ${audit.posts}, of which ${audit.postsFailed} failed and were not sent again`,
   );
 }

@@ -1,5 +1,5 @@
 import type { Cluster } from '../../../../tools/servers/cluster';
-import type { Mood } from '../apps/provider';
+import type { Mood } from '../apps/mood';
 import { type App, exitOf, type Stage } from '../stage';
 
 /** Does harm, calls `last` to let it last a while, and mends it. */
