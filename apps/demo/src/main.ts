@@ -1,4 +1,4 @@
-// Stages the demo. The apps to copy are in consumer/ and provider/.
+// Stages the demo. The apps to copy are in consumer/, provider/ and prices/.
 import { type Arguments, readArguments } from './show/arguments';
 import { Fleet } from './show/fleet';
 import { Screen } from './show/screen';
@@ -9,7 +9,7 @@ async function run({ registry, serve, port }: Arguments, stop: AbortSignal): Pro
   const screen = new Screen();
   const story = new Story(fleet, screen, stop);
   try {
-    screen.say(`Starting ${registry ? `${registry}, ` : ''}three providers and a consumer...`);
+    screen.say(`Starting ${registry ? `${registry}, ` : ''}five providers and a consumer...`);
     await fleet.start(registry, port, stop);
     await story.begin();
     if (serve) screen.say(`Watch:   http://${fleet.consumer}/dashboard (Ctrl-C to stop)`, 'bold');

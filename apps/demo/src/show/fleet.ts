@@ -36,6 +36,7 @@ export class Fleet {
     this.providers = (await freePorts(3))
       .sort((a, b) => a - b)
       .map((port) => `${LOOPBACK}:${port}`);
+    const prices = (await freePorts(2)).map((port) => `${LOOPBACK}:${port}`);
     this.consumer = `${LOOPBACK}:${consumerPort ?? (await freePort())}`;
     if (registry) {
       const { start, variable } = REGISTRIES[registry];
@@ -43,12 +44,14 @@ export class Fleet {
       this.#env[variable] = this.#registry.hosts.join();
     } else {
       this.#env.USERS_RIBBON_LISTOFSERVERS = this.providers.join();
+      this.#env.PRICES_RIBBON_LISTOFSERVERS = prices.join();
     }
     signal.throwIfAborted();
     if (await acceptsConnections(portOf(this.consumer)))
       throw new Error(`${this.consumer} is already in use`);
     await Promise.all([
       ...this.providers.map((address) => this.startProvider(address)),
+      ...prices.map((address) => this.#startApp('prices', address)),
       this.#startApp('consumer', this.consumer),
     ]);
   }
@@ -76,7 +79,7 @@ export class Fleet {
     await this.#registry?.stop();
   }
 
-  async #startApp(name: 'provider' | 'consumer', address: string): Promise<void> {
+  async #startApp(name: 'provider' | 'prices' | 'consumer', address: string): Promise<void> {
     const port = portOf(address);
     const main = path.join(__dirname, '..', name, 'main.js');
     const app = startProcess(process.execPath, [main], {

@@ -32,6 +32,7 @@ export class Story {
     });
     const { rule, source } = await this.#users();
     screen.say(`Calls:   ${CALLS_PER_SECOND} a second to the consumer, which calls http://users/`);
+    screen.say('         and, over TCP, the two servers of "prices", which come to no harm');
     screen.say(`Servers: from ${source}`);
     screen.say(`Rule:    ${rule}; change it in apps/demo/application.properties`);
     this.#startedAt = performance.now();
@@ -100,6 +101,8 @@ export class Story {
 
   async #users(): Promise<ServiceSnapshot> {
     const response = await fetch(`http://${this.fleet.consumer}/balancer`, { signal: this.signal });
-    return ((await response.json()) as LoadBalancerSnapshot).services[0]!;
+    return ((await response.json()) as LoadBalancerSnapshot).services.find(
+      ({ name }) => name === 'users',
+    )!;
   }
 }
