@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 
-const NACOS_CLUSTERS = 'The lookup that this stand-in expects finds only the cluster DEFAULT on a real Nacos 3';
+const NACOS_CLUSTERS =
+  'The lookup that this stand-in expects finds only the cluster DEFAULT on a real Nacos 3';
 
 /**
  * The commits that the working tree is held to, oldest first. A new release is one more entry.
@@ -10,31 +11,57 @@ const NACOS_CLUSTERS = 'The lookup that this stand-in expects finds only the clu
  * full name, with a one-line reason. The only valid reason is that the test expects a wrong result
  * which has been corrected. Any other failure is a break, and the code must change.
  */
-export const RELEASES = [{ commit: '12bfc1e', // 0.1.0
- exceptions: {
-    'libs/core/src/health/circuit-breaker.spec.ts': {
-      'starts again from 10 s after a success': 'A server that kept flapping was never out for longer than 10 s',
-      'servers that all answer 5xx': 'A fault of all servers put their whole load on half of them',
-      'keeps to that half': 'A server was taken out for 5xx with no sign that any peer did better',
-    },
-    'libs/discovery/src/consul/consul-registry.spec.ts': {
-      'writes what a Spring consumer needs': "replace-existing-checks ended an operator's maintenance mode",
-    },
-    'libs/discovery/src/nacos/nacos-registry.spec.ts': { 'with the v3 API': NACOS_CLUSTERS },
-    'test/nest/reconfigure.spec.ts': {
-      'stops the parts that it replaces': 'A change before the first call started the old parts only to stop them',
-    },
-    'test/registries/spring-cloud-apps.spec.ts': {
-      'ride out an outage that loses every record': 'After a registry lost its records, the first server to return got all calls',
-      "NacosRule keeps to the registry's cluster": NACOS_CLUSTERS,
+export const RELEASES = [
+  {
+    commit: '12bfc1e', // 0.1.0
+    exceptions: {
+      'libs/core/src/health/circuit-breaker.spec.ts': {
+        'starts again from 10 s after a success':
+          'A server that kept flapping was never out for longer than 10 s',
+        'servers that all answer 5xx':
+          'A fault of all servers put their whole load on half of them',
+        'keeps to that half':
+          'A server was taken out for 5xx with no sign that any peer did better',
+      },
+      'libs/discovery/src/consul/consul-registry.spec.ts': {
+        'writes what a Spring consumer needs':
+          "replace-existing-checks ended an operator's maintenance mode",
+      },
+      'libs/discovery/src/nacos/nacos-registry.spec.ts': { 'with the v3 API': NACOS_CLUSTERS },
+      'test/transports/requests.spec.ts': {
+        'a%40b:c@users':
+          'undici decoded credentials in a URL even where the installed axios does not',
+      },
+      'test/nest/reconfigure.spec.ts': {
+        'stops the parts that it replaces':
+          'A change before the first call started the old parts only to stop them',
+      },
+      'test/registries/spring-cloud-apps.spec.ts': {
+        'ride out an outage that loses every record':
+          'After a registry lost its records, the first server to return got all calls',
+        "NacosRule keeps to the registry's cluster": NACOS_CLUSTERS,
+      },
     },
   },
-}, { commit: '7365338', // also called 0.1.0
-exceptions: {
-    'libs/discovery/src/registry-server-list.spec.ts': {
-      'of "abcd" that becomes "x"': 'Servers that a deploy had replaced kept most of the calls for 90 s',
+  {
+    commit: '7365338', // also called 0.1.0
+    exceptions: {
+      'test/calls/fetch-standard.spec.ts': {
+        '/307 with a stream': 'It threw on a redirect that 12bfc1e followed',
+        '"transfer-encoding":"chunked"':
+          'It threw on a header that 12bfc1e sent; strictFetch still does',
+      },
+      'test/calls/http2.spec.ts': {
+        'checks the certificate against hostHeader':
+          'A host header that differs from :authority is malformed',
+      },
+      'libs/discovery/src/registry-server-list.spec.ts': {
+        'of "abcd" that becomes "x"':
+          'Servers that a deploy had replaced kept most of the calls for 90 s',
+      },
     },
-  }}];
+  },
+];
 
 /** Writes the release's files, as git history has them, into a new folder. */
 export function extractRelease(commit, folder) {

@@ -17,7 +17,7 @@ import { Redirects } from './redirects/redirects';
 export interface Delivery extends TransportContext {
   readonly adapter: AxiosAdapter;
   readonly transport: Transport | undefined;
-  /** `fetch` follows redirects itself, and does not need its body as a stream. */
+  /** `fetch` follows redirects itself. */
   readonly isFetch: boolean;
   readonly upload: Upload | undefined;
   readonly cancelToken: CancelToken;

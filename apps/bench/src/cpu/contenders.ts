@@ -44,6 +44,8 @@ const FETCH = 'global fetch';
 
 export const CONTENDERS: readonly Contender[] = [
   { name: PLAIN, start: plain(), over: PLAIN },
+  // Without follow-redirects, which a balanced call does not use either.
+  { name: 'plain, maxRedirects: 0', start: plain({ maxRedirects: 0 }), over: PLAIN },
   { name: 'balanced, axios transport', start: balanced({}), over: PLAIN, limit: 1 },
   {
     name: 'balanced, UndiciTransport',

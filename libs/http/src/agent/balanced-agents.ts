@@ -3,7 +3,8 @@ import https from 'node:https';
 import { isIPv6 } from 'node:net';
 import { type CallOptions, scoped } from '../../../core/src/door';
 import type { Destinations } from '../contracts';
-import { closeIdle, IDLE_TIMEOUT_MS } from '../hops/agents';
+import { drain, IDLE_TIMEOUT_MS } from '../hops/agents';
+import { GlobalTlsAgent } from '../hops/global-tls';
 import type { PassthroughTest } from '../passthrough';
 import { defaultPortOf, type ServiceUrl } from '../service-url';
 import { type AgentCall, AgentExchange, type AgentWiring } from './agent-exchange';
@@ -13,6 +14,7 @@ import type { NodeAgent, NodeRequest } from './check-out';
 type Scheme = 'http' | 'https';
 
 const NO_OPTIONS: CallOptions = Object.freeze({});
+const DIRECT = { keepAlive: true, timeout: IDLE_TIMEOUT_MS, proxyEnv: undefined };
 
 /**
  * Node agents that take a request's host for a service. They hold no sockets of their own: each
@@ -22,7 +24,11 @@ export class BalancedAgents {
   readonly httpAgent = this.#balancing('http', new http.Agent({ keepAlive: true }));
   readonly httpsAgent = this.#balancing('https', new https.Agent({ keepAlive: true }));
   /** For the hosts under `passthrough`. */
-  readonly #direct: Partial<Record<Scheme, http.Agent>> = {};
+  readonly #directHttp = new http.Agent(DIRECT);
+  readonly #directHttps = new GlobalTlsAgent(
+    (tls) => new https.Agent({ ...tls, ...DIRECT }),
+    drain,
+  );
 
   constructor(
     private readonly wiring: AgentWiring,
@@ -32,10 +38,8 @@ export class BalancedAgents {
 
   /** Closes the idle sockets to the hosts under `passthrough`, and the others when their call ends. */
   close(): void {
-    for (const agent of Object.values(this.#direct)) {
-      agent.maxFreeSockets = 0;
-      closeIdle(agent);
-    }
+    drain(this.#directHttp);
+    this.#directHttps.close();
   }
 
   #balancing<T extends http.Agent>(scheme: Scheme, agent: T): T {
@@ -66,13 +70,7 @@ export class BalancedAgents {
   }
 
   #directAgent(scheme: Scheme): NodeAgent {
-    const options = { keepAlive: true, timeout: IDLE_TIMEOUT_MS, proxyEnv: undefined };
-    this.#direct[scheme] ??=
-      scheme === 'http'
-        ? new http.Agent(options)
-        : // Apps set their certificate authority on the global agent.
-          new https.Agent({ ...https.globalAgent.options, ...options });
-    return this.#direct[scheme] as NodeAgent;
+    return (scheme === 'http' ? this.#directHttp : this.#directHttps.current) as NodeAgent;
   }
 }
 

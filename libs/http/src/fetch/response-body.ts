@@ -2,7 +2,6 @@ import type { IncomingMessage } from 'node:http';
 import { PassThrough, pipeline, type Readable, type Transform } from 'node:stream';
 import type { AxiosResponse } from '../axios-types';
 import { decodersFor } from '../hops/decompression';
-import { ArrivedBody } from '../hops/hop';
 import { NetworkError } from './network-error';
 
 /** So much is read before anybody asks, so that a short body which is never read frees its connection. */
@@ -16,22 +15,21 @@ const forgotten = new FinalizationRegistry<Readable>((body) => body.destroy());
 
 /** The decoded body: its bytes if they have all arrived, which costs far less than a stream. */
 export function decodedBodyOf({ data, headers }: AxiosResponse): Buffer | Readable {
-  const body = data as IncomingMessage | ArrivedBody;
+  const body = data as IncomingMessage;
   const decoders = decodersOf(headers['content-encoding']);
   const bytes = decoders.length === 0 && arrived(body);
   if (bytes) return bytes;
-  const source = body instanceof ArrivedBody ? new PassThrough().end(body.bytes) : body;
   const output = new PassThrough({ highWaterMark: READ_AHEAD_BYTES });
   // Ahead of `pipeline`, whose way to end a response would look like the server's cut.
-  output.once('close', () => source.destroy());
-  pipeline([source, ...decoders, output], () => {});
+  output.once('close', () => body.destroy());
+  pipeline([body, ...decoders, output], () => {});
   return output;
 }
 
 /** Lets go of a body that will not be read. One that has all arrived need not cost its connection. */
 export function discardBody({ data }: AxiosResponse): void {
-  const body = data as IncomingMessage | ArrivedBody;
-  if (!(body instanceof ArrivedBody) && !arrived(body)) body.on('error', () => {}).destroy();
+  const body = data as IncomingMessage;
+  if (!arrived(body)) body.on('error', () => {}).destroy();
 }
 
 /** `failure` gives what the reader is told of an error. The body holds the stream only during a read. */
@@ -57,8 +55,7 @@ export function webStreamOf(
   return stream;
 }
 
-function arrived(body: IncomingMessage | ArrivedBody): Buffer | undefined {
-  if (body instanceof ArrivedBody) return body.bytes;
+function arrived(body: IncomingMessage): Buffer | undefined {
   if (!body.complete || body.destroyed) return undefined;
   const chunks: Buffer[] = [];
   for (let chunk; (chunk = body.read() as Buffer | null);) chunks.push(chunk);

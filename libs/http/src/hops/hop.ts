@@ -13,22 +13,13 @@ export interface Redirect {
   readonly request: unknown;
 }
 
-/** Stands in for a stream that would have nothing left to wait for, and costs far less. */
-export class ArrivedBody {
-  /** `rawHeaders` are names and values in turn. */
-  constructor(
-    readonly bytes: Buffer,
-    readonly rawHeaders: string[],
-  ) {}
-}
-
 /** What a hop is told besides its request. */
 export interface HopPlan {
   /** Whether a redirect is reported, to be followed. Otherwise it is an answer like any other. */
   readonly follows: boolean;
   /** Set if the body is a stream. */
   readonly upload?: Upload;
-  /** `fetch` takes an `ArrivedBody` in place of a stream, and keeps the `?` of an empty query. */
+  /** `fetch` keeps the `?` of an empty query, which axios drops. */
   readonly isFetch?: boolean;
   /** How much of the request's `timeout` the hops before this one have used. */
   readonly elapsedMs?: number;

@@ -35,7 +35,8 @@ export class WholeBody {
 /** A body that is decoded, or that the caller reads as a stream. A slow reader slows the server. */
 export class FlowingBody {
   readonly output: Readable;
-  readonly #input: Readable;
+  /** `complete` means what it does on Node's own responses. */
+  readonly #input: Readable & { complete?: boolean };
   #mayPause = true;
 
   constructor(
@@ -52,6 +53,7 @@ export class FlowingBody {
 
   /** Null ends it. */
   push(chunk: Buffer | null): void {
+    if (!chunk) this.#input.complete = true;
     if (!this.#input.push(chunk) && chunk && this.#mayPause) this.controller.pause();
   }
 

@@ -5,7 +5,7 @@ import { classifySocketError } from '../../../core/src/door';
 import type { AxiosRequest, AxiosResponse, AxiosStatic } from '../axios-types';
 import { onCancel } from '../cancellation';
 import { takeDecoders } from '../hops/decompression';
-import { ArrivedBody, connectionReset, type Hop } from '../hops/hop';
+import { connectionReset, type Hop } from '../hops/hop';
 import { FlowingBody, limited, WholeBody } from './bodies';
 import type { Connection, ResponseHandler } from './connection';
 import { asNodeError, closedEarly, type Failures } from './failures';
@@ -31,8 +31,6 @@ export class RoundTrip implements ResponseHandler {
   #head: AxiosResponse | undefined;
   #whole: WholeBody | undefined;
   #flowing: FlowingBody | undefined;
-  /** What has come of a body in the same read as its headers. */
-  #early: { chunks: Buffer[]; received: IncomingHttpHeaders } | undefined;
 
   constructor(
     private readonly axios: AxiosStatic,
@@ -100,10 +98,7 @@ export class RoundTrip implements ResponseHandler {
 
     this.#limitSilence();
     const decoders = takeDecoders(response, request);
-    if (hop.plan.isFetch && !decoders && request.maxContentLength === undefined) {
-      this.#early = { chunks: [], received };
-      queueMicrotask(() => this.ended || this.#streamTheRest(controller));
-    } else if (request.responseType === 'stream') {
+    if (request.responseType === 'stream') {
       this.#handOver((this.#flowing = new FlowingBody(controller, decoders)), response, received);
     } else {
       this.#whole = new WholeBody(request);
@@ -116,8 +111,7 @@ export class RoundTrip implements ResponseHandler {
   onResponseData(_: Controller, chunk: Buffer): void {
     if (!this.#controller) return;
     this.#timer?.refresh();
-    if (this.#early) this.#early.chunks.push(chunk);
-    else if (this.#flowing) this.#flowing.push(chunk);
+    if (this.#flowing) this.#flowing.push(chunk);
     else this.#add(chunk);
   }
 
@@ -161,14 +155,6 @@ export class RoundTrip implements ResponseHandler {
     else this.#finish();
   }
 
-  #streamTheRest(controller: Controller): void {
-    const { chunks, received } = this.#early!;
-    this.#early = undefined;
-    const body = (this.#flowing = new FlowingBody(controller));
-    this.#handOver(body, this.#head!, received);
-    for (const chunk of chunks) body.push(chunk);
-  }
-
   #handOver({ output }: FlowingBody, response: AxiosResponse, received: IncomingHttpHeaders): void {
     const { status: statusCode, statusText: statusMessage, headers } = response;
     const stream = limited(output, this.request, this.failures);
@@ -196,10 +182,7 @@ export class RoundTrip implements ResponseHandler {
 
   #finish(): void {
     try {
-      const early = this.#early;
-      this.#head!.data = early
-        ? new ArrivedBody(Buffer.concat(early.chunks), rawLinesOf(early.received))
-        : this.#whole!.data();
+      this.#head!.data = this.#whole!.data();
       this.#succeed();
     } catch (error) {
       this.#fail(this.failures.causedBy(error as Error, this.#head));
