@@ -2,6 +2,8 @@ import { defineConfig } from 'vitest/config';
 
 // `test/peers/run.mjs` installs the stack and names its folder.
 const modules = `${process.env.STACK_FOLDER}/node_modules`;
+// nock puts an agent of its own in the place of ours.
+const agents = process.env.STACK === 'nock' ? [] : ['test/agents/{requests,outcomes}.spec.ts'];
 
 export default defineConfig({
   resolve: {
@@ -13,7 +15,7 @@ export default defineConfig({
     ],
   },
   test: {
-    include: ['test/{calls,transports,peers}/*.spec.ts'],
+    include: ['test/{calls,transports,peers}/*.spec.ts', ...agents],
     setupFiles: ['test/peers/preload.ts'],
     // Or it would import the checkout's axios.
     server: { deps: { inline: ['@nestjs/axios'] } },

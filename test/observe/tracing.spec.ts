@@ -1,3 +1,4 @@
+import http from 'node:http';
 import { createRequire, syncBuiltinESMExports } from 'node:module';
 import { context, propagation, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { HttpInstrumentation } from '@opentelemetry/instrumentation-http';
@@ -61,6 +62,26 @@ function start(
   const clients = { users: { listOfServers, rule: inOrder, ...users } };
   return startApp({ clients, ...options }, {}, { imports: [tracing] });
 }
+
+it("traces a request through the agent, and runs its listeners in the caller's trace", async () => {
+  const { client } = await start([await deadAddress(), await startBackend()]);
+  const heardIn = await inRequest(
+    () =>
+      new Promise((resolve) =>
+        http.get(URL, { agent: client.httpAgent }, (response) => {
+          response.resume();
+          resolve(trace.getActiveSpan()?.spanContext());
+        }),
+      ),
+  );
+  await vi.waitUntil(() => named('GET users').length > 0);
+
+  const [call] = named('GET users');
+  const attempts = attemptsUnder(call);
+  expect(attempts.map(errorOf)).toEqual(['ECONNREFUSED', 'none']);
+  expect(call.spanContext().traceId).toBe(heardIn.traceId);
+  expect([call, ...attempts].map(idOf)).not.toContain(heardIn.spanId);
+});
 
 describe.each(TRANSPORTS)('TracingModule, on %s,', (transport, options) => {
   describe.each([
