@@ -3,7 +3,12 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { defineConfig } from 'vitest/config';
-import { installWorkingTree, OWN_TESTS, prepareOwnTests, repeatedTests } from './test/release/own-tests.mjs';
+import {
+  installWorkingTree,
+  OWN_TESTS,
+  prepareOwnTests,
+  repeatedTests,
+} from './test/release/own-tests.mjs';
 import { RELEASES } from './test/release/releases.mjs';
 
 // It stays after the run, so that a failed test can be read.

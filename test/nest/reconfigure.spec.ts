@@ -37,6 +37,18 @@ describe('reconfigure', () => {
     expect(balancer.getAllServers().map(({ id }) => id)).toEqual([a.address, c.address]);
   });
 
+  it.each([[''], [' '], [[]]])(
+    'empties the list for a listOfServers of %j',
+    async (listOfServers) => {
+      const { client } = await startApp({ registry: new MemoryRegistry({ users: 'a' }) });
+      await client.reconfigure('users', { listOfServers: 'b' });
+      await client.reconfigure('users', { listOfServers });
+      await expect(client.choose('users')).rejects.toThrow('there are none in listOfServers');
+      await client.reconfigure('users', { listOfServers: undefined });
+      expect((await client.choose('users')).host).toBe('a');
+    },
+  );
+
   it('keeps an open breaker open', async () => {
     const { axios, client, events } = await startUsers(
       [await deadAddress(), ...(await startBackends(1))],

@@ -50,6 +50,9 @@ describe('the comparison of declarations', () => {
     ['static of', 'private static of', 'Balancer.of is gone'],
     ['of(name: string', 'of(name: number', 'Balancer.of(name) was string, and is number'],
     ['run<T>', 'run<T extends object>', 'Balancer.run() was unknown, and is object'],
+    ['tries?: number', 'tries?: number | string', 'Options.retry.tries may now be string'],
+    ['key: string', 'key: string, more: number', 'Rule.choose() needs more arguments'],
+    ["state: 'up'", "more: number; state: 'up'", 'Snapshot.more is now required'],
     ['declare class', 'declare abstract class', 'Balancer is now abstract'],
   ])('refuses "%s" turned into "%s"', (from, to, expected) => {
     expect(breaksAfter(from, to)).toContain(expected);
@@ -58,10 +61,11 @@ describe('the comparison of declarations', () => {
   it.each([
     ['private secret', 'private other'],
     ['private secret', 'more(): void'],
-    ['tries?: number', 'tries?: number | string; jitter?: number'],
-    ['key: string', 'key: string, more: number'],
+    ['tries?: number', 'tries?: number; jitter?: number'],
+    ['key: string', 'key: string, more?: number'],
+['key: string', '...key: string[]'],
     ['deep?: boolean', 'deep?: boolean, more?: number'],
-    ["state: 'up'", "more: number; state: 'out' | 'up'"],
+    ["state: 'up'", "more?: number; state: 'out' | 'up'"],
     ['Event =', "Event = { type: 'new' } |"],
     ['Balancer): void', 'Balancer): number'],
     ['retry?: Retry', 'retry?: { [Key in keyof Retry]: Retry[Key] }'],

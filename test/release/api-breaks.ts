@@ -5,9 +5,6 @@ import { createProgram } from '../project/compiler';
 type Flow = 'in' | 'out';
 type Declarations = ReadonlyMap<string, string>;
 
-/** Programs implement these. No value leads to them only because Nest takes them by their shape. */
-const MADE_BY_PROGRAMS = ['LoadBalancerOptionsFactory'];
-
 const opposite = (flow: Flow): Flow => (flow === 'in' ? 'out' : 'in');
 const under = (place: string, breaks: string[]) => breaks.map((text) => place + text);
 const casesOf = (type: ts.Type) => (type.isUnion() ? type.types : [type]);
@@ -16,6 +13,10 @@ const has = (node: ts.Declaration | undefined, modifier: ts.ModifierFlags) =>
   Boolean(node && ts.getCombinedModifierFlags(node) & modifier);
 const isObject = (type: ts.Type): boolean =>
   type.isIntersection() ? type.types.every(isObject) : Boolean(type.flags & ts.TypeFlags.Object);
+const primitiveIn = (type: ts.Type) =>
+  (type.isIntersection() && type.types.find((part) => !isObject(part))) || type;
+const isRest = ({ valueDeclaration: node }: ts.Symbol) =>
+  Boolean(node && ts.isParameter(node) && node.dotDotDotToken);
 
 /**
  * What a program that compiled against the declarations `released` could trip over in `current`.
@@ -23,7 +24,8 @@ const isObject = (type: ts.Type): boolean =>
  * Assignability cannot tell: it lets an optional member vanish, and refuses any two copies of a
  * class with a private field. So the types are walked side by side. What a program gives must still
  * be accepted, with nothing more required. What it gets must still have all that it had, and may
- * gain members and further cases of a kind that it had.
+ * gain members and further cases of a kind that it had. A program may both give and get any type
+ * that is exported.
  */
 export function apiBreaks(
   released: Declarations,
@@ -65,7 +67,7 @@ export function apiBreaks(
     if (old.flags & now.flags & ts.TypeFlags.UniqueESSymbol) return [];
     if (old.isTypeParameter() && now.isTypeParameter()) {
       const [was, is] = [old, now].map((type) => type.getConstraint() ?? checker.getUnknownType());
-      return compare(was!, is!, 'in');
+      return checker.isTypeAssignableTo(was!, is!) ? [] : compare(was!, is!, 'in');
     }
     if (flow === 'out' && old.flags & (ts.TypeFlags.Void | ts.TypeFlags.Unknown)) return [];
     if (flow === 'in' && now.flags & (ts.TypeFlags.Any | ts.TypeFlags.Unknown)) return [];
@@ -95,10 +97,10 @@ export function apiBreaks(
       return verdicts.sort((a, b) => a.length - b.length)[0]!;
     });
     const kindOf = (type: ts.Type) =>
-      isObject(type) ? 'object' : show(checker.getBaseTypeOfLiteralType(type));
+      isObject(type) ? 'object' : show(checker.getBaseTypeOfLiteralType(primitiveIn(type)));
     const kinds = casesOf(old).map(kindOf);
     const gained = flow === 'in' ? [] : casesOf(now).filter((is) => !kinds.includes(kindOf(is)));
-    return [...lost, ...gained.map((is) => ` may now be ${show(is)}`)];
+    return [...lost, ...gained.map((is) => ` may now be ${show(primitiveIn(is))}`)];
   }
 
   function compareArguments(old: ts.Type, now: ts.Type, flow: Flow) {
@@ -137,7 +139,7 @@ export function apiBreaks(
 
   function compareSignature(was: ts.Signature, is: ts.Signature, flow: Flow) {
     const [caller, callee] = flow === 'out' ? [was, is] : [is, was];
-    if (leastArguments(callee) > leastArguments(caller)) {
+    if (leastArguments(callee) > leastArguments(caller) && !(flow === 'in' && is.parameters.some(isRest))) {
       return [flow === 'out' ? '() needs more arguments' : '() is given fewer arguments'];
     }
     if ((is.typeParameters?.length ?? 0) < (was.typeParameters?.length ?? 0)) {
@@ -145,10 +147,15 @@ export function apiBreaks(
     }
     const parameters = was.parameters.flatMap((parameter, at) => {
       if (!is.parameters[at]) return [`(${parameter.name}) is gone`];
-      const [before, after] = [parameter, is.parameters[at]].map((p) => checker.getTypeOfSymbol(p));
+      const [before, after] = [parameter, is.parameters[at]].map(typeOfArgument);
       return under(`(${parameter.name})`, compare(before!, after!, opposite(flow)));
     });
     return [...parameters, ...under('()', compare(was.getReturnType(), is.getReturnType(), flow))];
+  }
+
+  function typeOfArgument(parameter: ts.Symbol) {
+    const type = checker.getTypeOfSymbol(parameter);
+    return (isRest(parameter) && checker.isArrayType(type) && type.getNumberIndexType()) || type;
   }
 
   function leastArguments({ parameters }: ts.Signature) {
@@ -162,8 +169,9 @@ export function apiBreaks(
     return new Map(members.map((member) => [checker.symbolToString(member), member]));
   }
 
+  /** No program can name a member under the symbol `PART` either, as that is not exported. */
   function isPrivate({ name, valueDeclaration }: ts.Symbol) {
-    return name.startsWith('#') || has(valueDeclaration, ts.ModifierFlags.Private);
+    return /^(#|__@PART@)/.test(name) || has(valueDeclaration, ts.ModifierFlags.Private);
   }
 
   /** A class or an interface of Node's, of the language's or of another package's. */
@@ -207,10 +215,9 @@ export function apiBreaks(
       has(symbol.valueDeclaration, ts.ModifierFlags.Abstract);
     if (isAbstract(is) && !isAbstract(was)) breaks.add(`${name} is now abstract`);
   }
-  // Where no value leads to a type, nothing says who makes it.
-  for (const [old, { name, now, flows }] of exported) {
-    const possible: Flow[] = MADE_BY_PROGRAMS.includes(name) ? ['in'] : ['in', 'out'];
-    for (const flow of possible) compare(old, now, flow);
+  // Programs also read their own options, call their own parts, and build snapshots for their tests.
+  for (const [old, { now }] of exported) {
+    for (const flow of ['in', 'out'] as const) compare(old, now, flow);
   }
   return [...breaks];
 }

@@ -51,7 +51,9 @@ export async function repeatedTests(folder, laterFolders) {
     );
   const repeated = [];
   for (const name of await sourcesIn(folder)) {
-    const [body, ...later] = await Promise.all([folder, ...laterFolders].map((root) => bodyOf(root, name)));
+    const [body, ...later] = await Promise.all(
+      [folder, ...laterFolders].map((root) => bodyOf(root, name)),
+    );
     if (name.endsWith('.spec.ts') && later.includes(body)) repeated.push(name);
   }
   return repeated;

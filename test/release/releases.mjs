@@ -3,17 +3,35 @@ import fs from 'node:fs';
 
 const NACOS_CLUSTERS =
   'The lookup that this stand-in expects finds only the cluster DEFAULT on a real Nacos 3';
+const NO_SYMBOL = 'The token is a class since 7365338, and was declared as a symbol all the same';
+const UNFILLED = 'A config that promised to have its defaults filled in lacked these';
+const SHORTHAND = 'Programs of 7365338 write it so; programs/12bfc1e.ts shows that its members can still be read';
 
 /**
  * The commits that the working tree is held to, oldest first. A new release is one more entry.
  *
- * Under each stand those of its own tests that are left out: by file, then by a part of the test's
+ * `exceptions` are those of its own tests that are left out: by file, then by a part of the test's
  * full name, with a one-line reason. The only valid reason is that the test expects a wrong result
  * which has been corrected. Any other failure is a break, and the code must change.
+ *
+ * `changedTypes` are all that the comparison of declarations may report. Each is a corrected wrong
+ * result too, or a place where two releases ask for opposite types.
  */
 export const RELEASES = [
   {
     commit: '12bfc1e', // 0.1.0
+    changedTypes: {
+'LOAD_BALANCED_HTTP was unique symbol, and is Type<any> & { readonly description: string; }': NO_SYMBOL,
+ 'ClientConfig.retry.backoff.baseMs is now required': UNFILLED,
+ 'ClientConfig.retry.backoff.jitter is now required': UNFILLED,
+ 'ClientConfig.retry.backoff.maxMs is now required': UNFILLED,
+ 'ClientConfig.retry.budget.minPerSecond is now required': UNFILLED,
+ 'ClientConfig.retry.budget.ratio is now required': UNFILLED,
+ 'ClientOptions.registry may now be string': SHORTHAND,
+ 'LoadBalancerOptions.register may now be false': SHORTHAND,
+ 'LoadBalancerOptions.register may now be true': SHORTHAND,
+ 'LoadBalancerOptions.registry may now be string': SHORTHAND,
+},
     exceptions: {
       'libs/core/src/health/circuit-breaker.spec.ts': {
         'starts again from 10 s after a success':
@@ -45,6 +63,10 @@ export const RELEASES = [
   },
   {
     commit: '7365338', // also called 0.1.0
+    changedTypes: {
+'LOAD_BALANCED_HTTP was unique symbol, and is Type<any> & { readonly description: string; }': NO_SYMBOL,
+'ServiceSnapshot.counts.held was number, and is any': 'Programs of 12bfc1e leave it out; programs/7365338.ts shows that it still reads as a number',
+},
     exceptions: {
       'test/calls/fetch-standard.spec.ts': {
         '/307 with a stream': 'It threw on a redirect that 12bfc1e followed',

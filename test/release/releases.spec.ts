@@ -4,6 +4,7 @@ import fs from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import ts from 'typescript';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import type { Cluster } from '../../tools/servers/cluster';
 import { startEtcd } from '../../tools/servers/etcd';
@@ -39,7 +40,7 @@ beforeAll(async () => {
 });
 afterAll(() => fs.rm(home, { recursive: true, force: true }));
 
-describe.each(RELEASES)('the release $commit', ({ commit }) => {
+describe.each(RELEASES)('the release $commit', ({ commit, changedTypes }) => {
   let release: Build;
   beforeAll(async () => void (release = await buildRelease(commit, path.join(home, commit))));
 
@@ -51,7 +52,9 @@ describe.each(RELEASES)('the release $commit', ({ commit }) => {
   });
 
   it('has every member and signature that it declares still declared', () => {
-    expect(apiBreaks(release.declarations, current.declarations)).toEqual([]);
+    expect(apiBreaks(release.declarations, current.declarations).sort()).toEqual(
+      Object.keys(changedTypes).sort(),
+    );
   });
 
   it('would notice the loss of an option deep in the real declarations', async () => {
@@ -83,6 +86,17 @@ describe.each(RELEASES)('the release $commit', ({ commit }) => {
     expect(pages.flatMap((page) => typeErrors(program, page, current.folder))).toEqual([
       expect.stringMatching(/^faulty.md:2: .* has no exported member 'Gone'/),
     ]);
+  });
+
+  it('has a program that compiles against it, and still does', async () => {
+    const code = await fs.readFile(`test/release/programs/${commit}.ts`, 'utf8');
+    const files = new Map([release, current].map(({ folder }) => [`${folder}/program.ts`, code]));
+    const settings = { paths: {}, rootDir: home };
+    const program = createProgram([...files.keys()], settings, files);
+    const errors = [...files.keys()].flatMap((file) =>
+      ts.getPreEmitDiagnostics(program, program.getSourceFile(file)),
+    );
+    expect(ts.formatDiagnostics(errors, ts.createCompilerHost({}))).toBe('');
   });
 
   describe.each(STORES)('with its $name', ({ entry, name, start }) => {

@@ -21,7 +21,8 @@ export interface RequestTransformer {
     request: AxiosRequest,
     server: Server,
     service: string,
-    attempt: number,
+    // A caller may leave it out, and yet an implementer gets a number.
+    ...attempt: number[]
   ): AxiosRequest | void | Promise<AxiosRequest | void>;
 }
 

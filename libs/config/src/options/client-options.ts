@@ -9,6 +9,7 @@ import {
   type Option,
   type OptionsOf,
   type Schema,
+  type Shorthand,
 } from '../../../base/src/door';
 import {
   BALANCING_OPTIONS,
@@ -80,7 +81,7 @@ const registryUrl = kind.parsedBy((url: string) => {
 /** Empty text, as from a variable without a value, sets nothing. */
 export const registry = v.lazy((input) =>
   typeof input === 'string' ? registryUrl : registryObject,
-) as Schema<Registry | string>;
+) as Schema<Registry | Shorthand<string, Registry, 'description'>>;
 
 /** True takes back an earlier false. */
 function readRegistry(text: string): string | false | undefined {

@@ -1,3 +1,4 @@
+import type { Unchecked } from '../../../base/src/door';
 import type { CallCounts, CallHost } from '../calls/call-host';
 import type { Overload } from '../calls/overload-gate';
 import type { Member } from '../health/member';
@@ -24,6 +25,15 @@ export interface ServerSnapshot extends Server {
   readonly latencyMs?: { readonly p50: number; readonly p90: number; readonly p99: number };
 }
 
+type FirstCount = 'calls' | 'picks' | 'retries' | 'hedges' | 'denied';
+
+/** A snapshot has every count. The later ones are optional, as tests build snapshots without them. */
+interface Counts
+  extends Pick<CallCounts, FirstCount>, Partial<Omit<CallCounts, FirstCount | 'held'>> {
+  /** The number of calls that overload protection made wait. */
+  held?: Unchecked;
+}
+
 /** One service at one moment. */
 export interface ServiceSnapshot {
   readonly name: string;
@@ -39,7 +49,7 @@ export interface ServiceSnapshot {
   readonly retryBudget?: number;
   /** Set while overload protection limits the calls in flight. */
   readonly overload?: Overload;
-  readonly counts: Readonly<CallCounts>;
+  readonly counts: Readonly<Counts>;
   readonly servers: readonly ServerSnapshot[];
 }
 

@@ -117,7 +117,11 @@ export class ServiceClient implements Destination {
     const alike = nearMiss(this.name, others);
     const mayBeHost = this.build?.config.registry && !this.host.module.sources.knows(this.name);
     const cure = mayBeHost ? '. If it is no service, list the host under "passthrough"' : '';
-    return alike ? `${cure}. Did you mean "${alike}"?` : cure;
+    if (!alike) return cure;
+    // Without a registry, the typo is as likely to be in the options as in the call.
+    const isUnlisted = !this.build?.config.registry && this.host.module.sources.knows(alike);
+    const misplaced = isUnlisted ? `. The options of "${alike}" may have been meant for it` : '';
+    return `${cure}${misplaced}. Did you mean "${alike}"?`;
   }
 
   #createInjector(config: ClientConfig): ChildInjector {

@@ -21,7 +21,7 @@ export function settle(
   registries: RegistryPool,
 ): AppSetup {
   const { discovery } = properties;
-  const inCode = registries.resolve(options.registry);
+  const inCode = registries.resolve<Registry | undefined>(options.registry);
   const isRegistryImposed = discovery?.beatsCode ?? false;
   const registry = isRegistryImposed ? discovery!.registry : (inCode ?? discovery?.registry);
   const byCode = inCode !== undefined && !isRegistryImposed;

@@ -8,6 +8,7 @@ import {
   type OptionsOf,
   type Random,
   type Schema,
+  type Shorthand,
   validate,
 } from '../../../base/src/door';
 import {
@@ -72,7 +73,7 @@ const MODULE_OPTIONS = {
   /** Announces this app in `registry`: with `true`, as Spring Cloud's keys describe it. Default off. */
   register: v.lazy((input) =>
     typeof input === 'boolean' ? kind.boolean : registerOptions,
-  ) as Schema<RegisterOptions | boolean>,
+  ) as Schema<RegisterOptions | Shorthand<boolean, RegisterOptions, 'service'>>,
   /** Hosts that a marked client calls directly: `host`, `host:port`, `*.domain`, or `*` for all but known services. Default: none. */
   passthrough: PASSTHROUGH,
   /**
