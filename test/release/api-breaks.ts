@@ -139,7 +139,10 @@ export function apiBreaks(
 
   function compareSignature(was: ts.Signature, is: ts.Signature, flow: Flow) {
     const [caller, callee] = flow === 'out' ? [was, is] : [is, was];
-    if (leastArguments(callee) > leastArguments(caller) && !(flow === 'in' && is.parameters.some(isRest))) {
+    if (
+      leastArguments(callee) > leastArguments(caller) &&
+      !(flow === 'in' && is.parameters.some(isRest))
+    ) {
       return [flow === 'out' ? '() needs more arguments' : '() is given fewer arguments'];
     }
     if ((is.typeParameters?.length ?? 0) < (was.typeParameters?.length ?? 0)) {

@@ -5,7 +5,8 @@ const NACOS_CLUSTERS =
   'The lookup that this stand-in expects finds only the cluster DEFAULT on a real Nacos 3';
 const NO_SYMBOL = 'The token is a class since 7365338, and was declared as a symbol all the same';
 const UNFILLED = 'A config that promised to have its defaults filled in lacked these';
-const SHORTHAND = 'Programs of 7365338 write it so; programs/12bfc1e.ts shows that its members can still be read';
+const SHORTHAND =
+  'Programs of 7365338 write it so; programs/12bfc1e.ts shows that its members can still be read';
 
 /**
  * The commits that the working tree is held to, oldest first. A new release is one more entry.
@@ -21,17 +22,18 @@ export const RELEASES = [
   {
     commit: '12bfc1e', // 0.1.0
     changedTypes: {
-'LOAD_BALANCED_HTTP was unique symbol, and is Type<any> & { readonly description: string; }': NO_SYMBOL,
- 'ClientConfig.retry.backoff.baseMs is now required': UNFILLED,
- 'ClientConfig.retry.backoff.jitter is now required': UNFILLED,
- 'ClientConfig.retry.backoff.maxMs is now required': UNFILLED,
- 'ClientConfig.retry.budget.minPerSecond is now required': UNFILLED,
- 'ClientConfig.retry.budget.ratio is now required': UNFILLED,
- 'ClientOptions.registry may now be string': SHORTHAND,
- 'LoadBalancerOptions.register may now be false': SHORTHAND,
- 'LoadBalancerOptions.register may now be true': SHORTHAND,
- 'LoadBalancerOptions.registry may now be string': SHORTHAND,
-},
+      'LOAD_BALANCED_HTTP was unique symbol, and is Type<any> & { readonly description: string; }':
+        NO_SYMBOL,
+      'ClientConfig.retry.backoff.baseMs is now required': UNFILLED,
+      'ClientConfig.retry.backoff.jitter is now required': UNFILLED,
+      'ClientConfig.retry.backoff.maxMs is now required': UNFILLED,
+      'ClientConfig.retry.budget.minPerSecond is now required': UNFILLED,
+      'ClientConfig.retry.budget.ratio is now required': UNFILLED,
+      'ClientOptions.registry may now be string': SHORTHAND,
+      'LoadBalancerOptions.register may now be false': SHORTHAND,
+      'LoadBalancerOptions.register may now be true': SHORTHAND,
+      'LoadBalancerOptions.registry may now be string': SHORTHAND,
+    },
     exceptions: {
       'libs/core/src/health/circuit-breaker.spec.ts': {
         'starts again from 10 s after a success':
@@ -64,9 +66,11 @@ export const RELEASES = [
   {
     commit: '7365338', // also called 0.1.0
     changedTypes: {
-'LOAD_BALANCED_HTTP was unique symbol, and is Type<any> & { readonly description: string; }': NO_SYMBOL,
-'ServiceSnapshot.counts.held was number, and is any': 'Programs of 12bfc1e leave it out; programs/7365338.ts shows that it still reads as a number',
-},
+      'LOAD_BALANCED_HTTP was unique symbol, and is Type<any> & { readonly description: string; }':
+        NO_SYMBOL,
+      'ServiceSnapshot.counts.held was number, and is any':
+        'Programs of 12bfc1e leave it out; programs/7365338.ts shows that it still reads as a number',
+    },
     exceptions: {
       'test/calls/fetch-standard.spec.ts': {
         '/307 with a stream': 'It threw on a redirect that 12bfc1e followed',

@@ -29,8 +29,9 @@ export class Ledger {
     const present = balancers.map((balancer) => {
       const service = balancer.snapshot();
       const label = this.#labelOf(service);
-      this.#book(label, service.counts, this.#counted.get(balancer));
-      this.#counted.set(balancer, service.counts);
+      const counts = { ...NO_COUNTS, ...service.counts };
+      this.#book(label, counts, this.#counted.get(balancer));
+      this.#counted.set(balancer, counts);
       return { label, service };
     });
     return [...this.#totals].map(([label, counts]) => ({
