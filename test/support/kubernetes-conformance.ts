@@ -10,12 +10,14 @@ import { SliceFeed } from '../../libs/discovery/src/kubernetes/slice-feed';
 import { systemClock, validate } from '../../libs/base/src/door';
 import { startApp } from './app';
 import { type Backend, startBackend, startBackends } from './backend';
+import { describeKubernetesPorts } from './kubernetes-ports-conformance';
+import { closedAfterTest } from './kv-stores';
 import { describeRegistry } from './registry-conformance';
 import { type Cluster, endpointSlice, NOT_READY, pod, TERMINATING } from './stand-ins/kubernetes';
 import { lookup } from './stand-ins/stand-in';
 import { keepCalling } from './traffic';
 
-const WAIT = { timeout: 25_000, interval: 10 };
+const WAIT = { timeout: 70_000, interval: 10 };
 let services = 0;
 
 export const optionsFor = ({ url, ca }: Cluster, options: KubernetesOptions = {}) => ({
@@ -27,25 +29,25 @@ export const optionsFor = ({ url, ca }: Cluster, options: KubernetesOptions = {}
   ...options,
 });
 
-export const feedOf = (cluster: Cluster, name: string, afterReply = async () => {}) => {
-  const api = new ApiServer(validate(kubernetesOptions, optionsFor(cluster), ''), systemClock);
-  const statuses: number[] = [];
-  const send: typeof api.send = async (...request) => {
-    const reply = await api.send(...request);
-    statuses.push(reply.status);
-    await afterReply();
-    return reply;
-  };
-  return { feed: new SliceFeed({ send }, { namespace: 'shop', name }, lookup().signal), statuses };
+export const feedOf = (cluster: Cluster, name: string) => {
+  const config = validate(kubernetesOptions, optionsFor(cluster), '');
+  const api = new ApiServer(config, systemClock);
+  onTestFinished(() => api.close());
+  const feed = new SliceFeed({ ...config, api, clock: systemClock }, { name });
+  return { feed, signal: lookup().signal };
 };
 
 /** What must hold on the real API server and on its stand-in alike. */
 export function describeKubernetes(title: string, cluster: () => Cluster) {
   const connect = (options?: KubernetesOptions) =>
-    new KubernetesRegistry(optionsFor(cluster(), options));
+    closedAfterTest(new KubernetesRegistry(optionsFor(cluster(), options)));
   const newName = () => `service-${++services}`;
   const idsOf = async (service: string, registry = connect()) =>
     (await registry.getServers(service, lookup())).map(({ id }) => id).sort();
+
+  /** The server's cache trails a write by a moment. */
+  const findsAt = (service: string, ...ids: string[]) =>
+    vi.waitFor(async () => expect(await idsOf(service)).toEqual(ids), WAIT);
 
   async function follow(service: string, options?: KubernetesOptions) {
     const app = await startApp({ registry: connect(options) });
@@ -73,7 +75,9 @@ export function describeKubernetes(title: string, cluster: () => Cluster) {
     },
   }));
 
-  describe(title, { timeout: 90_000 }, () => {
+  describeKubernetesPorts(title, cluster, connect);
+
+  describe(title, { timeout: 300_000 }, () => {
     it('needs no option in a pod, and reads the token again as it rotates', async () => {
       const service = newName();
       await cluster().put(endpointSlice(service, [pod(1)]));
@@ -106,8 +110,8 @@ export function describeKubernetes(title: string, cluster: () => Cluster) {
       const service = newName();
       await cluster().put(endpointSlice(service, [pod(1)]));
       await cluster().put(endpointSlice(service, [pod(2)], { namespace: 'billing' }));
-      expect(await idsOf(service.toUpperCase())).toEqual(['127.0.0.1:8080']);
-      expect(await idsOf(`${service}.billing`)).toEqual(['127.0.0.2:8080']);
+      await findsAt(service.toUpperCase(), '127.0.0.1:8080');
+      await findsAt(`${service}.billing`, '127.0.0.2:8080');
       expect(await idsOf(`${service}.billing.svc.cluster.local`)).toEqual(['127.0.0.2:8080']);
       expect(await idsOf(`${service}.other`)).toEqual([]);
     });
@@ -117,7 +121,7 @@ export function describeKubernetes(title: string, cluster: () => Cluster) {
         'EndpointSlices (HTTP 403); bind it to a Role in the namespace "shop" with the rule ' +
         '{ apiGroups: ["discovery.k8s.io"], resources: ["endpointslices"], verbs: ["list", "watch"] }';
       await expect(idsOf('any', connect({ token: 'idle-token' }))).rejects.toThrow(
-        `system:serviceaccount:shop:app may not list ${rule}`,
+        `system:serviceaccount:shop:idle may not list ${rule}`,
       );
       const service = newName();
       await cluster().put(endpointSlice(service, [pod(1)]));
@@ -126,42 +130,68 @@ export function describeKubernetes(title: string, cluster: () => Cluster) {
       await vi.waitFor(() => expect(inspect(events)).toContain(`may not watch ${rule}`), WAIT);
     });
 
-    it('reads every page, and begins again when the token of one has expired', async () => {
+    it('reads every page from etcd when the server has not got as far as it has seen', async () => {
       const service = newName();
       for (let n = 1; n <= 60; n++) {
         await cluster().put(endpointSlice(service, [pod(n)], { suffix: n }));
       }
-      expect(new Set(await idsOf(service)).size).toBe(60);
-      const { feed, statuses } = feedOf(cluster(), service, async () => {
-        if (statuses.length === 1) await cluster().forgetHistory();
-      });
-      expect((await feed.list()).slices).toHaveLength(60);
-      expect(statuses).toEqual([200, 410, 200, 200]);
+      const { feed, signal } = feedOf(cluster(), service);
+      feed.version = '999999999';
+      expect(await feed.list(signal)).toHaveLength(60);
+      expect(Number(feed.version)).toBeLessThan(999_999_999);
     });
 
     it('asks for a new list when the version of a watch is too old', async () => {
-      const { feed, statuses } = feedOf(cluster(), newName());
-      const { version } = await feed.list();
+      const { feed, signal } = feedOf(cluster(), newName());
+      await feed.list(signal);
       await cluster().put(endpointSlice(newName(), []));
       await cluster().forgetHistory();
-      expect(await feed.watch(version, 20_000, () => {})).toBeUndefined();
-      expect(statuses).toEqual([200, 200]);
+      expect(await feed.watch(20_000, () => {}, signal)).toBe(false);
+      expect(await feed.list(signal)).toEqual([]);
+      expect(await feed.watch(1000, () => {}, signal)).toBe(true);
     });
 
     it('misses no change from one watch request to the next', async () => {
       const service = newName();
-      const { feed } = feedOf(cluster(), service);
+      const { feed, signal } = feedOf(cluster(), service);
       const seen: unknown[] = [];
       const note = (slice: any, isDeleted: boolean) => seen.push([slice.endpoints, isDeleted]);
-      const { version } = await feed.list();
+      await feed.list(signal);
       await cluster().put(endpointSlice(service, [pod(1)]));
-      const next = await feed.watch(version, 1000, note);
+      await feed.watch(1000, note, signal);
       await cluster().remove(endpointSlice(service, [pod(1)]));
-      await feed.watch(next!, 1000, note);
+      await feed.watch(1000, note, signal);
       expect(seen).toEqual([
         [[pod(1)], false],
         [[pod(1)], true],
       ]);
+    });
+
+    it('believes that four pods became one while the server was away', async () => {
+      const service = newName();
+      await cluster().put(
+        endpointSlice(
+          service,
+          [1, 2, 3, 4].map((n) => pod(n)),
+        ),
+      );
+      const { sees, events } = await follow(service);
+      await cluster().forgetHistory();
+      await cluster().put(endpointSlice(service, [pod(4)]));
+      await sees(`127.0.0.4:8080`);
+      expect(events.filter(({ type }) => type === 'warning')).toEqual([]);
+    });
+
+    it("finds a StatefulSet's pod by its own name, and a Service whose name is like one", async () => {
+      const service = newName();
+      const pods = [0, 1].map((n) => pod(n + 1, { hostname: `db-${n}` }));
+      await cluster().put(endpointSlice(service, pods));
+      await cluster().put(endpointSlice('api-2', [pod(3)], { namespace: 'billing' }));
+      for (const suffix of ['', '.shop', '.shop.svc.cluster.local']) {
+        await findsAt(`db-1.${service}${suffix}`, `127.0.0.2:8080`);
+      }
+      await findsAt(`db-2.${service}`);
+      await findsAt('api-2.billing', `127.0.0.3:8080`);
     });
 
     it('keeps a pod that moves between slices, which for a while both have it', async () => {

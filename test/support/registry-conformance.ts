@@ -161,8 +161,10 @@ export function describeRegistry(title: string, harness: () => RegistryHarness, 
       services++;
       const publish = provider(newName());
       const { events, ports, sees } = consumer(newName());
+      // After a slow restart, Kubernetes is not asked again for up to a minute.
+      const patiently = { ...WAIT, timeout: 70_000 };
       const saw = (type: string) =>
-        vi.waitFor(() => expect(events.map((event) => event.type)).toContain(type), WAIT);
+        vi.waitFor(() => expect(events.map((event) => event.type)).toContain(type), patiently);
       await publish(at(7001));
       await sees(7001);
 

@@ -83,3 +83,4 @@ export {
   checkServiceName,
   parseServiceName,
 } from './servers/service-name';
+export { parseRetryAfter } from './retrying/retry-after';

@@ -14,7 +14,7 @@ import {
 } from '../../core/src/door';
 import { inBackground } from './background';
 import type { Watch } from './registry';
-import { RegistryServerList } from './registry-server-list';
+import { type Listing, RegistryServerList } from './registry-server-list';
 
 /** The records that expired during an outage are deleted just after it, whether or not their apps live. */
 const SETTLE_MS = 5000;
@@ -28,6 +28,8 @@ export class RegistryWatchUpdater implements ServerListUpdater {
   readonly #poller: PollingServerListUpdater;
   readonly #config: Required<Injected>;
   #stopped: AbortController | undefined;
+  /** The last list of the watch that is running. */
+  #watched: Listing | undefined;
 
   constructor(
     private readonly list: RegistryServerList,
@@ -39,7 +41,11 @@ export class RegistryWatchUpdater implements ServerListUpdater {
   }
 
   start(update: UpdateList): void {
-    this.#poller.start(update);
+    this.#poller.start(() => {
+      // The poll still takes place, so that the list's age tells how long ago it was known to hold.
+      if (this.list.registry.needsNoPolling) this.list.push(this.#watched);
+      return update();
+    });
     if (!this.list.registry.watch) return;
     this.#stopped = new AbortController();
     void this.#keepWatching(update, this.#stopped.signal);
@@ -56,7 +62,7 @@ export class RegistryWatchUpdater implements ServerListUpdater {
       const startedAt = this.#config.clock.now();
       const { error, worked } = await this.#watchUntilFailure(update, stop, settleMs);
       if (stop.aborted) return;
-      this.list.push(undefined);
+      this.list.push((this.#watched = undefined));
       if (error === RESPELT) continue;
       if (worked) {
         settleMs = SETTLE_MS;
@@ -89,11 +95,12 @@ export class RegistryWatchUpdater implements ServerListUpdater {
       warn: list.warn,
       fail,
       withdraw: (id) => void withdrawn.add(id),
-      update(servers, how) {
+      update: (servers, how) => {
         if (ended.signal.aborted) return;
         settledAt ??= clock.now() + settleMs;
         const isUnbroken = how !== 'afresh' && clock.now() >= settledAt;
-        list.push({ servers, withdrawn, witnessed: isUnbroken ? previous : undefined });
+        this.#watched = { servers, withdrawn, witnessed: isUnbroken ? previous : undefined };
+        list.push(this.#watched);
         // A user's registry may change its array in place.
         previous = Array.isArray(servers) ? servers.slice() : undefined;
         withdrawn = new Set();

@@ -40,6 +40,9 @@ export interface Registry {
    */
   portFor?(service: string, url: UrlPort): number | undefined | Promise<number | undefined>;
 
+  /** @internal Its watch misses nothing, so while that runs it is read only when calls fail. */
+  readonly needsNoPolling?: boolean;
+
   /** @internal Hands over the app's source of randomness, before the first use. */
   useRandom?(random: Random): void;
 

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { buildFolder, buildInto, download, run } from '../builds';
 
-const SERVERS = ['consul', 'kube-apiserver', 'etcd'] as const;
+const SERVERS = ['consul', 'etcd'] as const;
 const NEEDS = 'npm run test:interop needs Go 1.26 or later on the PATH (https://go.dev/dl).';
 
 /** Optimising would double the time of the build, and save the tests nothing. */

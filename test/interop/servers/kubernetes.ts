@@ -1,68 +1,67 @@
+import { execFile } from 'node:child_process';
+import { generateKeyPairSync } from 'node:crypto';
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import https from 'node:https';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { text } from 'node:stream/consumers';
+import { promisify } from 'node:util';
+import { vi } from 'vitest';
 import { startCluster } from '../../../tools/servers/cluster';
 import { startEtcd } from '../../../tools/servers/etcd';
 import { freePort, LOOPBACK, startProcess } from '../../../tools/servers/process';
 import { createCertificate } from '../../support/certificate';
-import { type Cluster, slicesPath, TOKENS } from '../../support/stand-ins/kubernetes';
-import { binaryOf } from '../go/build';
+import {
+  accountOf,
+  type Cluster,
+  servicesPath,
+  type Slice,
+  slicesPath,
+  TOKENS,
+} from '../../support/stand-ins/kubernetes';
+import { kubeBinary } from '../conda/kubernetes';
 
 const ADMIN_TOKEN = 'admin-token';
+const RBAC = 'rbac.authorization.k8s.io';
+const READY = { timeout: 120_000, interval: 50 };
 
-const ENDPOINT_SLICES = {
-  apiVersion: 'apiextensions.k8s.io/v1',
-  kind: 'CustomResourceDefinition',
-  metadata: {
-    name: 'endpointslices.discovery.k8s.io',
-    annotations: { 'api-approved.kubernetes.io': 'unapproved, tests only' },
-  },
-  spec: {
-    group: 'discovery.k8s.io',
-    scope: 'Namespaced',
-    names: { plural: 'endpointslices', kind: 'EndpointSlice' },
-    versions: [
-      {
-        name: 'v1',
-        served: true,
-        storage: true,
-        schema: {
-          openAPIV3Schema: { type: 'object', 'x-kubernetes-preserve-unknown-fields': true },
-        },
-      },
-    ],
-  },
-};
+/** Those that turn a Deployment into pods, and pods into EndpointSlices. */
+const CONTROLLERS = ['deployment', 'replicaset', 'endpointslice'];
 
-/** A real Kubernetes API server on a real etcd, on loopback. EndpointSlices are a custom resource. */
-export async function startKubernetesServer(): Promise<Cluster & { stop(): Promise<void> }> {
+export type KubernetesServer = Awaited<ReturnType<typeof startKubernetesServer>>;
+
+/** The real kube-apiserver on a real etcd, on loopback, with RBAC and with priority and fairness. */
+export async function startKubernetesServer() {
   const port = await freePort();
   const address = `${LOOPBACK}:${port}`;
   const url = `https://${address}`;
   const { cert: ca, key } = createCertificate();
-  const users = Object.entries(TOKENS).map(
-    ([token, verbs]) => `${token},system:serviceaccount:shop:app,1,"${verbs.join()}"`,
-  );
+  const signingKey = generateKeyPairSync('ec', { namedCurve: 'P-256' })
+    .privateKey.export({ type: 'sec1', format: 'pem' })
+    .toString();
+  const users = Object.keys(TOKENS).map((token) => `${token},${accountOf(token)},${token}`);
   const files = {
     'tls-cert-file': ca,
     'tls-private-key-file': key,
     'token-auth-file': [`${ADMIN_TOKEN},admin,0,system:masters`, ...users].join('\n'),
-    // It insists on knowing a cluster, though it asks that for nothing.
-    kubeconfig: JSON.stringify({
-      clusters: [{ name: 'own', cluster: { server: url } }],
-      contexts: [{ name: 'own', context: { cluster: 'own' } }],
-      'current-context': 'own',
-    }),
+    'service-account-key-file': signingKey,
+    'service-account-signing-key-file': signingKey,
   };
+  const kubeconfig = JSON.stringify({
+    clusters: [{ name: 'own', cluster: { server: url, 'certificate-authority-data': btoa(ca) } }],
+    users: [{ name: 'admin', user: { token: ADMIN_TOKEN } }],
+    contexts: [{ name: 'own', context: { cluster: 'own', user: 'admin', namespace: 'shop' } }],
+    'current-context': 'own',
+  });
   const home = await mkdtemp(path.join(tmpdir(), 'nestjs-ribbon-kubernetes-'));
-  for (const [name, content] of Object.entries(files)) {
+  for (const [name, content] of Object.entries({ ...files, kubeconfig })) {
     await writeFile(path.join(home, name), content);
   }
+  const asAdmin = `--kubeconfig=${path.join(home, 'kubeconfig')}`;
 
-  function ask(method: string, path: string, json?: object) {
-    const headers = { authorization: `Bearer ${ADMIN_TOKEN}`, 'content-type': 'application/json' };
+  function ask(method: string, path: string, json?: object, token = ADMIN_TOKEN) {
+    const type = method === 'PATCH' ? 'application/merge-patch+json' : 'application/json';
+    const headers = { authorization: `Bearer ${token}`, 'content-type': type };
     const options = { method, headers, ca, agent: false, signal: AbortSignal.timeout(30_000) };
     return new Promise<{ status: number; body: string }>((resolve, reject) => {
       const request = https.request(url + path, options, (response) =>
@@ -80,11 +79,26 @@ export async function startKubernetesServer(): Promise<Cluster & { stop(): Promi
 
   async function servesSlices() {
     if ((await ask('GET', '/readyz')).status !== 200) return false;
-    // A watch gets 429 for a while after a list works, until the cache is filled.
-    const watch = `${slicesPath('empty')}?watch=true&timeoutSeconds=1`;
-    if ((await ask('GET', watch)).status === 200) return true;
-    await ask('POST', '/apis/apiextensions.k8s.io/v1/customresourcedefinitions', ENDPOINT_SLICES);
-    return false;
+    // A watch gets 429 until the cache is filled.
+    return (await ask('GET', `${slicesPath('empty')}?watch=true&timeoutSeconds=1`)).status === 200;
+  }
+
+  async function grantRights() {
+    for (const [token, rights] of Object.entries(TOKENS)) {
+      const metadata = { name: token };
+      const rules = Object.entries(rights).map(([resource, verbs]) => ({
+        apiGroups: [resource === 'services' ? '' : 'discovery.k8s.io'],
+        resources: [resource],
+        verbs,
+      }));
+      await demand('POST', `/apis/${RBAC}/v1/clusterroles`, { metadata, rules });
+      await demand('POST', `/apis/${RBAC}/v1/clusterrolebindings`, {
+        metadata,
+        roleRef: { apiGroup: RBAC, kind: 'ClusterRole', name: token },
+        subjects: [{ kind: 'User', name: accountOf(token) }],
+      });
+    }
+    await vi.waitFor(() => demand('GET', slicesPath('shop'), undefined, 'lister-token'), READY);
   }
 
   const etcd = await startEtcd();
@@ -94,34 +108,46 @@ export async function startKubernetesServer(): Promise<Cluster & { stop(): Promi
     `--bind-address=${LOOPBACK}`,
     `--advertise-address=${LOOPBACK}`,
     `--secure-port=${port}`,
+    // It would refuse to list its own loopback address.
+    '--endpoint-reconciler-type=none',
+    '--authorization-mode=RBAC',
+    `--service-account-issuer=${url}`,
+    '--service-cluster-ip-range=203.0.113.0/24',
     ...Object.keys(files).map((name) => `--${name}=${path.join(home, name)}`),
   ];
+  const readyWithinMs = READY.timeout;
   const launch = (cwd: string) =>
-    startProcess(binaryOf('kube-apiserver'), flags, { cwd, env: {}, isReady: servesSlices });
+    startProcess(kubeBinary('kube-apiserver'), flags, {
+      cwd,
+      env: {},
+      isReady: servesSlices,
+      readyWithinMs,
+    });
   const server = await startCluster('kube', [{ address, launch, isLeader: async () => true }]);
+  await demand('POST', '/api/v1/namespaces', { metadata: { name: 'shop' } });
+  await grantRights();
 
   const askEtcd = async (call: string, json: object): Promise<any> => {
     const body = JSON.stringify(json);
     return (await fetch(`${etcdUrl}/v3/kv/${call}`, { method: 'POST', body })).json();
   };
-  const versions = new Map<string, string>();
-  return {
+  const keyOf = ({ metadata }: Slice) =>
+    btoa(`/registry/endpointslices/${metadata.namespace}/${metadata.name}`);
+
+  const cluster: Cluster = {
     url,
     ca,
+    // Straight into the server's storage, as its API takes no slice with a loopback address.
     async put(slice) {
-      const { namespace, name } = slice.metadata;
-      const own = `${slicesPath(namespace)}/${name}`;
-      const resourceVersion = versions.get(own);
-      const json = { ...slice, metadata: { ...slice.metadata, resourceVersion } };
-      const { metadata } = await (resourceVersion
-        ? demand('PUT', own, json)
-        : demand('POST', slicesPath(namespace), json));
-      versions.set(own, metadata.resourceVersion);
+      await askEtcd('put', { key: keyOf(slice), value: btoa(JSON.stringify(slice)) });
     },
-    async remove({ metadata: { namespace, name } }) {
-      const own = `${slicesPath(namespace)}/${name}`;
-      versions.delete(own);
-      await demand('DELETE', own);
+    remove: (slice) => askEtcd('deleterange', { key: keyOf(slice) }),
+    async expose(name, numbers) {
+      const ports = Object.entries(numbers).map(([name, port]) => ({ name, port }));
+      const own = `${servicesPath('shop')}/${name}`;
+      if ((await ask('PATCH', own, { spec: { ports } })).status === 404) {
+        await demand('POST', servicesPath('shop'), { metadata: { name }, spec: { ports } });
+      }
     },
     async forgetHistory() {
       const { header } = await askEtcd('put', { key: btoa('anything') });
@@ -130,6 +156,27 @@ export async function startKubernetesServer(): Promise<Cluster & { stop(): Promi
       await server.restart();
     },
     outage: { begin: () => server.kill(), end: () => server.restart() },
+  };
+  return {
+    ...cluster,
+    ask,
+    demand,
+    /** Runs kubectl as the administrator, in the namespace `shop`. */
+    async kubectl(args: string[], input?: string) {
+      const options = { env: { HOME: home }, timeout: READY.timeout };
+      const running = promisify(execFile)(kubeBinary('kubectl'), [asAdmin, ...args], options);
+      running.child.stdin!.end(input);
+      return (await running).stdout.trim();
+    },
+    /** The real controller manager, which listens on no port. */
+    startControllers() {
+      const args = [asAdmin, '--secure-port=0', '--leader-elect=false'];
+      return startProcess(
+        kubeBinary('kube-controller-manager'),
+        [...args, `--controllers=${CONTROLLERS.join()}`, `--flex-volume-plugin-dir=${home}`],
+        { env: {}, isReady: (output) => output.includes('Caches are synced'), readyWithinMs },
+      );
+    },
     async stop() {
       await Promise.all([server.stop(), etcd.stop()]);
       await rm(home, { recursive: true, force: true });

@@ -5,15 +5,20 @@ import { type Answer, type Call, startStandIn } from './stand-in';
 
 /** The tokens that both the stand-in and the real server know, and the verbs that each may use. */
 export const TOKENS = {
-  'reader-token': ['list', 'watch'],
-  'lister-token': ['list'],
-  'idle-token': ['get'],
+  'reader-token': { endpointslices: ['list', 'watch'], services: ['get'] },
+  'slices-token': { endpointslices: ['list', 'watch'] },
+  'lister-token': { endpointslices: ['list'] },
+  'idle-token': {},
 };
+
+export const accountOf = (token: string) => `system:serviceaccount:shop:${token.split('-')[0]}`;
 
 const LABEL = 'kubernetes.io/service-name';
 
 export const slicesPath = (namespace: string) =>
   `/apis/discovery.k8s.io/v1/namespaces/${namespace}/endpointslices`;
+
+export const servicesPath = (namespace: string) => `/api/v1/namespaces/${namespace}/services`;
 
 /** An endpoint of a slice, at `127.0.0.<n>`. */
 export const pod = (n: number, fields: object = {}) => ({
@@ -48,6 +53,8 @@ export interface Cluster {
   ca: string;
   put(slice: Slice): Promise<void>;
   remove(slice: Slice): Promise<void>;
+  /** Makes a Service in `shop` with these port numbers by name, for which no controller writes slices. */
+  expose(service: string, ports: Record<string, number>): Promise<void>;
   /** Makes every version so far too old to go on from, and ends the watches. */
   forgetHistory(): Promise<void>;
   outage: { begin(): Promise<void>; end(): Promise<void> };
@@ -55,9 +62,10 @@ export interface Cluster {
 
 let certificate: ReturnType<typeof createCertificate> | undefined;
 
-/** A stand-in for the API server's list and watch of EndpointSlices. It sends no bookmarks. */
+/** A stand-in for the API server's list and watch of EndpointSlices, and for reading a Service. It sends no bookmarks. */
 export async function startKubernetes() {
   const slices = new Map<string, Slice>();
+  const services = new Map<string, object>();
   const history: { type: string; object: Slice }[] = [];
   const changes = new EventEmitter().setMaxListeners(0);
   let version = 1;
@@ -77,8 +85,10 @@ export async function startKubernetes() {
     const [asOf = version, start = 0] = query.get('continue')?.split('/').map(Number) ?? [];
     if (asOf < oldestVersion)
       return [410, status(410, 'The provided continue parameter is too old')];
+    if (Number(query.get('resourceVersion')) > version) return [504, status(504, 'Too large')];
     const all = [...slices.values()].filter(matches);
-    const end = start + Number(query.get('limit') ?? Infinity);
+    const isCached = query.has('resourceVersion');
+    const end = isCached ? Infinity : start + Number(query.get('limit') ?? Infinity);
     const next = end < all.length ? `${asOf}/${end}` : '';
     const metadata = { resourceVersion: `${asOf}`, continue: next };
     return [200, { kind: 'EndpointSliceList', metadata, items: all.slice(start, end) }];
@@ -108,13 +118,15 @@ export async function startKubernetes() {
   }
 
   function route({ path, query, headers }: Call, response: ServerResponse) {
-    const verbs = TOKENS[headers.authorization?.replace('Bearer ', '') ?? ''];
-    const verb = query.get('watch') === 'true' ? 'watch' : 'list';
-    if (!verbs) return [401, status(401, 'Unauthorized')] as Answer;
-    if (!verbs.includes(verb)) {
-      const message = `forbidden: User "system:serviceaccount:shop:app" cannot ${verb} resource`;
+    const token = headers.authorization?.replace('Bearer ', '') ?? '';
+    const resource = path.includes('/services/') ? 'services' : 'endpointslices';
+    const verb = resource === 'services' ? 'get' : query.has('watch') ? 'watch' : 'list';
+    if (!TOKENS[token]) return [401, status(401, 'Unauthorized')] as Answer;
+    if (!TOKENS[token][resource]?.includes(verb)) {
+      const message = `forbidden: User "${accountOf(token)}" cannot ${verb} resource`;
       return [403, status(403, message)] as Answer;
     }
+    if (services.has(path)) return [200, services.get(path)] as Answer;
     if (path !== slicesPath(path.split('/')[5]!)) return [404, '404 page not found'] as Answer;
     const matches = ({ metadata }: Slice) =>
       path === slicesPath(metadata.namespace) &&
@@ -129,6 +141,10 @@ export async function startKubernetes() {
     ca: certificate.cert,
     put: async (slice: Slice) => record('MODIFIED', slice),
     remove: async (slice: Slice) => record('DELETED', slice),
+    async expose(service: string, numbers: Record<string, number>) {
+      const ports = Object.entries(numbers).map(([name, port]) => ({ name, port }));
+      services.set(`${servicesPath('shop')}/${service}`, { spec: { ports } });
+    },
     async forgetHistory() {
       oldestVersion = ++version;
       standIn.backend.server.closeAllConnections();

@@ -22,7 +22,14 @@ export interface NacosStandInOptions {
 
 /** A stand-in for a Nacos server with one of the two APIs. Its instances never expire. */
 export async function startNacos({ version, password }: NacosStandInOptions) {
-  const state = { version, noSuchApi: 404, tokenTtl: 18_000, clientBeatInterval: 5000, logins: 0 };
+  const state = {
+    version,
+    noSuchApi: 404,
+    tokenTtl: 18_000,
+    clientBeatInterval: 5000,
+    logins: 0,
+    tokenPrefix: 'Bearer ',
+  };
   const hosts = new Map<string, any>();
   const tokens = new Set<string>();
   const keyOf = (host: any) =>
@@ -31,8 +38,8 @@ export async function startNacos({ version, password }: NacosStandInOptions) {
   const enveloped = (data: unknown): Answer => [200, { code: 0, message: 'success', data }];
   const done = (): Answer => (state.version === 'v1' ? [200, 'ok'] : enveloped('ok'));
 
-  function logIn(params: Record<string, string>): Answer {
-    if (params.accessToken || params.username !== 'ann') return [403, 'unknown user!'];
+  function logIn(params: Record<string, string>, token?: string): Answer {
+    if (token || params.username !== 'ann') return [403, 'unknown user!'];
     if (params.password !== password) return [500, 'Handle API Compatibility failed'];
     const accessToken = `secret-token-${++state.logins}`;
     tokens.add(accessToken);
@@ -44,10 +51,12 @@ export async function startNacos({ version, password }: NacosStandInOptions) {
     const params = Object.fromEntries([...query, ...new URLSearchParams(isForm ? body : '')]);
     if (!path.startsWith('/nacos/')) return [404, '<html>Not Found</html>'];
     const v1 = state.version === 'v1';
-    if (path === (v1 ? '/nacos/v1/auth/login' : '/nacos/v3/auth/user/login')) return logIn(params);
+    if (path === (v1 ? '/nacos/v1/auth/login' : '/nacos/v3/auth/user/login'))
+      return logIn(params, headers.authorization);
     const base = v1 ? '/nacos/v1/ns/instance' : '/nacos/v3/client/ns/instance';
     if (!path.startsWith(base)) return [state.noSuchApi];
-    if (password && !tokens.has(params.accessToken!)) return [403, 'token invalid!'];
+    const isSigned = [...tokens].some((it) => headers.authorization === state.tokenPrefix + it);
+    if (password && !isSigned) return [403, 'token invalid!'];
 
     const { serviceName = '', groupName = 'DEFAULT_GROUP', namespaceId = 'public' } = params;
     const host = nacosHost(Number(params.port), {

@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Etcd3, IDuplexStream } from 'etcd3';
 import type { Line } from '../kv/line';
+import { untraced } from '../untraced';
 import type { EtcdConfig } from './etcd-options';
 import { createClient, says, translate } from './grpc-client';
 import { knock } from './knock';
@@ -23,7 +24,7 @@ export class EtcdConnection {
   }
 
   static async open(line: Line, config: EtcdConfig): Promise<EtcdConnection> {
-    await knock(line, config.tls);
+    await untraced(() => knock(line, config.tls));
     const connection = new EtcdConnection(line, config);
     await connection.#logIn();
     return connection;
@@ -34,12 +35,13 @@ export class EtcdConnection {
     await this.#loggingIn;
     this.line.signal.throwIfAborted();
     const token = this.#token;
+    const send = (): Promise<T> => untraced(() => request(this.#client));
     try {
-      return await request(this.#client);
+      return await send();
     } catch (error) {
       if (!this.#auth || !says(error, STALE_TOKEN)) throw error;
       await (token === this.#token ? this.#logIn() : this.#loggingIn);
-      return request(this.#client);
+      return send();
     }
   }
 
@@ -83,7 +85,9 @@ export class EtcdConnection {
     const { username: name, password } = this.#auth;
     this.#token = '';
     try {
-      this.#token = (await this.#client.auth.authenticate({ name, password })).token;
+      this.#token = (
+        await untraced(() => this.#client.auth.authenticate({ name, password }))
+      ).token;
     } catch (error) {
       // As after a wipe. When it is switched on again, a call is refused and we log in then.
       if (!says(error, /authentication is not enabled/)) throw error;

@@ -1,4 +1,4 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import type { Agent, IncomingHttpHeaders } from 'node:http';
 import { type Clock, withTimeout } from '../../../base/src/door';
 import { isInBackground } from '../background';
 import type { TlsOptions } from '../connection-options';
@@ -24,6 +24,8 @@ export interface ApiRequest {
   readonly accept?: readonly number[];
   /** How long the server may hold a long poll, on top of the timeout. */
   readonly holdMs?: number;
+  /** Told when the reply begins, whatever its status. */
+  readonly onHead?: RawRequest['onHead'];
   /** Takes each line of a successful reply as it comes, parsed if it is JSON. */
   readonly onLine?: (line: unknown) => void;
 }
@@ -45,6 +47,8 @@ export interface EndpointConfig {
   readonly timeoutMs: number;
   readonly tls?: TlsOptions;
   readonly credential?: Credential;
+  /** Keeps connections. Default: each request has its own. */
+  readonly agent?: Agent;
 }
 
 /** The HTTP API of one registry server. */
@@ -63,13 +67,14 @@ export class Endpoint {
   }
 
   async send(request: ApiRequest, signal: AbortSignal): Promise<Reply> {
-    const { product, clock, timeoutMs, tls } = this.#config;
-    const { method, credential = this.#config.credential, holdMs = 0, onLine } = request;
+    const { product, clock, timeoutMs, tls, agent } = this.#config;
+    const { method, credential = this.#config.credential, holdMs = 0, onHead, onLine } = request;
     const path = this.#basePath + request.path;
     const query = encode(request.query);
     const content = contentOf(request);
     const options = {
       ...tls,
+      agent,
       method,
       path: query ? `${path}?${query}` : path,
       headers: {
@@ -81,6 +86,7 @@ export class Endpoint {
     const raw: RawRequest = {
       body: content?.text,
       isAwaited: holdMs === 0 && !isInBackground(signal),
+      onHead,
       onLine: onLine && ((line) => onLine(parse(line))),
     };
     const { status, headers, text } = await withTimeout(

@@ -2,6 +2,8 @@ import http from 'node:http';
 import https from 'node:https';
 import type { Readable } from 'node:stream';
 import { constants, createGunzip } from 'node:zlib';
+import { captureContext } from '../../../base/src/door';
+import { untraced } from '../untraced';
 
 /** Room for the 10,000 servers that a service may have, at 6 KiB each. */
 const MAX_REPLY_MIB = 64;
@@ -16,37 +18,55 @@ export interface RawRequest {
   readonly body?: string;
   /** Only such a request holds the process open. */
   readonly isAwaited: boolean;
+  readonly onHead?: (status: number, headers: http.IncomingHttpHeaders) => void;
   /** Takes a 200 reply line by line as it comes, which leaves `text` empty. */
   readonly onLine?: (line: string) => void;
 }
 
+/** After this much silence, TCP asks whether the server is still there. */
+const PROBE_AFTER_MS = 15_000;
+
 /**
- * One request on a connection of its own. Calls to a registry are seconds apart, so a pool would
- * save little, and could hand out a dead socket or the proxy of the process's global agent.
+ * One request, on a connection of its own unless it is given an agent. Most calls to a registry are
+ * seconds apart, so a pool would save little, and the process's global agent may lead to a proxy.
  */
 export function exchange(
   origin: string,
   options: https.RequestOptions,
-  { body, isAwaited, onLine }: RawRequest,
+  raw: RawRequest,
 ): Promise<RawReply> {
+  const { body, isAwaited, onHead, onLine } = raw;
   return new Promise((resolve, reject) => {
     const { request: open } = origin.startsWith('https:') ? https : http;
-    const request = open(origin, { ...options, agent: false });
+    const request = untraced(() => open(origin, { ...options, agent: options.agent ?? false }));
     request.setHeader('accept-encoding', 'gzip');
     const fail = (error: unknown): void => {
       reject(error);
       request.destroy();
     };
-    request.on('error', fail);
-    if (!isAwaited) request.on('socket', (socket) => socket.unref());
-    request.on('response', (response) => {
-      response.on('error', () => fail(new Error('the connection was lost during the reply')));
-      const stream = unzipped(response);
-      (onLine && response.statusCode === 200 ? readLines(stream, onLine) : readText(stream)).then(
-        (text) => resolve({ status: response.statusCode!, headers: response.headers, text }),
-        fail,
-      );
+    let hasBegun = false;
+    request.on('error', (error: NodeJS.ErrnoException) => {
+      // The server had closed a kept connection. Only reads are sent on those.
+      const wasStale = request.reusedSocket && !hasBegun && error.code === 'ECONNRESET';
+      if (wasStale) resolve(exchange(origin, options, raw));
+      else fail(error);
     });
+    request.on('socket', (socket) => {
+      socket.setKeepAlive(true, PROBE_AFTER_MS);
+      if (!isAwaited) socket.unref();
+    });
+    const read = async (response: http.IncomingMessage): Promise<void> => {
+      hasBegun = true;
+      const { statusCode: status = 0, headers } = response;
+      response.on('error', () => fail(new Error('the connection was lost during the reply')));
+      onHead?.(status, headers);
+      const stream = unzipped(response);
+      const text = await (onLine && status === 200 ? readLines(stream, onLine) : readText(stream));
+      resolve({ status, headers, text });
+    };
+    // What a watch reports reaches the app's own code, whose tracing must not stay switched off.
+    const asCaller = captureContext();
+    request.on('response', (response) => void asCaller(() => read(response)).catch(fail));
     request.end(body);
   });
 }

@@ -10,13 +10,13 @@ export interface KubernetesOptions extends ConnectionOptions {
   readonly url?: string;
   /** Where a name without a dot is looked up. Default: the pod's own, else `'default'`. */
   readonly namespace?: string;
-  /** A Service port's name, or a pod's port. Default: the only one, else `http` or `https`. */
+  /** A Service port's name, or a pod's port. It overrides the port in a URL. Default: as the URL says. */
   readonly port?: string | number;
   /** A bearer token. Default: the service account's, which is sent over https only. */
   readonly token?: string;
   /** Holds `token`, `ca.crt` and `namespace`. Default: where Kubernetes mounts them in a pod. */
   readonly serviceAccountDir?: string;
-  /** How long one watch request lasts, and so how soon a dead one is noticed. Default 30000. */
+  /** How long one watch request lasts. Default: from 5 to 10 minutes, at random. */
   readonly waitMs?: number;
   /** Certificates for an https URL. Default: trust the service account's `ca.crt`. */
   readonly tls?: TlsOptions;
@@ -43,7 +43,7 @@ export const kubernetesOptions = kind.options({
   port: v.optional(portOrName),
   token: v.optional(token),
   serviceAccountDir: v.optional(kind.text, '/var/run/secrets/kubernetes.io/serviceaccount'),
-  waitMs: v.optional(kind.numberFrom(1000, 600_000), 30_000),
+  waitMs: v.optional(kind.numberFrom(1000, 600_000)),
   ...connectionEntries,
 });
 

@@ -5,12 +5,9 @@ import { KubernetesRegistry } from 'nestjs-ribbon/kubernetes';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { startApp } from '../../../../test/support/app';
 import { answer, type Handler, startBackend } from '../../../../test/support/backend';
-import { FakeClock } from '../../../../test/support/fake-clock';
 import { describeKubernetes } from '../../../../test/support/kubernetes-conformance';
 import { endpointSlice, pod, startKubernetes } from '../../../../test/support/stand-ins/kubernetes';
 import { lookup } from '../../../../test/support/stand-ins/stand-in';
-
-const WAIT = { timeout: 20_000, interval: 5 };
 
 describe('on a stand-in', () => {
   let cluster: Awaited<ReturnType<typeof startKubernetes>>;
@@ -27,88 +24,6 @@ const list = (n: number, resourceVersion: string, more = {}) =>
     200,
     JSON.stringify({ metadata: { resourceVersion, ...more }, items: [slice(n, resourceVersion)] }),
   );
-const lines = (...events: object[]) => events.map((event) => `${JSON.stringify(event)}\n`).join('');
-const hold: Handler = (_, response) => response.flushHeaders();
-
-/** Watches on a server that gives these answers in turn, and then holds each request. */
-async function watchScript(...script: Handler[]) {
-  const backend = await startBackend((...call) => (script.shift() ?? hold)(...call));
-  const clock = new FakeClock();
-  const stop = new AbortController();
-  onTestFinished(() => stop.abort());
-  const lists: string[] = [];
-  const ended = new KubernetesRegistry({ url: backend.address, namespace: 'shop' }, clock)
-    .watch('users', {
-      ...lookup(),
-      signal: stop.signal,
-      update: (servers: any, how) => lists.push(`${servers[0]?.host} ${how ?? 'changed'}`),
-      fail: () => {},
-    })
-    .catch((error: Error) => error.message);
-  const asked = async (count: number) => {
-    await vi.waitFor(() => expect(backend.requests).toHaveLength(count), WAIT);
-    return backend.requests.map(
-      ({ url }) => new URL(url, 'http://api').searchParams.get('resourceVersion') ?? 'list',
-    );
-  };
-  return { backend, clock, lists, ended, asked };
-}
-
-describe('a watch', () => {
-  it('goes on from a bookmark, which is no change', async () => {
-    const bookmark = { type: 'BOOKMARK', object: { metadata: { resourceVersion: '9' } } };
-    const { asked, lists, backend } = await watchScript(list(1, '5'), answer(200, lines(bookmark)));
-    expect(await asked(3)).toEqual(['list', '5', '9']);
-    expect(backend.requests[1]!.url).toContain('allowWatchBookmarks=true&timeoutSeconds=30');
-    expect(lists).toEqual(['127.0.0.1 afresh']);
-  });
-
-  it.each([
-    ['a status', answer(410, '{"kind":"Status","code":410}')],
-    ['an event', answer(200, lines({ type: 'ERROR', object: { kind: 'Status', code: 410 } }))],
-  ])('lists again after a 410 as %s, without failing', async (_, gone) => {
-    const { asked, lists } = await watchScript(list(1, '5'), gone, list(2, '8'));
-    expect(await asked(4)).toEqual(['list', '5', 'list', '8']);
-    expect(lists).toEqual(['127.0.0.1 afresh', '127.0.0.2 afresh']);
-  });
-
-  it('reads an event that comes in pieces, cut within a character', async () => {
-    const event = { type: 'MODIFIED', object: { ...slice(2, '6'), note: 'ü' } };
-    const bytes = Buffer.from(lines(event, { ...event, type: 'DELETED' }));
-    const cut = bytes.indexOf('ü') + 1;
-    const { lists } = await watchScript(list(1, '5'), (_, response) =>
-      response.write(bytes.subarray(0, cut), () => response.write(bytes.subarray(cut))),
-    );
-    await vi.waitFor(() => expect(lists).toHaveLength(3), WAIT);
-    expect(lists.slice(1)).toEqual(['127.0.0.2 changed', 'undefined changed']);
-  });
-
-  it('fails when the server has not ended it in time, as it has died in silence', async () => {
-    const { asked, clock, ended } = await watchScript(list(1, '5'));
-    await asked(2);
-    await clock.advance(33_000);
-    expect(await ended).toBe('no answer within 33000 ms');
-  });
-
-  it('is begun once a second at most on a server that ends it at once', async () => {
-    const { asked, clock } = await watchScript(list(1, '5'), ...Array(9).fill(answer(200)));
-    for (const count of [3, 4, 5]) {
-      await asked(count);
-      await vi.waitFor(() => expect(clock.pendingTimers).toBe(1), WAIT);
-      await new Promise((resolve) => setTimeout(resolve, 50));
-      await asked(count);
-      await clock.advance(1000);
-    }
-  });
-
-  it.each([
-    [lines({ type: 'ERROR', object: { code: 500, message: 'no etcd' } }), 'ended: "no etcd"'],
-    ['<html>\n', 'the watch sent no event'],
-  ])('fails on %s', async (body, words) => {
-    const { ended } = await watchScript(list(1, '5'), answer(200, body));
-    expect(await ended).toContain(words);
-  });
-});
 
 describe('a list', () => {
   const readFrom = async (handler: Handler, options = {}, service = 'users') => {
@@ -140,6 +55,48 @@ describe('a list', () => {
     expect([servers, backend.requests]).toEqual([[], []]);
     expect(warnings).toEqual([expect.stringContaining(`"${name}" cannot be a Service`)]);
   });
+});
+
+it("takes a Service's numbers from the pod's variables, where it may not read the Service", async () => {
+  const { url, ca, put } = await startKubernetes();
+  const ports = [
+    { name: 'http', port: 3000 },
+    { name: 'admin-api', port: 3001 },
+  ];
+  for (const namespace of ['shop', 'billing']) {
+    await put(endpointSlice('user-db', [pod(1)], { ports, namespace }));
+  }
+  const serviceAccountDir = mkdtempSync(path.join(tmpdir(), 'service-account-'));
+  writeFileSync(path.join(serviceAccountDir, 'namespace'), 'shop');
+  vi.stubEnv('USER_DB_SERVICE_PORT_ADMIN_API', '9090');
+  onTestFinished(() => {
+    vi.unstubAllEnvs();
+    rmSync(serviceAccountDir, { recursive: true });
+  });
+  const registry = new KubernetesRegistry({
+    url,
+    tls: { ca },
+    token: 'slices-token',
+    serviceAccountDir,
+  });
+  expect(await registry.getServers('user-db:9090', lookup())).toMatchObject([{ port: 3001 }]);
+  await expect(registry.getServers('user-db.billing:9090', lookup())).rejects.toThrow('is none of');
+});
+
+it('lists a Service once, whichever of its ports are called', async () => {
+  const { url, ca, put, expose, calls } = await startKubernetes();
+  const [http, admin] = [await startBackend(), await startBackend()];
+  const ports = Object.entries({ http, admin }).map(([name, { port }]) => ({ name, port }));
+  await put(endpointSlice('users', [pod(1)], { ports }));
+  await expose('users', { http: 8080, admin: 9090 });
+  const options = { url, tls: { ca }, token: 'reader-token', namespace: 'shop', timeoutMs: 20_000 };
+  const { axios } = await startApp({ registry: new KubernetesRegistry(options) });
+  for (const port of [':8080', ':9090', '', ':8080']) await axios.post(`http://users${port}/`);
+  const kindOf = ({ path, query }) => (query.has('watch') ? 'watch' : path.split('/').at(-1));
+  await vi.waitFor(
+    () => expect(calls.map(kindOf).sort()).toEqual(['endpointslices', 'users', 'watch']),
+    20_000,
+  );
 });
 
 describe('options', () => {

@@ -1,83 +1,141 @@
-import { type Clock, systemClock, validate } from '../../../base/src/door';
-import { canonicalServiceName, type Server } from '../../../core/src/door';
-import { Pace } from '../http-api/pace';
-import type { Lookup, Registry, Watch } from '../registry';
+import {
+  abortable,
+  type Clock,
+  MAX_DELAY_MS,
+  onAbort,
+  type Random,
+  systemClock,
+  validate,
+  withTimeout,
+} from '../../../base/src/door';
+import { parseServiceName, type Server } from '../../../core/src/door';
+import { isInBackground } from '../background';
+import type { Lookup, Registry, UrlPort, Watch } from '../registry';
 import { ApiServer } from './api-server';
 import {
-  DNS_LABEL,
   type KubernetesConfig,
   kubernetesOptions,
   type KubernetesOptions,
 } from './kubernetes-options';
-import { SliceFeed } from './slice-feed';
-import { SliceSet } from './slice-set';
-
-/** Keeps a server that ends each watch at once from being flooded. */
-const MIN_WATCH_INTERVAL_MS = 1000;
+import { PortView } from './port-view';
+import type { ServiceCache } from './service-cache';
+import { ServiceCaches } from './service-caches';
 
 /**
  * The pods of Kubernetes Services, from their EndpointSlices. `users` is in this app's namespace,
- * and `users.billing` in another. Read-only: Kubernetes lists a pod by itself.
+ * `users.billing` in another, and `users:9090` is one of several ports. Read-only: Kubernetes lists
+ * a pod by itself.
  *
  * @example
  * LoadBalancerModule.forRoot({ registry: new KubernetesRegistry() });
  */
 export class KubernetesRegistry implements Registry {
   readonly description: string;
+  /** Kubernetes cannot forget a pod, and the address of one that has gone may be another app's. */
+  readonly authoritative: boolean = true;
+  /** @internal */
+  readonly needsNoPolling: boolean = true;
   readonly #config: KubernetesConfig;
   readonly #api: ApiServer;
+  readonly #caches: ServiceCaches;
   readonly #clock: Clock;
+  #random: Random = Math.random;
 
   constructor(options: KubernetesOptions = {}, clock: Clock = systemClock) {
     this.#config = validate(kubernetesOptions, options, 'KubernetesRegistry');
     this.#api = new ApiServer(this.#config, clock);
     this.#clock = clock;
-    const { namespace } = this.#config;
+    const { namespace, port, timeoutMs, waitMs } = this.#config;
+    this.#caches = new ServiceCaches({
+      api: this.#api,
+      clock,
+      random: () => this.#random(),
+      timeoutMs,
+      waitMs,
+      hasPortOption: port !== undefined,
+    });
     const place = this.#api.url ? ` at ${this.#api.url}` : '';
     this.description = `Kubernetes${place}${namespace ? ` (namespace ${namespace})` : ''}`;
   }
 
   async getServers(service: string, lookup: Lookup): Promise<readonly Server[]> {
-    const feed = await this.#feedOf(service, lookup);
-    return feed ? (await this.#list(feed, lookup)).slices.servers() : [];
+    const { signal } = lookup;
+    // Requests are shared, and so hold no process open. A caller who awaits one must.
+    const letGo = this.#clock.schedule(MAX_DELAY_MS, () => {}, !isInBackground(signal));
+    try {
+      const cache = await this.#cacheOf(service, lookup);
+      if (!cache) return [];
+      await abortable(cache.read(hasPort(service)), signal);
+      return this.#viewOf(service, cache, lookup).servers();
+    } finally {
+      letGo();
+    }
   }
 
-  /** Lists, then watches on from there, and lists again whenever the server has lost the thread. */
+  /** Rejects when the API server cannot be read. A lost watch that a new list makes up for is no failure. */
   async watch(service: string, watch: Watch): Promise<void> {
-    const feed = await this.#feedOf(service, watch);
-    if (!feed) return watch.update([]);
-    const pace = new Pace(this.#clock, MIN_WATCH_INTERVAL_MS);
-    while (!watch.signal.aborted) {
-      const { slices, version: listed } = await this.#list(feed, watch);
-      watch.update(slices.servers(), 'afresh');
-      for (let version: string | undefined = listed; version !== undefined;) {
-        await pace.turn(watch.signal);
-        version = await feed.watch(version, this.#config.waitMs, (slice, isDeleted) => {
-          if (isDeleted) slices.delete(slice);
-          else slices.update(slice);
-          watch.update(slices.servers());
-        });
+    const cache = await this.#cacheOf(service, watch);
+    if (!cache) return watch.update([]);
+    const view = this.#viewOf(service, cache, watch);
+    const ended = new AbortController();
+    const failed = (error: unknown): void => ended.abort(error);
+    const refreshed = (): void => {
+      try {
+        if (view.isOutdated) watch.update(view.servers());
+      } catch (error) {
+        failed(error);
       }
-    }
+    };
+    const warn = (message: string): void => watch.warn(message);
+    const unlisten = onAbort(watch.signal, failed);
+    onAbort(ended.signal, cache.subscribe({ refreshed, failed, warn }, hasPort(service)));
+    await abortable(new Promise(() => {}), ended.signal).finally(unlisten);
   }
 
-  async #list(feed: SliceFeed, lookup: Lookup): Promise<{ slices: SliceSet; version: string }> {
-    const listed = await feed.list();
-    const { port } = this.#config;
-    const slices = new SliceSet({ port, addressType: this.#api.addressType }, lookup);
-    for (const slice of listed.slices) slices.update(slice);
-    return { slices, version: listed.version };
+  /** @internal */
+  portFor(service: string, url: UrlPort): number | undefined | Promise<number | undefined> {
+    if (this.#config.port !== undefined) return undefined;
+    const known = this.#caches.peek(service);
+    if (known?.knowsNumbers) return known.ports.otherThanDefault(url);
+
+    const find = async (): Promise<number | undefined> => {
+      const cache = await this.#caches.of(service);
+      await cache?.warmUp();
+      return cache?.ports.otherThanDefault(url);
+    };
+    // The name with the port leads to the right servers whatever the Service turns out to have.
+    return withTimeout(this.#clock, this.#config.timeoutMs, find, undefined, true).catch(
+      () => url.port,
+    );
   }
 
-  /** Takes what the cluster's DNS takes, up to `users.billing.svc.cluster.local`. */
-  async #feedOf(service: string, lookup: Lookup): Promise<SliceFeed | undefined> {
+  /** @internal */
+  useRandom(random: Random): void {
+    this.#random = random;
+  }
+
+  /** Ends the watches and frees their connections. */
+  close(): void {
+    this.#caches.close();
+    this.#api.close();
+  }
+
+  async #cacheOf(service: string, lookup: Lookup): Promise<ServiceCache | undefined> {
     lookup.signal.throwIfAborted();
-    const [name = '', namespace = await this.#api.ownNamespace(), kind = 'svc'] =
-      canonicalServiceName(service).split('.');
-    if (DNS_LABEL.test(name) && DNS_LABEL.test(namespace) && kind === 'svc') {
-      return new SliceFeed(this.#api, { name, namespace }, lookup.signal);
-    }
+    const cache = await abortable(this.#caches.of(parseServiceName(service).host), lookup.signal);
+    if (cache) return cache;
     lookup.warn(`"${service}" cannot be a Service: write name or name.namespace, in a-z 0-9 -`);
     return undefined;
   }
+
+  #viewOf(service: string, cache: ServiceCache, lookup: Lookup): PortView {
+    const { port } = parseServiceName(service);
+    const option = port ? undefined : this.#config.port;
+    const config = { port, option, addressType: this.#api.addressType };
+    return new PortView(cache, config, (message) => lookup.warn(message));
+  }
+}
+
+function hasPort(service: string): boolean {
+  return parseServiceName(service).port !== undefined;
 }

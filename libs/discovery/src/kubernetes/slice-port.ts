@@ -1,40 +1,34 @@
 import { quote } from '../../../base/src/door';
-import { type Fields, fieldsOf } from '../records';
+import type { Fields } from '../records';
+import { isSecure, type Port, portsIn } from './service-ports';
 
 export interface SlicePort {
-  readonly port: unknown;
+  readonly port: number;
   readonly secure?: true;
 }
 
-/**
- * The port at which a slice's pods are called. Each slice has its own, because a named target port
- * may have another number in newer pods.
- */
-export function choosePort(
+/** The port that was chosen for the Service, or a pod's port that the options give by number. */
+export type WantedPort = Pick<Port, 'name' | 'targets'> | number;
+
+/** The number at which one slice's pods are called. Throws if they lack the port. */
+export function slicePort(
   slice: Fields,
-  wanted: string | number | undefined,
+  wanted: WantedPort,
   warn: (message: string) => void,
 ): SlicePort {
-  const ports = [slice.ports ?? []]
-    .flat()
-    .map(fieldsOf)
-    .filter(({ protocol, port }) => port && (protocol ?? 'TCP') === 'TCP');
-  const found = ports.filter(({ name, port }) =>
-    wanted === undefined
-      ? ports.length === 1 || name === 'http' || name === 'https'
-      : name === wanted || port === wanted,
+  const ports = portsIn(slice);
+  const found = ports.find(({ name, targets: [number] }) =>
+    typeof wanted === 'number'
+      ? number === wanted
+      : name === wanted.name || (name === '' && wanted.targets.includes(number!)),
   );
-  const { name, port, appProtocol } = found[0] ?? {};
-  if (found.length === 1 || (found.length > 1 && wanted !== undefined)) {
-    return name === 'https' || appProtocol === 'https' ? { port, secure: true } : { port };
-  }
+  if (found) return { port: found.targets[0]!, ...(isSecure(found) && { secure: true }) };
 
-  const choice = ports.map((each) => `${quote(each.name ?? '')} (${quote(each.port)})`).join(', ');
+  const choice = ports.map(({ name, targets }) => `${quote(name)} (${targets[0]})`).join(', ');
   if (typeof wanted === 'number') {
     if (choice) warn(`Pods are called at ${wanted}, which is none of their ports: ${choice}`);
     return { port: wanted };
   }
   if (!choice) throw new TypeError('it has no TCP port; set "port" to a number');
-  const fault = wanted ? `it has no port named "${wanted}"` : 'it has several ports';
-  throw new TypeError(`${fault}; set "port" to one of ${choice}`);
+  throw new TypeError(`it has no port named "${wanted.name}", only ${choice}`);
 }

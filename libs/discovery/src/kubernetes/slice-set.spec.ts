@@ -10,16 +10,14 @@ import { type SliceConfig, SliceSet } from './slice-set';
 
 const slice = (endpoints: unknown, fields?: object) => endpointSlice('users', endpoints, fields);
 
+const CONFIG = { addressType: 'IPv4', port: { name: '', targets: [] } };
+
 function read(slices: any[], config: Partial<SliceConfig> = {}) {
   const warnings: string[] = [];
-  const withdrawn: string[] = [];
-  const set = new SliceSet(
-    { addressType: 'IPv4', ...config },
-    { warn: (message) => warnings.push(message), withdraw: (id) => withdrawn.push(id) },
-  );
+  const set = new SliceSet({ ...CONFIG, ...config }, (message) => warnings.push(message));
   for (const each of slices) set.update(each);
   const servers = set.servers();
-  return { servers, hosts: servers.map(({ host }) => host), warnings, withdrawn };
+  return { servers, hosts: servers.map(({ host }) => host), warnings };
 }
 
 it('carries the zone, and the names of node and pod', () => {
@@ -41,11 +39,15 @@ describe('conditions', () => {
   it('let ready endpoints serve, and those that say nothing', () => {
     const unset = [pod(2, { conditions: {} }), pod(3, { conditions: undefined })];
     const published = pod(6, { conditions: { ready: true, serving: true, terminating: true } });
-    const { hosts, withdrawn } = read([
+    const { hosts } = read([
       slice([pod(1), ...unset, pod(4, NOT_READY), pod(5, TERMINATING), published]),
     ]);
     expect(hosts).toEqual(['127.0.0.1', '127.0.0.2', '127.0.0.3']);
-    expect(withdrawn).toEqual(['127.0.0.4:8080', '127.0.0.5:8080', '127.0.0.6:8080']);
+  });
+
+  it('take an unset "serving" for true', () => {
+    const conditions = { ready: false, terminating: true };
+    expect(read([slice([pod(1, { conditions })])]).hosts).toEqual(['127.0.0.1']);
   });
 
   it('let terminating ones serve only while no slice has a ready one', () => {
@@ -75,7 +77,7 @@ it('has the pods of its present slices, each once, whatever changes have led the
   const pods = fc.uniqueArray(fc.integer({ min: 1, max: 5 }));
   const changes = fc.array(fc.tuple(fc.constantFrom('a', 'b', 'c'), fc.option(pods)));
   const property = fc.property(changes, (steps) => {
-    const set = new SliceSet({ addressType: 'IPv4' }, { warn: () => {} });
+    const set = new SliceSet(CONFIG, () => {});
     for (const [suffix, numbers] of steps) {
       const changed = slice(
         numbers?.map((n) => pod(n)),
@@ -102,31 +104,29 @@ describe('the port', () => {
   const withPorts = (names: string, suffix = 'a', n = 1) =>
     slice([pod(n)], { suffix, ports: names.match(/\w+/g)?.map((name) => PORTS[name]) ?? null });
 
+  const named = (name: string) => ({ name, targets: [] });
+
   it.each([
-    ['metrics', undefined, 9090, undefined],
-    ['metrics udp', undefined, 9090, undefined],
-    ['metrics http', undefined, 80, undefined],
-    ['metrics https', undefined, 443, true],
-    ['web', undefined, 8443, true],
-    ['http metrics', 'metrics', 9090, undefined],
+    ['metrics http', named('http'), 80, undefined],
+    ['metrics https', named('https'), 443, true],
+    ['web', named('web'), 8443, true],
     ['http https', 443, 443, true],
     ['', 3000, 3000, undefined],
-  ])('among "%s" with the option %s is %d', (names, wanted, port, secure) => {
+  ])('among "%s" for %j is %d', (names, wanted, port, secure) => {
     const { servers, warnings } = read([withPorts(names)], { port: wanted });
     expect([servers[0]!.port, servers[0]!.secure, warnings]).toEqual([port, secure, []]);
   });
 
   it.each([
-    [
-      'web metrics',
-      undefined,
-      'several ports; set "port" to one of "web" (8443), "metrics" (9090)',
-    ],
-    ['http https', undefined, 'several ports; set "port" to one of "http" (80), "https" (443)'],
-    ['http', 'grpc', 'it has no port named "grpc"; set "port" to one of "http" (80)'],
-    ['udp', undefined, 'it has no TCP port; set "port" to a number'],
-  ])('among "%s" with the option %s is an error', (names, port, message) => {
-    expect(() => read([withPorts(names)], { port })).toThrow(message);
+    ['http', 'grpc', 'it has no port named "grpc", only "http" (80)'],
+    ['udp', 'dns', 'it has no TCP port; set "port" to a number'],
+  ])('among "%s" for %s is an error', (names, name, message) => {
+    expect(() => read([withPorts(names)], { port: named(name) })).toThrow(message);
+  });
+
+  it('may still lack its name in an older slice', () => {
+    const { servers } = read([slice([pod(1)])], { port: { name: 'web', targets: [8080] } });
+    expect(servers).toMatchObject([{ port: 8080 }]);
   });
 
   it("may be a number that no slice has, with a warning, as it may be the Service's", () => {
@@ -137,7 +137,7 @@ describe('the port', () => {
 
   it('may be missing from the older pods of a rollout', () => {
     const slices = [withPorts('metrics'), withPorts('http', 'b', 2)];
-    const { hosts, warnings } = read(slices, { port: 'http' });
+    const { hosts, warnings } = read(slices, { port: named('http') });
     expect([hosts, warnings.length]).toEqual([['127.0.0.2'], 1]);
   });
 });

@@ -1,11 +1,12 @@
 import { messageOf, quote } from '../../../base/src/door';
 import { checkServerCount, createServer, type Server } from '../../../core/src/door';
 import { type Fields, fieldsOf, noValidRecord } from '../records';
-import type { Lookup } from '../registry';
-import { choosePort, type SlicePort } from './slice-port';
+import { type SlicePort, slicePort, type WantedPort } from './slice-port';
 
 export interface SliceConfig {
-  readonly port?: string | number;
+  readonly port: WantedPort;
+  /** Takes only the pod with this host name. */
+  readonly hostname?: string;
   /** The family of the address that is used where a pod has both. */
   readonly addressType: string;
 }
@@ -31,12 +32,12 @@ export class SliceSet {
 
   constructor(
     private readonly config: SliceConfig,
-    private readonly lookup: Omit<Lookup, 'signal'>,
+    private readonly warn: (message: string) => void,
   ) {}
 
   update(slice: Fields): void {
     const read = this.#read(slice);
-    for (const fault of read.faults) this.lookup.warn(`Skipped ${fault}`);
+    for (const fault of read.faults) this.warn(`Skipped ${fault}`);
     // Before the old ones go, so that a pod keeps its place in the list.
     for (const endpoint of read.endpoints) {
       this.#pods.set(endpoint.identity, [...(this.#pods.get(endpoint.identity) ?? []), endpoint]);
@@ -66,8 +67,7 @@ export class SliceSet {
     for (const endpoints of this.#pods.values()) {
       let chosen: Server | undefined;
       for (const { server, state, isOfOwnFamily } of endpoints) {
-        if (state !== serving) this.lookup.withdraw?.(server.id);
-        else if (isOfOwnFamily || !chosen) chosen = server;
+        if (state === serving && (isOfOwnFamily || !chosen)) chosen = server;
       }
       if (chosen) servers.push(chosen);
     }
@@ -83,14 +83,16 @@ export class SliceSet {
       if (!Array.isArray(records)) throw new TypeError('its endpoints are not a list');
       // A Service without pods has one slice, with neither endpoints nor ports.
       if (records.length === 0) return { endpoints: [], faults: [] };
-      port = choosePort(slice, this.config.port, (message) => this.lookup.warn(message));
+      port = slicePort(slice, this.config.port, this.warn);
     } catch (error) {
       return { endpoints: [], faults: [`${place}: ${messageOf(error)}`] };
     }
 
     const isOfOwnFamily = slice.addressType === this.config.addressType;
+    const { hostname } = this.config;
     const faults: string[] = [];
     const endpoints = records.flatMap((record: unknown) => {
+      if (hostname && fieldsOf(record).hostname !== hostname) return [];
       try {
         return { ...readEndpoint(fieldsOf(record), port), isOfOwnFamily };
       } catch (error) {
@@ -102,7 +104,7 @@ export class SliceSet {
   }
 }
 
-function nameOf(slice: Fields): unknown {
+export function nameOf(slice: Fields): unknown {
   return fieldsOf(slice.metadata).name;
 }
 
@@ -124,8 +126,8 @@ function readEndpoint(endpoint: Fields, port: SlicePort): Omit<SliceEndpoint, 'i
   return { server, identity, state: stateOf(fieldsOf(conditions)) };
 }
 
-/** With `publishNotReadyAddresses` even a terminating pod is called ready. */
+/** With `publishNotReadyAddresses` even a terminating pod is called ready. Unset means true. */
 function stateOf({ ready, serving, terminating }: Fields): SliceEndpoint['state'] {
-  if (terminating === true) return (serving ?? ready) === false ? 'resting' : 'terminating';
+  if (terminating === true) return serving === false ? 'resting' : 'terminating';
   return ready === false ? 'resting' : 'ready';
 }

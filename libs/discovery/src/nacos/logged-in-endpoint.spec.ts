@@ -78,14 +78,29 @@ it('serves a waiting call when the one that began the login leaves', async () =>
 it('strikes its password and its token from a reply that echoes them', async () => {
   const { handler } = nacos.backend;
   const echo: typeof handler = (request, response) =>
-    response.writeHead(503).end(`${request.url} ${request.body.toString()}`);
+    response.writeHead(503).end(`${request.headers.authorization} ${request.body.toString()}`);
   nacos.backend.handler = echo;
   await expect(list()).rejects.toThrow(/username=ann&password=\*\*\*$/);
   nacos.backend.handler = handler;
   await list();
   nacos.backend.handler = echo;
-  await expect(list()).rejects.toThrow(/accessToken=\*\*\*$/);
+  await expect(list()).rejects.toThrow(/Bearer \*\*\*$/);
 });
+
+it.each([
+  ['Bearer ', 2],
+  ['', 3],
+])(
+  'finds that the header must begin with "%s", and never puts the token in a URL',
+  async (prefix, sent) => {
+    nacos.state.tokenPrefix = prefix;
+    await list();
+    await list();
+    const signed = nacos.backend.requests.filter(({ headers }) => headers.authorization);
+    expect(signed).toHaveLength(sent);
+    expect(signed.map(({ url }) => url).join()).not.toContain('secret-token');
+  },
+);
 
 it('asks the v3 login first', async () => {
   await list();

@@ -30,6 +30,8 @@ type Pass =
 export class LoggedInEndpoint {
   readonly #login: Login;
   #pass: Pass | undefined;
+  /** Nacos wants `Bearer ` before the token, and r-nacos nothing. Unset until one has worked. */
+  #prefix: string | undefined;
   #pending: { readonly pass: Promise<Pass>; readonly signal: AbortSignal } | undefined;
 
   constructor(
@@ -56,10 +58,18 @@ export class LoggedInEndpoint {
 
   async #sendWith(pass: Pass, request: ApiRequest, caller: Caller): Promise<Reply> {
     if ('refusal' in pass) return this.#sendWithout(pass.refusal, request, caller);
-    // Servers differ on the form of a token in a header, but all take this parameter.
-    const query = { ...request.query, accessToken: pass.token };
-    const credential = { secrets: [pass.token] };
-    return this.endpoint.send({ ...request, query, credential }, caller.signal);
+    const sendAfter = async (prefix: string): Promise<Reply> => {
+      // Never in the URL, which traces and access logs record.
+      const credential = { headers: { authorization: prefix + pass.token }, secrets: [pass.token] };
+      const reply = await this.endpoint.send({ ...request, credential }, caller.signal);
+      this.#prefix = prefix;
+      return reply;
+    };
+    if (this.#prefix !== undefined) return sendAfter(this.#prefix);
+    return sendAfter('Bearer ').catch((error: unknown) => {
+      if (error instanceof AccessDeniedError) return sendAfter('');
+      throw error;
+    });
   }
 
   async #sendWithout(refusal: string, request: ApiRequest, caller: Caller): Promise<Reply> {

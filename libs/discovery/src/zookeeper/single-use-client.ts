@@ -2,6 +2,7 @@ import type { NetConnectOpts, Socket } from 'node:net';
 import type { Client } from 'node-zookeeper-client';
 import { abortable, onAbort } from '../../../base/src/door';
 import type { Line } from '../kv/line';
+import { untraced } from '../untraced';
 import { driver } from './driver';
 import type { ZooKeeperConfig } from './zookeeper-options';
 
@@ -67,7 +68,7 @@ function connectOnce(client: Client, line: Line): Socket {
     }
   };
 
-  client.connect();
+  untraced(() => client.connect());
   manager.connect = () => {};
   // The session has a deadline for the whole handshake; this one would hold the process open.
   clearTimeout(manager.connectTimeoutHandler);
