@@ -1,10 +1,10 @@
 import { Inject, Injectable, Module } from '@nestjs/common';
-import { type ClientProxy, Transport } from '@nestjs/microservices';
+import { ClientProxy, Transport } from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
 import { LoadBalancedClientFactory, LoadBalancedClientsModule } from 'nestjs-ribbon/microservices';
 import { describe, expect, it } from 'vitest';
 import { startApp } from '../support/app';
-import { moduleOf, PROTO, settled, startProvider } from './support';
+import { moduleOf, NEST, PROTO, settled, startProvider } from './support';
 
 const users = { service: 'users', transport: Transport.TCP } as const;
 
@@ -34,6 +34,11 @@ async function start(...imports) {
     ({ [a.address]: 'users', [b.address]: 'orders' })[(await settled(client.send('find', 1))).text];
   return { app, serviceOf };
 }
+
+it('the Nest under test is the one that was asked for', () => {
+  const has = (member: string) => member in ClientProxy.prototype;
+  expect([has('status'), has('setOnDispatchHook')]).toEqual([NEST >= 11, NEST >= 12]);
+});
 
 describe('LoadBalancedClientsModule', () => {
   const useFactory = (settings: Settings) => settings.createClientOptions();

@@ -12,6 +12,9 @@ const OLDEST_AXIOS = `${manifest.peerDependencies.axios.replace('^', '')}.0.0`
   .split('.', 3)
   .join('.');
 
+/** As old as Nest 10. */
+const OLD_GRPC = '1.8.22';
+
 const CONSUMERS = [
   {
     name: 'Nest 12, ESM, from a tarball',
@@ -242,8 +245,22 @@ describe.each(CONSUMERS.map((consumer) => [consumer.name, consumer] as const))(
           ...manifest.devDependencies,
           '@nestjs/terminus': nest,
           '@nestjs/microservices': nest,
+          ...(nest === 10 && { '@grpc/grpc-js': OLD_GRPC }),
         };
-        await install(...OPTIONAL_PEERS.map((name) => `${name}@${ranges[name]}`));
+        const names = [...OPTIONAL_PEERS, '@grpc/proto-loader'];
+        await install(...names.map((name) => `${name}@${ranges[name]}`));
+      });
+
+      it('balances TCP and gRPC, whose providers register and drain, and exits by itself', async () => {
+        await write('rpc/tsconfig.json', { extends: '../tsconfig.json', include: ['main.ts'] });
+        expect(await tsc('-p', 'rpc')).toBe('');
+        for (const name of ['tcp', 'grpc']) {
+          expect(JSON.parse(await node('dist/rpc/main.js', name))).toEqual({
+            answers: [name, name, name],
+            listed: 1,
+            whileDraining: name,
+          });
+        }
       });
 
       it('loads every entry point, with the same values by import and by require', async () => {

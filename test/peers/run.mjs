@@ -1,13 +1,14 @@
-// Runs the call and transport suites on other versions of Node, axios and undici than the checkout's:
-// `node test/peers/run.mjs [stack...]`. Each stack is installed once, in the user's cache.
+// Runs the call and transport suites on other versions of Node, axios, undici and Nest than the
+// checkout's: `node test/peers/run.mjs [stack...]`. Each stack is installed once, in the user's cache.
 import '../../tools/install.mjs';
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { homedir } from 'node:os';
 import path from 'node:path';
-import { STACKS } from './stacks.mjs';
+import { NEST_STACKS, STACKS as HTTP_STACKS } from './stacks.mjs';
 
+const STACKS = { ...HTTP_STACKS, ...NEST_STACKS };
 const CACHE = path.join(process.env.XDG_CACHE_HOME || `${homedir()}/.cache`, 'nestjs-ribbon/peers');
 
 /** Returns the folder that holds these packages. */
@@ -46,7 +47,8 @@ function passes(name, filters) {
   const { node, ...packages } = STACKS[name];
   console.log(`\n--- ${name}: ${JSON.stringify(STACKS[name])}`);
   const env = { ...process.env, STACK: name, STACK_FOLDER: install(packages) };
-  const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--config', 'vitest.peers.config.mts'];
+  const config = `vitest.${name in NEST_STACKS ? 'nest' : 'peers'}.config.mts`;
+  const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--config', config];
   return (
     spawnSync(nodeBinary(node), [...vitest, ...filters], { env, stdio: 'inherit' }).status === 0
   );

@@ -23,3 +23,20 @@ export const STACKS = {
     '@opentelemetry/sdk-trace-node': '2.12.1',
   },
 };
+
+const nest = (version, axios) => ({
+  ...Object.fromEntries(
+    ['common', 'core', 'microservices', 'platform-express', 'testing'].map((name) => [
+      `@nestjs/${name}`,
+      version,
+    ]),
+  ),
+  '@nestjs/axios': axios,
+  node: OLDEST_NODE,
+});
+
+/** These run the suites of the TCP and gRPC clients, which build on Nest's own. */
+export const NEST_STACKS = {
+  'nest-10': nest('10.4.22', '3.1.3'),
+  'nest-11': nest('11.2.12', '4.0.1'),
+};

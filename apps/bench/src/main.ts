@@ -6,6 +6,7 @@ import { measureGrowth } from './growth/section';
 import { withCoresAwake } from './latency/cores-awake';
 import { measureHedging } from './latency/hedging';
 import { measureMemory } from './memory/section';
+import { measureRpc } from './rpc/section';
 import { figureOf, isMet, printTable, type Result } from './support/report';
 import { reportingSteal } from './support/steal';
 import { runProgram } from './support/worker';
@@ -19,6 +20,7 @@ const SECTIONS = new Map<string, () => Promise<Result[]>>([
   ['faults', measureFaults],
   ['hedging', () => withCoresAwake(measureHedging)],
   ['cpu', measureCpu],
+  ['rpc', measureRpc],
   ['growth', measureGrowth],
   ['memory', measureMemory],
   ['discovery', measureDiscovery],

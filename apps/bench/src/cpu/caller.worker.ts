@@ -1,12 +1,13 @@
 import { callRepeatedly, type Client } from '../support/clients';
 import { serve } from '../support/worker';
-import { CONTENDERS } from './contenders';
+import type { Contender } from './contenders';
 
 let client: Client;
 
 const caller = {
-  async start(contender: number, addresses: readonly string[]): Promise<void> {
-    client = await CONTENDERS[contender]!.start(addresses);
+  async start(file: string, name: string, addresses: readonly string[]): Promise<void> {
+    const { CONTENDERS } = require(file) as { CONTENDERS: readonly Contender[] };
+    client = await CONTENDERS.find((contender) => contender.name === name)!.start(addresses);
   },
 
   /** Resolves to the microseconds of CPU time for each call: user and system, on all threads. */

@@ -28,7 +28,8 @@ export class Story {
     const { fleet, screen } = this;
     await this.#until('The providers did not all appear in the list', async () => {
       await delay(1000, undefined, { signal: this.signal });
-      return (await this.#users()).servers.length >= fleet.providers.length;
+      const [users, prices] = [await this.#users(), await this.#service('prices')];
+      return users.servers.length >= fleet.providers.length && prices.servers.length > 0;
     });
     const { rule, source } = await this.#users();
     screen.say(`Calls:   ${CALLS_PER_SECOND} a second to the consumer, which calls http://users/`);
@@ -99,10 +100,14 @@ export class Story {
     return answers;
   }
 
-  async #users(): Promise<ServiceSnapshot> {
+  #users(): Promise<ServiceSnapshot> {
+    return this.#service('users');
+  }
+
+  async #service(service: string): Promise<ServiceSnapshot> {
     const response = await fetch(`http://${this.fleet.consumer}/balancer`, { signal: this.signal });
     return ((await response.json()) as LoadBalancerSnapshot).services.find(
-      ({ name }) => name === 'users',
+      ({ name }) => name === service,
     )!;
   }
 }

@@ -1,0 +1,91 @@
+import { Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import {
+  ClientGrpcProxy,
+  type ClientProxy,
+  ClientProxyFactory,
+  Transport,
+} from '@nestjs/microservices';
+import { LoadBalancerModule } from 'nestjs-ribbon';
+import {
+  type LoadBalancedClientOptions,
+  LoadBalancedClientsModule,
+} from 'nestjs-ribbon/microservices';
+import { firstValueFrom, type Observable } from 'rxjs';
+import type { Contender } from '../cpu/contenders';
+import type { StartClient } from '../support/clients';
+import { PROTO } from './proto';
+
+export const SERVERS = 3;
+const LIMIT = 1.15;
+const QUERY = { id: 42 };
+
+type AnyProxy = ClientProxy | ClientGrpcProxy;
+
+function finderOf(proxy: AnyProxy): () => Promise<unknown> {
+  if (!(proxy instanceof ClientGrpcProxy)) return () => firstValueFrom(proxy.send('find', QUERY));
+  const users = proxy.getService<{ find(query: object): Observable<unknown> }>('Users');
+  return () => firstValueFrom(users.find(QUERY));
+}
+
+/** Nest's own client for each of `count` servers, taken in turn. */
+function plain(transport: Transport, count: number): StartClient {
+  return async (addresses) => {
+    const proxies = addresses.slice(0, count).map((url): AnyProxy => {
+      const [host, port] = url.split(':');
+      return transport === Transport.GRPC
+        ? new ClientGrpcProxy({ url, ...PROTO })
+        : ClientProxyFactory.create({
+            transport: Transport.TCP,
+            options: { host, port: Number(port) },
+          });
+    });
+    const finders = proxies.map(finderOf);
+    let turn = 0;
+    return {
+      get: () => finders[turn++ % count]!(),
+      close: async () => proxies.forEach((proxy) => proxy.close()),
+    };
+  };
+}
+
+function balanced(transport: Transport, count: number): StartClient {
+  const client: LoadBalancedClientOptions =
+    transport === Transport.GRPC
+      ? { service: 'users', transport, options: PROTO }
+      : { service: 'users' };
+  return async (addresses) => {
+    @Module({
+      imports: [
+        LoadBalancerModule.forRoot({
+          clients: { users: { listOfServers: addresses.slice(0, count) } },
+        }),
+        LoadBalancedClientsModule.register([{ name: 'USERS', ...client }]),
+      ],
+    })
+    class AppModule {}
+
+    const app = await NestFactory.createApplicationContext(AppModule, { logger: ['error'] });
+    return { get: finderOf(app.get('USERS')), close: () => app.close() };
+  };
+}
+
+/** More sockets mean more system calls for anyone, so each is compared on as many servers. */
+export function contendersOf(transport: Transport): Contender[] {
+  const protocol = transport === Transport.GRPC ? 'gRPC' : 'TCP';
+  return [1, SERVERS].flatMap((count) => {
+    const servers = count === 1 ? '1 server' : `${count} servers`;
+    const over = `plain ${protocol}, ${servers}`;
+    return [
+      { name: over, start: plain(transport, count), over: `plain ${protocol}, 1 server` },
+      {
+        name: `balanced ${protocol}, ${servers}`,
+        start: balanced(transport, count),
+        over,
+        limit: LIMIT,
+      },
+    ];
+  });
+}
+
+export const CONTENDERS = [Transport.TCP, Transport.GRPC].flatMap(contendersOf);
