@@ -61,20 +61,25 @@ describe('a service name with a port', () => {
     expect((await axios.get('http://users:9090/')).data).toBe(listed.address);
   });
 
-  it('keeps a redirect to its own port, and lets one to another port go', async () => {
-    const other = await startBackend();
-    const users = await startBackend((request, response) => {
-      const port = { '/own': 3001, '/other': other.port }[request.url];
-      const location = `http://127.0.0.1:${port}/end`;
-      (port ? answer(302, '', { location }) : answer(200, 'home'))(request, response);
-    });
-    const { axios, client } = await startApp({ clients: { '127.0.0.1:3001': on(users) } });
-    for (const [path, body] of Object.entries({ own: 'home', other: other.address })) {
-      const url = `http://127.0.0.1:3001/${path}`;
-      expect((await axios.get(url)).data).toBe(body);
-      expect(await (await client.fetch(url)).text()).toBe(body);
-    }
-  });
+  it.each(['127.0.0.1:3001', '127.0.0.1'])(
+    '%s keeps a redirect to its own port, and lets one to another service go',
+    async (name) => {
+      const other = await startBackend();
+      const users = await startBackend((request, response) => {
+        const port = { '/own': 3001, '/other': other.port }[request.url];
+        const location = `http://127.0.0.1:${port}/end`;
+        (port ? answer(302, '', { location }) : answer(200, 'home'))(request, response);
+      });
+      const { axios, client } = await startApp({
+        clients: { [name]: on(users), [other.address]: on(other) },
+      });
+      for (const [path, body] of Object.entries({ own: 'home', other: other.address })) {
+        const url = `http://127.0.0.1:3001/${path}`;
+        expect((await axios.get(url)).data).toBe(body);
+        expect(await (await client.fetch(url)).text()).toBe(body);
+      }
+    },
+  );
 
   it.each(['a:0', 'a:65536', 'a:', ':80', 'a:b', 'a:1:2', '..:80'])('refuses %s', async (name) => {
     await expect(startApp({ clients: { [name]: {} } })).rejects.toThrow('is not a service name');

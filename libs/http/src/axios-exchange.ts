@@ -112,6 +112,7 @@ export class AxiosExchange implements Exchange {
     const delivery = {
       axios,
       service,
+      destination: this.destination,
       server,
       agents,
       adapter,

@@ -59,6 +59,8 @@ export interface Destination {
     readonly deadlineMs?: number;
     readonly hostHeader?: string;
   };
+  /** Whether a redirect to `address` stays with this service, whose server listens on `serverPort`. */
+  isNamedBy(address: ServiceAddress, serverPort?: string): boolean;
 }
 
 export interface Destinations {

@@ -5,7 +5,7 @@ import { answered, type Evidence, failed } from './axios-outcomes';
 import type { AxiosAdapter, AxiosError, AxiosRequest, AxiosResponse } from './axios-types';
 import type { CancelToken } from './cancel-token';
 import { isCancelled } from './cancellation';
-import type { Transport, TransportContext } from './contracts';
+import type { Destination, Transport, TransportContext } from './contracts';
 import { neverLeft } from './first-hop';
 import { Hop, type HopPlan } from './hops/hop';
 import { sendHop, usesHttp2 } from './hops/send-hop';
@@ -15,6 +15,7 @@ import { Redirects } from './redirects/redirects';
 
 /** What it takes to get one attempt to its server. */
 export interface Delivery extends TransportContext {
+  readonly destination: Destination;
   readonly adapter: AxiosAdapter;
   readonly transport: Transport | undefined;
   /** `fetch` follows redirects itself. */
@@ -31,7 +32,7 @@ export function deliver(request: AxiosRequest, delivery: Delivery): Promise<Outc
 }
 
 async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outcome> {
-  const { axios, service, adapter, transport, agents, upload, isFetch } = delivery;
+  const { axios, destination, adapter, transport, agents, upload, isFetch } = delivery;
   const overHttp2 = usesHttp2(request, axios);
   const startedAt = request.timeout ? performance.now() : 0;
   // axios follows none over HTTP/2, nor through Node's bare client.
@@ -53,7 +54,7 @@ async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outc
       return failed(error, evidence);
     }
     try {
-      redirects ??= new Redirects(axios, service, request, upload);
+      redirects ??= new Redirects(axios, destination, request, upload);
       ({ request, plan } = redirects.after(hop.redirect));
       plan = { ...plan, elapsedMs: performance.now() - startedAt };
     } catch (error) {
@@ -64,9 +65,9 @@ async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outc
 
 /** To code that may follow redirects, or send again, unseen. Only its error can show how far it got. */
 async function handOver(request: AxiosRequest, delivery: Delivery): Promise<Outcome> {
-  const { service, adapter, agents, upload } = delivery;
+  const { destination, adapter, agents, upload } = delivery;
   if (isCancelled(request)) return canceled(request, delivery);
-  const redirects = new ForeignRedirects(service, request);
+  const redirects = new ForeignRedirects(destination, request);
   request.httpAgent ??= agents.httpAgent;
   request.httpsAgent ??= agents.httpsAgent;
   upload?.release();

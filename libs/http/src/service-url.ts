@@ -46,11 +46,6 @@ export function nameWithPort({ scheme, host, port }: ServiceAddress): string | u
   return number ? `${host.toLowerCase()}:${number}` : undefined;
 }
 
-/** Whether a redirect to `address` stays with `service`. A name without a port takes any port. */
-export function isNameOf(service: string, address: ServiceAddress): boolean {
-  return service === address.host || service === nameWithPort(address);
-}
-
 /** Changes only scheme, host and port. A secure scheme stays secure. */
 export function urlOn(server: Server, { scheme, userInfo, rest }: ServiceUrl): string {
   const secure = server.secure || scheme === 'https' || scheme === 'wss';

@@ -15,7 +15,7 @@ import { sendHop } from '../hops/send-hop';
 import { Upload } from '../hops/upload';
 import { isIdempotent } from '../methods';
 import { Home } from '../redirects/home';
-import { isNameOf, parseServiceUrl, type ServiceAddress, type ServiceUrl } from '../service-url';
+import { parseServiceUrl, type ServiceAddress, type ServiceUrl } from '../service-url';
 import type { FetchRequest } from './fetch-request';
 
 export interface FetchWiring extends Wiring {
@@ -52,8 +52,8 @@ export class FetchRoute {
     const request = this.#toAxiosRequest(next, signal);
     const upload = next.body instanceof Upload ? next.body : undefined;
     const url = parseServiceUrl(next.url)!;
-    const service = this.#destination?.balancer.name;
-    const isAway = service !== undefined && !(this.#server && isNameOf(service, url));
+    const destination = this.#destination;
+    const isAway = destination && !(this.#server && destination.isNamedBy(url));
     return isAway ? this.#sendAway(request, upload) : this.#balance(request, url, upload);
   }
 
@@ -71,8 +71,7 @@ export class FetchRoute {
   /** Names the service where the server has named itself, which would else count as another origin. */
   withServiceName(target: URL, { config }: AxiosResponse, from: string): URL {
     if (!this.#server) return target;
-    const { name } = this.#destination!.balancer;
-    const home = new Home(name, config.url!, config.headers.get('host'));
+    const home = new Home(this.#destination!, config.url!, config.headers.get('host'));
     if (home.locate(target)?.origin !== home.origin) return target;
     return new URL(target.href.replace(/^[a-z]+:\/\/[^/?#]*/, () => new URL(from).origin));
   }

@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { AxiosRequest } from '../axios-types';
 import { basicAuthOf, headersWhere, secretsOf } from './credentials';
+import type { Destination } from '../contracts';
 import { Home } from './home';
 import { partsOf } from './next-request';
 import type { Followed } from './redirects';
@@ -15,10 +16,10 @@ export class ForeignRedirects {
   #kept: OutgoingHttpHeaders | undefined;
 
   /** Puts its hook on `request`, ahead of the caller's own. */
-  constructor(service: string, request: AxiosRequest) {
+  constructor(destination: Destination, request: AxiosRequest) {
     const own = request.beforeRedirect;
     request.beforeRedirect = (next, ...details) => {
-      const home = new Home(service, request.url!, request.headers.get('host'));
+      const home = new Home(destination, request.url!, request.headers.get('host'));
       const to = this.followed === 'away' ? undefined : home.locate(new URL(next.href));
       const isSecret = secretsOf(request);
       const isKept = (name: string): boolean => name === 'host' || isSecret(name);

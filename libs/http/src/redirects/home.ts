@@ -1,4 +1,4 @@
-import { isNameOf } from '../service-url';
+import type { Destination } from '../contracts';
 
 /** The server of one attempt, under each name by which a redirect may lead back to it. */
 export class Home {
@@ -6,7 +6,7 @@ export class Home {
 
   /** `hostHeader` is whatever the request gave as its `Host`. */
   constructor(
-    private readonly service: string,
+    private readonly destination: Destination,
     sentUrl: string,
     private readonly hostHeader: unknown,
   ) {
@@ -31,7 +31,7 @@ export class Home {
     const sent = this.#sent;
     if (origin === sent.origin) return true;
     const scheme = protocol.slice(0, -1);
-    if (isNameOf(this.service, { scheme, host: hostname, port }))
+    if (this.destination.isNamedBy({ scheme, host: hostname, port }, sent.port))
       return /^(https?|lb)$/.test(scheme);
     if (typeof this.hostHeader !== 'string' || protocol !== sent.protocol) return false;
     const named = new URL(`${protocol}//${this.hostHeader}`);

@@ -3,6 +3,7 @@ import { copyOf } from '../copy-request';
 import type { HopPlan, Redirect } from '../hops/hop';
 import type { Upload } from '../hops/upload';
 import { basicAuthOf, headersWhere, secretsOf } from './credentials';
+import type { Destination } from '../contracts';
 import { Home } from './home';
 import { type NextRequest, nodeOptionsOf, partsOf, toAxiosRequest } from './next-request';
 
@@ -27,11 +28,11 @@ export class Redirects {
 
   constructor(
     private readonly axios: AxiosStatic,
-    service: string,
+    destination: Destination,
     private readonly first: AxiosRequest,
     private readonly upload: Upload | undefined,
   ) {
-    this.#home = new Home(service, first.url!, first.headers.get?.('host'));
+    this.#home = new Home(destination, first.url!, first.headers.get?.('host'));
     this.#auth = basicAuthOf(first, new URL(first.url!));
   }
 

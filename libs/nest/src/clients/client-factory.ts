@@ -37,7 +37,6 @@ export class ClientFactory {
   /** Those that may concern any service take turns. */
   readonly #changes = new TaskQueue();
   readonly #host: ClientHost;
-  readonly #router: ServiceRouter;
   #tracer: CallTracer | undefined;
   #closed = false;
 
@@ -48,11 +47,11 @@ export class ClientFactory {
     appProviders: AppProviders,
     registries: UsedRegistries,
   ) {
-    this.#router = new ServiceRouter(module, registries);
     this.#host = {
       module,
       appProviders,
       registries,
+      router: new ServiceRouter(module, registries),
       onEvent: (event) => this.#onEvent(event),
       serviceNames: () => [
         ...module.sources.names(),
@@ -111,7 +110,7 @@ export class ClientFactory {
 
   /** @internal The client of the service that a URL names. */
   destinationAt(address: ServiceAddress): ServiceClient | Promise<ServiceClient> {
-    const service = this.#closed ? address.host : this.#router.serviceAt(address);
+    const service = this.#closed ? address.host : this.#host.router.serviceAt(address);
     const found =
       service instanceof Promise
         ? service.then((name) => this.destinationOf(name))

@@ -7,18 +7,20 @@ import {
   LoadBalancer,
   type LoadBalancerEvent,
   LoadBalancerPartError,
+  parseServiceName,
   type Parts,
   Reporter,
   type Role,
   ROLES,
 } from '../../../core/src/door';
 import type { Registry } from '../../../discovery/src/door';
-import type { Destination } from '../../../http/src/door';
+import type { Destination, ServiceAddress } from '../../../http/src/door';
 import type { ModuleConfig } from '../options/module-config';
 import type { AppProviders } from './app-providers';
 import { CalledPorts } from './called-ports';
 import { ChildInjector } from './child-injector';
 import { type ClientContext, FilterChain, partProviders } from './part-providers';
+import type { ServiceRouter } from './service-router';
 import type { UsedRegistries } from './used-registries';
 
 const NO_SOURCE =
@@ -28,6 +30,7 @@ export interface ClientHost {
   readonly module: ModuleConfig;
   readonly appProviders: AppProviders;
   readonly registries: UsedRegistries;
+  readonly router: ServiceRouter;
   readonly onEvent: (event: LoadBalancerEvent) => void;
   /** Those that are configured, or have been found. */
   serviceNames(): string[];
@@ -67,6 +70,15 @@ export class ServiceClient implements Destination {
 
   get config(): ClientConfig {
     return this.build!.config;
+  }
+
+  isNamedBy(address: ServiceAddress, serverPort?: string): boolean {
+    if (address.host !== parseServiceName(this.name).host) return false;
+    // A server may join the name that it was called by with its own port.
+    if (address.port && address.port === serverPort) return true;
+    const service = this.host.router.serviceAt(address);
+    // A registry knows the ports of a service that has several, so this one has only one.
+    return service === this.name || service instanceof Promise;
   }
 
   /** Builds the parts for `config`, and changes nothing. */
