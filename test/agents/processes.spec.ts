@@ -68,7 +68,7 @@ describe.each(Object.entries(LIBRARIES))('%s, under traffic,', { timeout: 90_000
     return {
       servers,
       calls,
-      async replace(index: number) {
+      replace: async (index: number) => {
         const [old] = servers.splice(index, 1, await startServer());
         registry.setServers('users', addresses());
         await until(() => answers.includes(servers[index].port));
@@ -76,7 +76,7 @@ describe.each(Object.entries(LIBRARIES))('%s, under traffic,', { timeout: 90_000
         await calls(30);
         await old.kill('SIGTERM');
       },
-      async finish() {
+      finish: async () => {
         await stop();
         const ids = readFileSync(ledger, 'utf8').trim().split('\n');
         expect(ids.length, 'none ran twice').toBe(new Set(ids).size);

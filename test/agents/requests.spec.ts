@@ -194,7 +194,9 @@ describe('https', () => {
     const { client } = await startUsers([backend], {}, {}, { passthrough: ['127.0.0.1'] });
     const { options } = whose === 'own' ? client.httpsAgent : https.globalAgent;
     options.ca = byAddress.cert;
-    onTestFinished(() => void delete options.ca);
+    onTestFinished(() => {
+      delete options.ca;
+    });
     for (const host of ['users', backend.address])
       expect(await get(client, `https://${host}/`)).toBe(backend.address);
   });

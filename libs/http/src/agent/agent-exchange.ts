@@ -44,7 +44,8 @@ export class AgentExchange implements Exchange {
     private readonly destination: Destination,
     private readonly call: AgentCall,
   ) {
-    // An attempt reports a caller that gives up itself, as it knows whether its server was silent.
+    // A cancellation goes to the running attempt and not to the loop, which never blames a server
+    // for one: the caller may have given up because that server let its `timeout` run out.
     call.request.onOutcome = (outcome) =>
       this.#endAttempt ? this.#endAttempt(outcome) : this.#onCancel?.(outcome.result);
   }

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
-import { type Cancel, captureContext, type Clock } from '../../../base/src/door';
+import type { Cancel, Clock } from '../../../base/src/door';
 import {
   cancellation,
   classifySocketError,
@@ -27,8 +27,6 @@ export class AgentRequest {
   #writes: WriteBuffer | undefined;
   #cancelTimeout: Cancel | undefined;
   #onClose: (() => void) | undefined;
-  /** Its listeners belong to the caller's trace, and not to that of an attempt. */
-  readonly #asCaller = captureContext();
 
   constructor(readonly raw: NodeRequest) {
     // Listeners would change what Node does: it drops a response or an upgrade that has none.
@@ -51,7 +49,7 @@ export class AgentRequest {
     return this.#outcome;
   }
 
-  /** Does for a request that got no socket at once what a connecting socket would have done. */
+  /** Unless it got a socket at once, buffers its writes and runs its `timeout` until it has one. */
   waitForSocket(clock: Clock): void {
     if (!this.#isWaiting) return;
     const { raw } = this;
@@ -63,7 +61,8 @@ export class AgentRequest {
     this.#stopWaiting();
     this.raw.reusedSocket = isReused;
     const assign = (): void => this.raw.onSocket(socket);
-    this.#asCaller(() => (this.#writes ? this.#writes.flushAround(assign) : assign()));
+    if (this.#writes) this.#writes.flushAround(assign);
+    else assign();
   }
 
   /** Ends it with `error`, unless it has an outcome, which Node has then told the caller. */
@@ -86,10 +85,8 @@ export class AgentRequest {
     this.#isCancelled = true;
     if (this.#isWaiting) {
       this.#stopWaiting();
-      this.#asCaller(() => {
-        this.raw.onSocket(undefined, error);
-        this.#writes?.discard();
-      });
+      this.raw.onSocket(undefined, error);
+      this.#writes?.discard();
     }
     if (this.#outcome) return;
     const result = error ?? connectionReset('socket hang up');
@@ -114,7 +111,7 @@ export class AgentRequest {
       case 'upgrade':
       case 'connect':
         return this.#end(answer(value as IncomingMessage));
-      // Nothing came before it, so it is an upgrade that the caller did not listen for.
+      // No answer or error came first, so this is an upgrade that the caller did not listen for.
       case 'close':
         return this.#end(cancellation(connectionReset('socket hang up')));
     }

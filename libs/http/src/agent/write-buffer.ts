@@ -17,7 +17,10 @@ export class WriteBuffer {
 
   constructor(private readonly request: ClientRequest) {
     process.nextTick(() => (this.#queue &&= this.#afterSocket));
-    this.#buffer('write', () => !(this.#owesDrain = true));
+    this.#buffer('write', () => {
+      this.#owesDrain = true;
+      return false;
+    });
     this.#buffer('end', () => request);
     this.#buffer('flushHeaders', () => undefined);
   }
@@ -27,6 +30,7 @@ export class WriteBuffer {
     this.#queue = undefined;
     this.#pass(this.#beforeSocket);
     this.#queue = this.#afterSocket;
+    // Node emits `socket` in a tick between these two, and what its listeners write must go first.
     process.nextTick(() => (this.#queue = undefined));
     assign();
     process.nextTick(() => this.#flush());
