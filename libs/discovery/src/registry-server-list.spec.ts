@@ -359,6 +359,13 @@ describe('a registry is asked early', () => {
     expect(getServers).toHaveBeenCalledTimes(before + 1);
   });
 
+  it("never if the updater is the app's own", async () => {
+    const { clock, call, getServers } = await follow('', { updater: { start() {}, stop() {} } });
+    await call();
+    await clock.advance(60_000);
+    expect(getServers).toHaveBeenCalledOnce();
+  });
+
   it('ever more rarely while nobody calls', async () => {
     const { clock, getServers } = await follow('');
     await clock.advance(600_000);

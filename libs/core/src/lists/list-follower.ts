@@ -11,7 +11,7 @@ import {
 } from '../../../base/src/door';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { ServerList, ServerListUpdater } from '../parts/contracts';
-import { describePart } from '../parts/descriptor';
+import { describePart, isBuiltIn } from '../parts/descriptor';
 import type { Reporter } from '../reporting/reporter';
 import { checkServerCount, type Server, type ServerSpec } from '../servers/server';
 import type { CallEvidence } from './call-evidence';
@@ -54,7 +54,7 @@ export class ListFollower {
   failure: { readonly error: unknown } | undefined;
   readonly #stopped = new AbortController();
   readonly #refresh = coalesce(() => this.#read());
-  readonly #earlyReads: EarlyReads;
+  readonly #earlyReads: EarlyReads | undefined;
   #holdover: Holdover;
   #lastRead: readonly Server[] = [];
   #failures = 0;
@@ -65,12 +65,10 @@ export class ListFollower {
     private readonly config: ListConfig,
     private readonly host: ListHost,
   ) {
-    const list = config.serverList;
-    this.#earlyReads = new EarlyReads(
-      host.evidence,
-      host.random,
-      isRegistryList(list) && list.canBeWatched,
-    );
+    const { serverList: list, updater } = config;
+    // An updater of the app's own keeps the say in when its registry is asked.
+    if (isRegistryList(list) && isBuiltIn(updater.constructor))
+      this.#earlyReads = new EarlyReads(host.evidence, host.random, list.canBeWatched);
     this.#holdover = new Holdover(host.evidence);
   }
 
@@ -169,7 +167,7 @@ export class ListFollower {
 
   /** By a timer, so that no call pays for it. */
   #scheduleReview(): void {
-    const isNeeded = isRegistryList(this.config.serverList) || this.#holdover.heldCount > 0;
+    const isNeeded = this.#earlyReads !== undefined || this.#holdover.heldCount > 0;
     if (!isNeeded || this.#cancelReview || this.#stopped.signal.aborted) return;
     this.#cancelReview = this.host.clock.schedule(REVIEW_INTERVAL_MS, () => {
       this.#cancelReview = undefined;
@@ -181,7 +179,7 @@ export class ListFollower {
   #review(): void {
     const now = this.host.clock.now();
     if (this.#holdover.dropSilent(now)) this.host.narrow(this.#holdover.servers);
-    if (isRegistryList(this.config.serverList) && this.#earlyReads.take(now)) void this.#refresh();
+    if (this.#earlyReads?.take(now)) void this.#refresh();
   }
 
   #check(specs: unknown): Server[] {
