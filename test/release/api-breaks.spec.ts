@@ -63,7 +63,6 @@ describe('the comparison of declarations', () => {
     ['private secret', 'more(): void'],
     ['tries?: number', 'tries?: number; jitter?: number'],
     ['key: string', 'key: string, more?: number'],
-    ['key: string', '...key: string[]'],
     ['deep?: boolean', 'deep?: boolean, more?: number'],
     ["state: 'up'", "more?: number; state: 'out' | 'up'"],
     ['Event =', "Event = { type: 'new' } |"],

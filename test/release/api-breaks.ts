@@ -15,8 +15,6 @@ const isObject = (type: ts.Type): boolean =>
   type.isIntersection() ? type.types.every(isObject) : Boolean(type.flags & ts.TypeFlags.Object);
 const primitiveIn = (type: ts.Type) =>
   (type.isIntersection() && type.types.find((part) => !isObject(part))) || type;
-const isRest = ({ valueDeclaration: node }: ts.Symbol) =>
-  Boolean(node && ts.isParameter(node) && node.dotDotDotToken);
 
 /**
  * What a program that compiled against the declarations `released` could trip over in `current`.
@@ -139,10 +137,7 @@ export function apiBreaks(
 
   function compareSignature(was: ts.Signature, is: ts.Signature, flow: Flow) {
     const [caller, callee] = flow === 'out' ? [was, is] : [is, was];
-    if (
-      leastArguments(callee) > leastArguments(caller) &&
-      !(flow === 'in' && is.parameters.some(isRest))
-    ) {
+    if (leastArguments(callee) > leastArguments(caller)) {
       return [flow === 'out' ? '() needs more arguments' : '() is given fewer arguments'];
     }
     if ((is.typeParameters?.length ?? 0) < (was.typeParameters?.length ?? 0)) {
@@ -150,15 +145,10 @@ export function apiBreaks(
     }
     const parameters = was.parameters.flatMap((parameter, at) => {
       if (!is.parameters[at]) return [`(${parameter.name}) is gone`];
-      const [before, after] = [parameter, is.parameters[at]].map(typeOfArgument);
+      const [before, after] = [parameter, is.parameters[at]].map((p) => checker.getTypeOfSymbol(p));
       return under(`(${parameter.name})`, compare(before!, after!, opposite(flow)));
     });
     return [...parameters, ...under('()', compare(was.getReturnType(), is.getReturnType(), flow))];
-  }
-
-  function typeOfArgument(parameter: ts.Symbol) {
-    const type = checker.getTypeOfSymbol(parameter);
-    return (isRest(parameter) && checker.isArrayType(type) && type.getNumberIndexType()) || type;
   }
 
   function leastArguments({ parameters }: ts.Signature) {

@@ -4,6 +4,8 @@ import fs from 'node:fs';
 const NACOS_CLUSTERS =
   'The lookup that this stand-in expects finds only the cluster DEFAULT on a real Nacos 3';
 const NO_SYMBOL = 'The token is a class since 7365338, and was declared as a symbol all the same';
+const LEFT_OUT =
+  'Programs of 12bfc1e leave it out; programs/7365338.ts shows that it still reads as a number';
 const UNFILLED = 'A config that promised to have its defaults filled in lacked these';
 const SHORTHAND =
   'Programs of 7365338 write it so; programs/12bfc1e.ts shows that its members can still be read';
@@ -68,8 +70,8 @@ export const RELEASES = [
     changedTypes: {
       'LOAD_BALANCED_HTTP was unique symbol, and is Type<any> & { readonly description: string; }':
         NO_SYMBOL,
-      'ServiceSnapshot.counts.held was number, and is any':
-        'Programs of 12bfc1e leave it out; programs/7365338.ts shows that it still reads as a number',
+      'RequestTransformer.transformRequest() is given fewer arguments': LEFT_OUT,
+      'ServiceSnapshot.counts.held was number, and is any': LEFT_OUT,
     },
     exceptions: {
       'test/calls/fetch-standard.spec.ts': {

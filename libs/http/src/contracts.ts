@@ -1,3 +1,4 @@
+import type { Unchecked } from '../../base/src/door';
 import type { LoadBalancer, Server } from '../../core/src/door';
 import type { AxiosRequest, AxiosResponse, AxiosStatic } from './axios-types';
 import type { AgentSet } from './hops/agents';
@@ -15,14 +16,13 @@ import type { ServiceAddress } from './service-url';
 export interface RequestTransformer {
   /**
    * Changes `request` in place, or returns another. What it throws ends the call, and blames nobody.
-   * `attempt` is 1 for a call's first, and counts its retries and hedges.
+   * `attempt` is a number: 1 for a call's first attempt, and one more for each retry or hedge.
    */
   transformRequest(
     request: AxiosRequest,
     server: Server,
     service: string,
-    // A caller may leave it out, and yet an implementer gets a number.
-    ...attempt: number[]
+    attempt?: Unchecked,
   ): AxiosRequest | void | Promise<AxiosRequest | void>;
 }
 

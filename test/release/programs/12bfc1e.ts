@@ -14,6 +14,10 @@ export const logged = (inner: RequestTransformer): RequestTransformer => ({
   transformRequest: (request, server, service) => inner.transformRequest(request, server, service),
 });
 
+export const forwarded = (inner: RequestTransformer): RequestTransformer => ({
+  transformRequest: (...given) => inner.transformRequest(...given),
+});
+
 export function apply(to: RequestTransformer, request: InternalAxiosRequestConfig, server: Server) {
   return to.transformRequest(request, server, 'users');
 }
