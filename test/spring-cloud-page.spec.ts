@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { CLIENT_KEYS, LOAD_BALANCER } from '../libs/config/src/properties/spring/client-keys';
 import { REGISTRIES } from '../libs/config/src/properties/spring/spring-cloud';
+import { expectRecipeToLoad } from './guides/config-store';
+import { answer, startBackend } from './support/backend';
 import { springSettingsFrom, writeFile } from './support/properties';
 
 const page = readFileSync(`${__dirname}/../docs/spring-cloud.md`, 'utf8');
@@ -31,6 +33,13 @@ it('docs/spring-cloud.md lists every key of LoadBalancer', () => {
   expect(keys).toContain('cache.ttl');
   expect(missingFrom('LoadBalancer', keys)).toEqual([]);
 });
+
+it('the recipe loads the document of a stand-in for Spring Cloud Config', async () => {
+  const serving = (status: number) => async (document: string) =>
+    `http://${(await startBackend(answer(status, document))).address}/orders-prod.yml`;
+  await expectRecipeToLoad(serving(200));
+  await expect(expectRecipeToLoad(serving(404))).rejects.toThrow('answered 404');
+}, 60_000);
 
 it('the YAML in docs/spring-cloud.md does what the page says', () => {
   const file = writeFile('application.yml', /```yaml\n(.*?)```/s.exec(page)![1]!);

@@ -2,6 +2,7 @@ import { type NacosOptions, NacosRegistry } from 'nestjs-ribbon/nacos';
 import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
 import { createServer } from '../../../libs/core/src/servers/server';
 import { Endpoint } from '../../../libs/discovery/src/http-api/endpoint';
+import { expectRecipeToLoad } from '../../guides/config-store';
 import { describeNacos } from '../../support/nacos-conformance';
 import { describeRegistry } from '../../support/registry-conformance';
 import { lookup } from '../../support/stand-ins/stand-in';
@@ -20,6 +21,14 @@ const connect = (options: Partial<NacosOptions> = {}) =>
   new NacosRegistry({ urls: nacos.url, timeoutMs: 20_000, ...options });
 
 describeJavaClient(() => nacos);
+
+it('serves a config document to the recipe of docs/spring-cloud.md', () =>
+  expectRecipeToLoad(async (content) => {
+    const url = `${nacos.url}/v1/cs/configs?dataId=orders.yml&group=DEFAULT_GROUP`;
+    await fetch(url, { method: 'POST', body: new URLSearchParams({ content }) });
+    await vi.waitFor(async () => expect(await (await fetch(url)).text()).toBe(content), WAIT);
+    return url;
+  }));
 
 describeNacos('Real Nacos 2.0', connect, { limitsMetadata: false });
 

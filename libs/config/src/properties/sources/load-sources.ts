@@ -1,12 +1,13 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { type Document, type Faults, nameOf, settingsOf } from '../property';
+import { quote } from '../../../../base/src/door';
+import { type Document, type Faults, nameOf, settingsOf, type Warn } from '../property';
 import type { Host } from './built-in-values';
 import { warnOfConfigStores } from './config-stores';
 import type { Files } from './files';
 import { parseJson } from './json';
-import { type Location, locationsBeside, stemOf } from './locations';
+import { allIn, type Location, locationsBeside, stemOf, type Surroundings } from './locations';
 import { readObject } from './object-source';
 import { placeholdersIn, type TextOf } from './placeholders';
 import { INCLUDE, isConditional, Profiles } from './profiles';
@@ -73,8 +74,7 @@ function asListed(sources: readonly Source[], unlisted: Document, loading: Loadi
   }
   const documents = all.filter((it) => !conditional.has(it) || profiles!.applies(it));
 
-  const beside = [...locationsBeside(listed).values()]
-    .flatMap(({ groups }) => groups.flat())
+  const beside = allIn(locationsBeside(listed))
     .flatMap((location) => filesAt(location, profiles?.active ?? []))
     .filter((file) => existsSync(file) && !listed.some((it) => resolve(it) === resolve(file)));
   const unfollowed = documents
@@ -152,8 +152,33 @@ function asSpringDoes(sources: readonly Source[], unlisted: Document, loading: L
     const { active } = profiles;
     profiles = new Profiles(always, textOf, includes, faults);
     if (isDeepStrictEqual(profiles.active, active)) {
+      warnOfAbsentProfiles(entries, profiles, locations, warn);
       return { documents: entries.map(({ document }) => document), unread: [] };
     }
+  }
+}
+
+/** A shared Java library often brings the file of an included profile, in its jar. */
+function warnOfAbsentProfiles(
+  entries: readonly Entry[],
+  profiles: Profiles,
+  locations: ReadonlyMap<string, Surroundings>,
+  warn: Warn,
+): void {
+  const hasFile = (name: string): boolean =>
+    allIn(locations).some(({ stem, endings }) =>
+      endings.some((it) => existsSync(`${stem}-${name}${it}`)),
+    );
+  const known = new Set(
+    entries.flatMap(({ document, profile }) => [profile, ...profiles.namedIn(document)]),
+  );
+  for (const property of entries.flatMap(({ document }) => settingsOf(document, INCLUDE))) {
+    const absent = profiles
+      .listed([property], INCLUDE)
+      .filter((it) => !known.has(it) && !hasFile(it));
+    if (absent.length === 0) continue;
+    const cure = "Copy each one's file beside this one, or put an empty one there.";
+    warn(property, `includes ${quote(absent.join())}, whose settings were not found. ${cure}`);
   }
 }
 

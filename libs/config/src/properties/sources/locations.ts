@@ -54,6 +54,10 @@ export function locationsBeside(listed: readonly string[]): Map<string, Surround
   return new Map(entries);
 }
 
+export function allIn(surroundings: ReadonlyMap<string, Surroundings>): Location[] {
+  return [...surroundings.values()].flatMap(({ groups }) => groups.flat());
+}
+
 /** Spring Boot looks in a folder and then in its `config`, whichever of the two is given. */
 function foldersAround(folder: string, listed: readonly string[]): string[] {
   const base = basename(resolve(folder)) === 'config' ? join(folder, '..') : folder;

@@ -8,6 +8,7 @@ const OLD_ON_PROFILE = 'spring.profiles';
 const ON_PROFILE = [OLD_ON_PROFILE, 'spring.config.activate.on-profile'];
 const ON_PLATFORM = 'spring.config.activate.on-cloud-platform';
 export const INCLUDE = 'spring.profiles.include';
+const GROUP = /^spring\.profiles\.group\.([^[]+)/;
 
 const MAX_PROFILES = 1000;
 
@@ -74,6 +75,13 @@ export class Profiles {
   placeOf(document: Document): number | undefined {
     const named = this.listed(document, OLD_ON_PROFILE);
     return named.length > 0 ? this.active.findLastIndex((it) => named.includes(it)) : undefined;
+  }
+
+  /** The profiles that a document depends on, or that it makes a group of. */
+  namedIn(document: Document): string[] {
+    const conditions = ON_PROFILE.flatMap((key) => this.listed(document, key));
+    const groups = document.flatMap(({ key }) => GROUP.exec(key)?.[1] ?? []);
+    return [...conditions.flatMap((expression) => expression.split(/[!&|()\s]+/)), ...groups];
   }
 
   listed(document: Document, key: string): string[] {

@@ -119,6 +119,15 @@ describe('the files beside the listed one', () => {
     ]);
   });
 
+  it('are missed, with a warning, for an included profile that nothing here speaks of', () => {
+    const main = `spring.profiles: { active: dev, include: "in-a-jar, file, part, set", group.set: a }
+---
+spring.config.activate.on-profile: part & dev`;
+    expect(load({ 'application.yml': main, 'application-file.yml': '' }).warnings).toEqual([
+      expect.stringContaining('includes "in-a-jar", whose settings were not found'),
+    ]);
+  });
+
   it('are not moved by SPRING_CONFIG_LOCATION, which gets a warning', () => {
     expect(
       load({ 'application.yml': mark('main') }, { SPRING_CONFIG_LOCATION: '/a/' }),

@@ -3,7 +3,7 @@ import { LoadBalancerConfigError, quote, splitList } from '../../../../base/src/
 import { type Document, type Property, refuse, settingsOf, type Warn } from '../property';
 import { isStoreImport } from './config-stores';
 import type { Files } from './files';
-import { importedLocation, type Location, type Surroundings } from './locations';
+import { allIn, importedLocation, type Location, type Surroundings } from './locations';
 import type { TextOf } from './placeholders';
 import { isConditional, type Profiles } from './profiles';
 
@@ -41,8 +41,7 @@ export class SpringFiles {
     listed: ReadonlyMap<string, Surroundings>,
   ) {
     this.#visited = new Set([...listed.keys()].map((file) => resolve(file)));
-    const locations = [...listed.values()].flatMap(({ groups }) => groups.flat());
-    this.#stems = new Set(locations.map(({ stem }) => resolve(stem)));
+    this.#stems = new Set(allIn(listed).map(({ stem }) => resolve(stem)));
   }
 
   /** The documents at a group of locations and all that they import, lowest first. */
