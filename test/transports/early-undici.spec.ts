@@ -1,6 +1,5 @@
 import { expect, it, vi } from 'vitest';
 import { Logger } from '@nestjs/common';
-import { ClientRequest } from 'node:http';
 import { UndiciTransport } from 'nestjs-ribbon/undici';
 import { startUsers } from '../support/app';
 import { startBackend } from '../support/backend';
@@ -12,6 +11,6 @@ it('with an undici 7 that is not safe, warns and leaves the calls to axios', asy
   const backend = await startBackend();
   const { axios } = await startUsers([backend], {}, {}, { transport: new UndiciTransport() });
   const { data, request } = await axios.get('http://users/');
-  expect([data, request instanceof ClientRequest]).toEqual([backend.address, true]);
+  expect([data, typeof request.getHeader]).toEqual([backend.address, 'function']);
   expect(warn.mock.calls).toEqual([[expect.stringContaining('undici 7.30.3. Install undici')]]);
 });

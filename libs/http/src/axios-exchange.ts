@@ -141,7 +141,8 @@ export class AxiosExchange implements Exchange {
     const request = copyOf(this.call.request);
     request.url = urlOn(server, this.call.url);
     request.baseURL = undefined;
-    // `NO_PROXY` would be matched against an address that the operator never sees.
+    // `NO_PROXY` would be matched against an address that the operator never sees. Through an
+    // explicit proxy, a failure to connect describes the proxy, yet counts against the server.
     request.proxy ??= false;
     if (signal) request.signal = signal;
     request.timeout = this.#timeout;

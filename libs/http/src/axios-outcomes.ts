@@ -21,7 +21,7 @@ export const CUT_BODY = 'stream has been aborted';
 const CALLERS_OWN = /^ERR_(CANCELED|BAD_REQUEST|FR_MAX_BODY_LENGTH_EXCEEDED)$/;
 
 /** What is known of an attempt besides its result. */
-export interface Evidence {
+export interface AttemptFacts {
   /** The last that was sent. */
   readonly request: AxiosRequest;
   /** Unset if it was sent out of our sight. */
@@ -30,10 +30,10 @@ export interface Evidence {
 }
 
 /** The status is read from resolutions too, because `validateStatus` may accept a 503. */
-export function answered(result: unknown, response: AxiosResponse, evidence: Evidence): Outcome {
+export function answered(result: unknown, response: AxiosResponse, facts: AttemptFacts): Outcome {
   const rejected = result !== response;
   // The server's own answer was the redirect. What another host then says is not held against it.
-  const isOwn = evidence.followed !== 'away';
+  const isOwn = facts.followed !== 'other-host';
   const isStream = response.data instanceof Readable;
   return {
     kind: 'answered',
@@ -41,28 +41,28 @@ export function answered(result: unknown, response: AxiosResponse, evidence: Evi
     result,
     status: isOwn ? response.status : undefined,
     retryAfter: response.headers?.['retry-after'],
-    openBody: isStream ? openBodyOf(response, evidence.request, rejected, isOwn) : undefined,
+    openBody: isStream ? openBodyOf(response, facts.request, rejected, isOwn) : undefined,
   };
 }
 
-export function failed(thrown: unknown, evidence: Evidence): Outcome {
-  const { request, hop, followed } = evidence;
+export function failed(thrown: unknown, facts: AttemptFacts): Outcome {
+  const { request, hop, followed } = facts;
   const error = (thrown ?? {}) as AxiosError;
   const { response, cause, message } = error;
-  if (response && !cause && message !== CUT_BODY) return answered(error, response, evidence);
+  if (response && !cause && message !== CUT_BODY) return answered(error, response, facts);
   if (isCancelled(request)) return cancellation(reasonOf(request), thrown);
 
-  const fault = followed === 'away' ? 'caller' : faultOf(error, evidence);
+  const fault = followed === 'other-host' ? 'caller' : faultOf(error, facts);
   if (fault === 'caller') return rejection(fault, thrown);
   return {
-    ...rejection(howFar(fault, evidence), thrown),
+    ...rejection(howFar(fault, facts), thrown),
     blameless: hop?.stale,
     timedOut: hop?.stalled || isTimeout(error),
   };
 }
 
 /** The kind that the error itself speaks for. */
-function faultOf(error: AxiosError, { request: { data }, hop }: Evidence): OutcomeKind {
+function faultOf(error: AxiosError, { request: { data }, hop }: AttemptFacts): OutcomeKind {
   const uploadBroke = data instanceof Readable && data.errored && data.errored === error.cause;
   if (uploadBroke || CALLERS_OWN.test(error.code ?? '') || hop?.made === false) return 'caller';
   if (error.message === CUT_BODY) return 'dropped';
@@ -72,7 +72,7 @@ function faultOf(error: AxiosError, { request: { data }, hop }: Evidence): Outco
 }
 
 /** `unsent` takes a first hop that was seen not to leave, and a body that can still be sent whole. */
-function howFar(fault: OutcomeKind, { request, hop, followed }: Evidence): OutcomeKind {
+function howFar(fault: OutcomeKind, { request, hop, followed }: AttemptFacts): OutcomeKind {
   if (fault !== 'unsent' && !hop?.unsent) return fault;
   if (followed) return 'dropped';
   const isWhole = hop?.plan.upload?.isWhole ?? !isReadOnce(request.data);

@@ -1,7 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import { type Outcome, rejection } from '../../core/src/door';
-import { answered, type Evidence, failed } from './axios-outcomes';
+import { answered, type AttemptFacts, failed } from './axios-outcomes';
 import type { AxiosAdapter, AxiosError, AxiosRequest, AxiosResponse } from './axios-types';
 import type { CancelToken } from './cancel-token';
 import { isCancelled } from './cancellation';
@@ -26,9 +26,9 @@ export interface Delivery extends TransportContext {
 
 /** Sends one attempt, whose `request` it takes over, and follows its redirects. Never rejects. */
 export function deliver(request: AxiosRequest, delivery: Delivery): Promise<Outcome> {
-  return isInOurHands(request, delivery)
+  return canSendHopByHop(request, delivery)
     ? hopByHop(request, delivery)
-    : handOver(request, delivery);
+    : throughOwnAdapter(request, delivery);
 }
 
 async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outcome> {
@@ -45,13 +45,13 @@ async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outc
     // axios checks this above its adapter, which would reject and yet send the request.
     if (isCancelled(request)) return canceled(request, delivery);
     const hop = new Hop(plan);
-    const evidence: Evidence = { request, hop, followed: redirects?.followed };
+    const facts: AttemptFacts = { request, hop, followed: redirects?.followed };
     try {
       const response = await (transport?.send(request, hop, delivery) ??
         sendHop(adapter, request, hop, agents, overHttp2));
-      if (!hop.redirect) return answered(response, response, evidence);
+      if (!hop.redirect) return answered(response, response, facts);
     } catch (error) {
-      return failed(error, evidence);
+      return failed(error, facts);
     }
     try {
       redirects ??= new Redirects(axios, destination, request, upload);
@@ -64,7 +64,7 @@ async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outc
 }
 
 /** To code that may follow redirects, or send again, unseen. Only its error can show how far it got. */
-async function handOver(request: AxiosRequest, delivery: Delivery): Promise<Outcome> {
+async function throughOwnAdapter(request: AxiosRequest, delivery: Delivery): Promise<Outcome> {
   const { destination, adapter, agents, upload } = delivery;
   if (isCancelled(request)) return canceled(request, delivery);
   const redirects = new ForeignRedirects(destination, request);
@@ -94,7 +94,7 @@ function hopShownBy(
   return Object.assign(new Hop({ follows: false }), { made: !wasRefusedHere });
 }
 
-function isInOurHands(request: AxiosRequest, { adapter, axios }: Delivery): boolean {
+function canSendHopByHop(request: AxiosRequest, { adapter, axios }: Delivery): boolean {
   const { transport, proxy, sensitiveHeaders, socketPath } = request;
   if (!isHttpAdapter(adapter) || socketPath) return false;
   // A faulty request is left to axios, so that the error is its own.

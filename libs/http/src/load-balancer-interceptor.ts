@@ -153,8 +153,10 @@ export class LoadBalancerInterceptor {
     );
     // Made before any wait, because nobody else listens for the stream's errors yet.
     const upload = isPipeable(request.data) ? new Upload(request.data) : undefined;
+    // A deadline starts only after this wait for the service's parts, which `eagerLoad` avoids.
     const found = this.#destinations.destinationAt(url);
     const destination = found instanceof Promise ? await unlessCancelled(found, request) : found;
+    // axios has merged the two by now, so a `timeout` that equals the client's counts as the client's.
     const hasOwnTimeout = request.timeout !== instance.defaults.timeout;
     const call = { request, url, adapter, hasOwnTimeout, upload };
     try {

@@ -14,7 +14,7 @@ import { Hop } from '../hops/hop';
 import { sendHop } from '../hops/send-hop';
 import { Upload } from '../hops/upload';
 import { isIdempotent } from '../methods';
-import { Home } from '../redirects/home';
+import { ServerNames } from '../redirects/server-names';
 import { parseServiceUrl, type ServiceAddress, type ServiceUrl } from '../service-url';
 import type { FetchRequest } from './fetch-request';
 
@@ -53,8 +53,10 @@ export class FetchRoute {
     const upload = next.body instanceof Upload ? next.body : undefined;
     const url = parseServiceUrl(next.url)!;
     const destination = this.#destination;
-    const isAway = destination && !(this.#server && destination.isNamedBy(url));
-    return isAway ? this.#sendAway(request, upload) : this.#balance(request, url, upload);
+    const isOtherHost = destination && !(this.#server && destination.isNamedBy(url));
+    return isOtherHost
+      ? this.#sendToOtherHost(request, upload)
+      : this.#balance(request, url, upload);
   }
 
   /** The attempt loop enforces the deadline on one hop. This does on all that follows the first. */
@@ -71,8 +73,8 @@ export class FetchRoute {
   /** Names the service where the server has named itself, which would else count as another origin. */
   withServiceName(target: URL, { config }: AxiosResponse, from: string): URL {
     if (!this.#server) return target;
-    const home = new Home(this.#destination!, config.url!, config.headers.get('host'));
-    if (home.locate(target)?.origin !== home.origin) return target;
+    const names = new ServerNames(this.#destination!, config.url!, config.headers.get('host'));
+    if (names.locate(target)?.origin !== names.origin) return target;
     return new URL(target.href.replace(/^[a-z]+:\/\/[^/?#]*/, () => new URL(from).origin));
   }
 
@@ -122,7 +124,7 @@ export class FetchRoute {
     return response as AxiosResponse;
   }
 
-  #sendAway(request: AxiosRequest, upload?: Upload): Promise<AxiosResponse> {
+  #sendToOtherHost(request: AxiosRequest, upload?: Upload): Promise<AxiosResponse> {
     const { adapter, agents } = this.wiring;
     const { connectTimeoutMs, readTimeoutMs } = this.#destination!.config;
     this.#server = undefined;

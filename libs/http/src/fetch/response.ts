@@ -12,7 +12,7 @@ export function toResponse(
   body: Buffer | ReadableStream<Uint8Array> | null,
   { url, redirects }: FetchRequest,
 ): Response {
-  const { status, statusText = '' } = answer;
+  const { status, statusText } = answer;
   const isUsual = status >= 200 && status <= MAX_STATUS;
   const response = new Response(body, { status: isUsual ? status : MAX_STATUS });
   const { headers } = response;
@@ -20,7 +20,8 @@ export function toResponse(
   for (let at = 0; at < lines.length; at += 2) headers.append(lines[at]!, lines[at + 1]!);
   return withFacts(response, {
     status,
-    statusText: asUtf8(statusText),
+    // HTTP/2 has none.
+    statusText: asUtf8(statusText || ''),
     url,
     redirected: redirects > 0,
   });

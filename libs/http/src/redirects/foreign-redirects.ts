@@ -2,7 +2,7 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import type { AxiosRequest } from '../axios-types';
 import { basicAuthOf, headersWhere, secretsOf } from './credentials';
 import type { Destination } from '../contracts';
-import { Home } from './home';
+import { ServerNames } from './server-names';
 import { partsOf } from './next-request';
 import type { Followed } from './redirects';
 
@@ -19,13 +19,13 @@ export class ForeignRedirects {
   constructor(destination: Destination, request: AxiosRequest) {
     const own = request.beforeRedirect;
     request.beforeRedirect = (next, ...details) => {
-      const home = new Home(destination, request.url!, request.headers.get('host'));
-      const to = this.followed === 'away' ? undefined : home.locate(new URL(next.href));
+      const names = new ServerNames(destination, request.url!, request.headers.get('host'));
+      const to = this.followed === 'other-host' ? undefined : names.locate(new URL(next.href));
       const isSecret = secretsOf(request);
       const isKept = (name: string): boolean => name === 'host' || isSecret(name);
-      this.followed = to ? 'home' : 'away';
+      this.followed = to ? 'same-server' : 'other-host';
       if (to && !request.proxy) Object.assign(next, partsOf(to));
-      if (to?.origin === home.origin && !request.proxy) {
+      if (to?.origin === names.origin && !request.proxy) {
         this.#kept ??= headersWhere(request.headers.toJSON() as OutgoingHttpHeaders, isKept);
         Object.assign(next.headers, this.#kept);
         next.auth = basicAuthOf(request, new URL(request.url!));

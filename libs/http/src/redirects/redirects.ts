@@ -4,14 +4,14 @@ import type { HopPlan, Redirect } from '../hops/hop';
 import type { Upload } from '../hops/upload';
 import { basicAuthOf, headersWhere, secretsOf } from './credentials';
 import type { Destination } from '../contracts';
-import { Home } from './home';
+import { ServerNames } from './server-names';
 import { type NextRequest, nodeOptionsOf, partsOf, toAxiosRequest } from './next-request';
 
 /** As in axios. */
 const DEFAULT_MAX_REDIRECTS = 21;
 
-/** `home` while every redirect has stayed on the server. */
-export type Followed = 'home' | 'away' | undefined;
+/** `same-server` while every redirect has stayed on the server. */
+export type Followed = 'same-server' | 'other-host' | undefined;
 
 /**
  * Follows the redirects of one attempt, whichever transport sends its hops, by axios's rules. One
@@ -19,7 +19,7 @@ export type Followed = 'home' | 'away' | undefined;
  */
 export class Redirects {
   followed: Followed;
-  readonly #home: Home;
+  readonly #names: ServerNames;
   readonly #auth: string | undefined;
   /** A hook's edits last for the rest of the chain. */
   #next: NextRequest | undefined;
@@ -32,7 +32,7 @@ export class Redirects {
     private readonly first: AxiosRequest,
     private readonly upload: Upload | undefined,
   ) {
-    this.#home = new Home(destination, first.url!, first.headers.get?.('host'));
+    this.#names = new ServerNames(destination, first.url!, first.headers.get?.('host'));
     this.#auth = basicAuthOf(first, new URL(first.url!));
   }
 
@@ -70,23 +70,24 @@ export class Redirects {
     const from = new URL(url);
     const before = { url, method: next.method, headers: { Host: from.host, ...next.headers } };
     const named = new URL(headers.location!, from);
-    const home = this.followed === 'away' ? undefined : this.#home.locate(named);
-    const to = home ?? named;
+    const onServer = this.followed === 'other-host' ? undefined : this.#names.locate(named);
+    const to = onServer ?? named;
 
     if (turnsIntoGet(status, next.method)) this.#dropBody(next);
     const isSecret = secretsOf(this.first);
     next.headers = headersWhere(next.headers, (name) => {
-      if (name === 'host') return home !== undefined;
+      if (name === 'host') return onServer !== undefined;
       return name !== 'proxy-authorization' && (to.origin === from.origin || !isSecret(name));
     });
-    next.auth = to.origin === this.#home.origin ? this.#auth : undefined;
+    next.auth = to.origin === this.#names.origin ? this.#auth : undefined;
     Object.assign(next, partsOf(to));
     const hook = this.first.beforeRedirect as ((...details: object[]) => void) | undefined;
     hook?.(next, { headers, statusCode: status }, before);
 
     const request = toAxiosRequest(next, copyOf(this.first), this.axios);
     if (!this.#hasBody) request.data = undefined;
-    this.followed = new URL(request.url!).origin === home?.origin ? 'home' : 'away';
+    this.followed =
+      new URL(request.url!).origin === onServer?.origin ? 'same-server' : 'other-host';
     return request;
   }
 

@@ -1,7 +1,7 @@
 import type { Destination } from '../contracts';
 
 /** The server of one attempt, under each name by which a redirect may lead back to it. */
-export class Home {
+export class ServerNames {
   readonly #sent: URL;
 
   /** `hostHeader` is whatever the request gave as its `Host`. */
