@@ -18,9 +18,7 @@ export interface LoadBalancedClientOptionsFactory {
 }
 
 /** One client of `registerAsync`. It needs one of `useFactory`, `useClass` and `useExisting`. */
-export interface LoadBalancedClientAsyncOptions {
-  /** The token to inject it by. Required. */
-  readonly name: string | symbol;
+export interface LoadBalancedClientAsyncOptions extends Named {
   /** The modules that export what is injected. Default: none. */
   readonly imports?: ModuleMetadata['imports'];
   /** Gives the client's options. Default: none. */
@@ -39,7 +37,19 @@ export interface LoadBalancedClientAsyncOptions {
 }
 
 /** A list of clients, alone or with `isGlobal`. */
-type Clients<T> = readonly T[] | { readonly clients: readonly T[]; readonly isGlobal?: boolean };
+type Clients<T> = readonly T[] | ClientList<T>;
+
+interface ClientList<T> {
+  /** Required. */
+  readonly clients: readonly T[];
+  /** Whether every module can inject them without an import. Default false. */
+  readonly isGlobal?: boolean;
+}
+
+interface Named {
+  /** The token to inject it by. Required. */
+  readonly name: string | symbol;
+}
 
 /**
  * Nest's `ClientsModule` for TCP and gRPC, with a service's name in place of an address.
@@ -49,9 +59,7 @@ type Clients<T> = readonly T[] | { readonly clients: readonly T[]; readonly isGl
 @Module({ providers: [LoadBalancedClientFactory], exports: [LoadBalancedClientFactory] })
 export class LoadBalancedClientsModule {
   /** Provides each client under its `name`. */
-  static register(
-    options: Clients<LoadBalancedClientOptions & { readonly name: string | symbol }>,
-  ): DynamicModule {
+  static register(options: Clients<LoadBalancedClientOptions & Named>): DynamicModule {
     const { clients, isGlobal } = unpack(options);
     return LoadBalancedClientsModule.registerAsync({
       clients: clients.map(({ name, ...client }) => ({ name, useFactory: () => client })),
@@ -72,7 +80,7 @@ export class LoadBalancedClientsModule {
   }
 }
 
-function unpack<T>(options: Clients<T>): { clients: readonly T[]; isGlobal?: boolean } {
+function unpack<T>(options: Clients<T>): ClientList<T> {
   const given = Array.isArray(options) ? { clients: options } : Object(options);
   if (Array.isArray(given.clients)) return given;
   throw new LoadBalancerConfigError(

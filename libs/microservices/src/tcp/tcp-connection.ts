@@ -57,6 +57,7 @@ export class TcpConnection extends ClientTCP implements Connection {
 
   request(packet: ReadPacket, listener: ReplyListener): Cancel {
     let isWritten = false;
+    this.#gatherWrites();
     const cancel = this.publish({ ...packet }, (reply: WritePacket) => {
       const { err, response, isDisposed } = reply;
       if (!err && !isDisposed) listener.next(response);
@@ -72,10 +73,20 @@ export class TcpConnection extends ClientTCP implements Connection {
   }
 
   event(packet: ReadPacket, listener: ReplyListener): void {
+    // Its caller may exit as soon as it is told that the event has been written.
+    this.#socket.uncork();
     this.dispatchEvent(packet).then(
       () => listener.complete(undefined),
       (error: unknown) => listener.fail(rejection('caller', error)),
     );
+  }
+
+  /** The system call is the dearest part of a request, so those of one tick share it. */
+  #gatherWrites(): void {
+    const socket = this.#socket;
+    if (socket.writableCorked) return;
+    socket.cork();
+    process.nextTick(() => socket.uncork());
   }
 
   override close(): void {
