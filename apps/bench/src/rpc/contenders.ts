@@ -70,20 +70,26 @@ function balanced(transport: Transport, count: number): StartClient {
   };
 }
 
-/** More sockets mean more system calls for anyone, so each is compared on as many servers. */
+/** More sockets mean more system calls for anyone, and calls that overlap can share some. */
+const LOADS = [
+  { load: '1 server', count: 1 },
+  { load: `${SERVERS} servers`, count: SERVERS },
+  { load: `${SERVERS} servers, one call at a time`, count: SERVERS, callsAtOnce: 1 },
+];
+
 export function contendersOf(transport: Transport): Contender[] {
   const protocol = transport === Transport.GRPC ? 'gRPC' : 'TCP';
-  return [1, SERVERS].flatMap((count) => {
-    const servers = count === 1 ? '1 server' : `${count} servers`;
-    const over = `plain ${protocol}, ${servers}`;
+  return LOADS.flatMap(({ load, count, callsAtOnce }) => {
+    const over = `plain ${protocol}, ${load}`;
+    const starter =
+      (make: typeof plain): StartClient =>
+      async (addresses) => ({
+        ...(await make(transport, count)(addresses)),
+        callsAtOnce,
+      });
     return [
-      { name: over, start: plain(transport, count), over: `plain ${protocol}, 1 server` },
-      {
-        name: `balanced ${protocol}, ${servers}`,
-        start: balanced(transport, count),
-        over,
-        limit: LIMIT,
-      },
+      { name: over, start: starter(plain), over },
+      { name: `balanced ${protocol}, ${load}`, start: starter(balanced), over, limit: LIMIT },
     ];
   });
 }

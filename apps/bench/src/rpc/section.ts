@@ -7,7 +7,7 @@ import type { Providers } from './providers.worker';
 
 /** So that a round lasts some tens of milliseconds. A TCP call costs a tenth of a gRPC one. */
 const CALLS_PER_ROUND = [
-  [Transport.TCP, 2000],
+  [Transport.TCP, 1000],
   [Transport.GRPC, 300],
 ] as const;
 

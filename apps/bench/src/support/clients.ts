@@ -16,6 +16,8 @@ const CALLS_AT_ONCE = 32;
 export interface Client {
   get(config?: { timeout?: number }): Promise<unknown>;
   close(): Promise<void>;
+  /** How many calls are kept in flight, if not the usual number. */
+  readonly callsAtOnce?: number;
 }
 
 export type StartClient = (addresses: readonly string[]) => Promise<Client>;
@@ -25,7 +27,7 @@ export async function callRepeatedly(client: Client, calls: number): Promise<voi
   const keepCalling = async (): Promise<void> => {
     while (left-- > 0) await client.get();
   };
-  await Promise.all(Array.from({ length: CALLS_AT_ONCE }, keepCalling));
+  await Promise.all(Array.from({ length: client.callsAtOnce ?? CALLS_AT_ONCE }, keepCalling));
 }
 
 export function balanced(

@@ -19,7 +19,7 @@ export function ownAddress(
   if (!port) {
     throw new LoadBalancerConfigError(
       'register.port',
-      'is required when the app listens on no TCP port, on gRPC port 0, or as a microservice of Nest 10',
+      'is required when the app listens on no TCP port, on gRPC port 0, or as a microservice of a Nest before 11.1.4',
     );
   }
   const boundHost = bound && !EVERY_ADDRESS.includes(bound.address) ? bound.address : undefined;

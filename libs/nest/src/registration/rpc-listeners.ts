@@ -33,7 +33,7 @@ export interface RpcHooks {
   beforeClose(): Promise<void> | undefined;
 }
 
-/** Follows the app's TCP and gRPC servers. Nest 10 tells nobody of them, so there it finds none. */
+/** Follows the app's TCP and gRPC servers. Before 11.1.4 Nest tells nobody of them. */
 export class RpcListeners {
   readonly #servers: RpcServer[] = [];
   readonly #listening = new Set<RpcServer>();
