@@ -76,6 +76,16 @@ it.each(['SIGTERM', 'SIGINT'] as const)(
   },
 );
 
+it('a bare script has the list that it awaits from Kubernetes', { timeout: 90_000 }, async () => {
+  const { url, ca } = await startKubernetes();
+  const options = { url, tls: { ca }, token: 'reader-token', timeoutMs: 600_000 };
+  const script = `
+    import { KubernetesRegistry } from 'nestjs-ribbon/kubernetes';
+    const lookup = { signal: new AbortController().signal, warn() {} };
+    console.log(await new KubernetesRegistry(${JSON.stringify(options)}).getServers('any', lookup));`;
+  expect(await runScript(script)).toBe('[]');
+});
+
 it.skipIf(withoutDnsmasq)('an app exits after app.close() while a DNS query hangs', async () => {
   const dns = await startChangingDns();
   const child = await startChild('Dns', { servers: [dns.address], name: '{service}.test' });

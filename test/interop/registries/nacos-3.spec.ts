@@ -79,6 +79,8 @@ describe('a real Nacos 3.1 with authentication, and without the v1 API', () => {
     const registry = connect(login);
     const server = createServer('127.0.0.1:3000');
     const warnings: string[] = [];
+    const send = vi.spyOn(Endpoint.prototype, 'send');
+    onTestFinished(() => send.mockRestore());
     const lists = (servers: object[]) =>
       vi.waitFor(async () => {
         expect(await registry.getServers('guarded', lookup(warnings))).toMatchObject(servers);
@@ -93,6 +95,11 @@ describe('a real Nacos 3.1 with authentication, and without the v1 API', () => {
     await lease.release(signal);
     await lists([]);
     expect(warnings).toEqual([]);
+    const signed = send.mock.calls.map(([it]) => it).filter(({ path }) => !path.endsWith('/login'));
+    for (const { query, credential } of signed) {
+      expect(credential!.headers!.authorization).toMatch(/^Bearer /);
+      expect(JSON.stringify(query ?? {})).not.toContain(credential!.secrets[0]);
+    }
   });
 
   it.each([

@@ -29,7 +29,7 @@ describe('a list', () => {
   const readFrom = async (handler: Handler, options = {}, service = 'users') => {
     const backend = await startBackend(handler);
     const warnings: string[] = [];
-    const registry = new KubernetesRegistry({ url: backend.address, ...options });
+    const registry = new KubernetesRegistry({ url: backend.address, timeoutMs: 60_000, ...options });
     return { backend, warnings, servers: await registry.getServers(service, lookup(warnings)) };
   };
 
@@ -78,6 +78,7 @@ it("takes a Service's numbers from the pod's variables, where it may not read th
     tls: { ca },
     token: 'slices-token',
     serviceAccountDir,
+    timeoutMs: 60_000,
   });
   expect(await registry.getServers('user-db:9090', lookup())).toMatchObject([{ port: 3001 }]);
   await expect(registry.getServers('user-db.billing:9090', lookup())).rejects.toThrow('is none of');

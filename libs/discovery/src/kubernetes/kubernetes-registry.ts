@@ -1,7 +1,6 @@
 import {
   abortable,
   type Clock,
-  MAX_DELAY_MS,
   onAbort,
   type Random,
   systemClock,
@@ -59,17 +58,15 @@ export class KubernetesRegistry implements Registry {
   }
 
   async getServers(service: string, lookup: Lookup): Promise<readonly Server[]> {
-    const { signal } = lookup;
-    // Requests are shared, and so hold no process open. A caller who awaits one must.
-    const letGo = this.#clock.schedule(MAX_DELAY_MS, () => {}, !isInBackground(signal));
-    try {
+    const read = async (): Promise<readonly Server[]> => {
       const cache = await this.#cacheOf(service, lookup);
       if (!cache) return [];
-      await abortable(cache.read(hasPort(service)), signal);
+      await cache.read(hasPort(service));
       return this.#viewOf(service, cache, lookup).servers();
-    } finally {
-      letGo();
-    }
+    };
+    // Requests are shared and hold no process open, so the timer of a caller who awaits one must.
+    const { signal } = lookup;
+    return withTimeout(this.#clock, this.#config.timeoutMs, read, signal, !isInBackground(signal));
   }
 
   /** Rejects when the API server cannot be read. A lost watch that a new list makes up for is no failure. */

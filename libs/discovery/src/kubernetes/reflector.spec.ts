@@ -205,6 +205,15 @@ describe('a watch that is lost', () => {
 });
 
 describe('a server that refuses', () => {
+  it('for a while to begin a list is not asked for a second', async () => {
+    const { asked, clock, responses, api, sees } = await follow(neverAnswer);
+    await asked('list 0');
+    await clock.advance(15_000);
+    list(1, '5')(api.requests[0], responses[0]);
+    await sees('127.0.0.1:8080');
+    await asked('list 0', 'watch 5');
+  });
+
   it('is asked ever more rarely, and at last once a minute', async () => {
     const { api, clock, complaints } = await follow(...Array(20).fill(answer(403)));
     const times: number[] = [];
@@ -225,8 +234,9 @@ describe('a server that refuses', () => {
     const { clock, complaints, registry, requests, api } = await follow(busy);
     await vi.waitUntil(() => complaints().length > 0, WAIT);
     api.handler = list(1, '5');
+    await clock.advance(7000);
     const other = registry.getServers('orders', lookup());
-    await clock.advance(7999);
+    await clock.advance(999);
     await delay(100);
     expect(requests()).toEqual(['list 0']);
     await clock.advance(1);

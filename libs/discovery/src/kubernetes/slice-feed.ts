@@ -11,10 +11,7 @@ const SLICES_A_PAGE = 50;
 /** Room for 10,000 servers in slices of one, and an end to a server that pages in circles. */
 const MAX_PAGES = 250;
 
-/** A server whose cache is behind the version that a list asks for waits 3 s before it says so. */
-const CATCH_UP_MS = 3000;
-
-/** Priority and fairness may queue a request for 15 s. A watch's own time starts after that. */
+/** Priority and fairness may queue a request for 15 s. To give it up and ask again would add to the queue. */
 const ADMISSION_MS = 20_000;
 
 /** Any version will do, so the server answers from its cache. */
@@ -49,16 +46,14 @@ export class SliceFeed {
   /** Reads the server's cache, which must not be older than what was seen. Only failing that, etcd. */
   async list(signal: AbortSignal): Promise<readonly Fields[]> {
     // A limit would make the server read that very version from etcd.
-    const cached = this.version
+    let params: Params = this.version
       ? { resourceVersion: this.version }
       : { resourceVersion: ANY_VERSION, limit: SLICES_A_PAGE };
-    let params: Params = cached;
     let slices: Fields[] = [];
     for (let page = 0; page < MAX_PAGES; page++) {
       const mayBeStale = 'resourceVersion' in params || 'continue' in params;
       const accept = mayBeStale ? [GONE, VERSION_TOO_NEW] : [];
-      const holdMs = params === cached && this.version ? CATCH_UP_MS : 0;
-      const reply = await this.#get('list', params, { accept, holdMs }, signal);
+      const reply = await this.#get('list', params, { accept, holdMs: ADMISSION_MS }, signal);
       if (accept.includes(reply.status)) {
         [slices, params] = [[], { limit: SLICES_A_PAGE }];
         continue;
