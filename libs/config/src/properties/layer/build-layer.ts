@@ -105,7 +105,7 @@ function serversKeyIn(from: readonly Assignment[]): Pick<ConfigLayer, typeof SER
 
 /**
  * Assembles and validates as for options in code, but lays a fault to the key that it came from.
- * A key of Spring's whose value is out of our range is left out, as Spring starts on it.
+ * A key of Spring's or Ribbon's whose value is out of our range may be left out instead.
  */
 function checked(
   from: readonly Assignment[],

@@ -65,11 +65,20 @@ function foldersAround(folder: string, listed: readonly string[]): string[] {
   // It goes a level further in the working directory. An app that lists a file there has chosen.
   const goesOn =
     resolve(base) === process.cwd() &&
-    !listed.some((file) => resolve(file, '../..') === resolve(config)) &&
-    statSync(config, { throwIfNoEntry: false })?.isDirectory();
-  // Kubernetes keeps the real files of a mounted ConfigMap in folders that begin with "..".
-  const within = goesOn ? readdirSync(config).filter((name) => !name.startsWith('..')) : [];
-  return [base, config, ...within.sort().map((name) => join(config, name))];
+    !listed.some((file) => resolve(file, '../..') === resolve(config));
+  return [base, config, ...(goesOn ? foldersIn(config) : [])];
+}
+
+function foldersIn(folder: string): string[] {
+  try {
+    // Kubernetes keeps the real files of a mounted ConfigMap in folders that begin with "..".
+    const names = readdirSync(folder).filter((name) => !name.startsWith('..'));
+    const paths = names.sort().map((name) => join(folder, name));
+    return paths.filter((path) => statSync(path, { throwIfNoEntry: false })?.isDirectory());
+  } catch {
+    // Most apps have no such folder.
+    return [];
+  }
 }
 
 /** What one item of `spring.config.import` points to. Unset unless that is a file or a folder. */
