@@ -116,14 +116,14 @@ export class NamedRegistry {
     const { keys } = this;
     const keep: Warn = (it, problem) => keys.warn(it, `is kept as it is written: ${problem}`);
     return Object.entries(rows).flatMap(([option, row]): [string, Given][] => {
-      const attempt = (row.onFault === 'stop' ? keys.blaming : keys.leniently).bind(keys);
+      const attempt = row.onFault === 'stop' ? 'blaming' : 'leniently';
       const names = row.keys.map((key) => this.inFull(key));
       const properties = names.map((name) => keys.find(name));
       const textAt = (at: number): string | undefined =>
         keys.text(names[at]!, row.onFault === 'keep' ? keep : undefined);
-      const texts = properties.map((it, at) => it && attempt(it, () => textAt(at)));
+      const texts = properties.map((it, at) => it && keys[attempt](it, () => textAt(at)));
       const property = properties.find((_, at) => texts[at] !== undefined);
-      const value = property && attempt(property, () => row.read(...texts));
+      const value = property && keys[attempt](property, () => row.read(...texts));
       return value === undefined ? [] : [[option, [value, property!]]];
     });
   }

@@ -42,12 +42,12 @@ export function translate(keys: SpringKeys, table: ClientKeys, fixedYield: boole
     const [, feign] = /^(.*feign\.client)\.config/.exec(pattern) ?? [];
     const nameOfAll =
       (feign && keys.optional(`${feign}.default-config`)?.toLowerCase()) ?? 'default';
-    const attempt = (row.isNeeded ? keys.blaming : keys.leniently).bind(keys);
+    const attempt = row.isNeeded ? 'blaming' : 'leniently';
 
     for (const { key, name, rest } of take(pattern, unread)) {
       const read = (): Setting[] =>
         settingsOf(key, { ...row, isFallback }, scopeOf(name, nameOfAll), rest, keys);
-      settings.push(...(attempt(key.property, read) ?? []));
+      settings.push(...(keys[attempt](key.property, read) ?? []));
     }
   }
 
