@@ -1,10 +1,5 @@
 import { onAbort } from '../../base/src/door';
-import {
-  canonicalServiceName,
-  createServers,
-  type Server,
-  type ServerSpec,
-} from '../../core/src/door';
+import { checkServiceName, createServers, type Server, type ServerSpec } from '../../core/src/door';
 import type { Instance, Lease, Lookup, Registry, Watch } from './registry';
 
 type ServerSpecs = string | readonly ServerSpec[];
@@ -31,25 +26,25 @@ export class MemoryRegistry implements Registry {
 
   /** Replaces all the servers of a service. */
   setServers(service: string, servers: ServerSpecs): void {
-    const name = canonicalServiceName(service);
+    const name = checkServiceName(service).toLowerCase();
     this.#records.set(name, new Map(createServers(servers).map((server) => [server.id, server])));
     this.#announce(name);
   }
 
   async getServers(service: string, lookup?: Lookup): Promise<readonly Server[]> {
     lookup?.signal.throwIfAborted();
-    return this.#list(canonicalServiceName(service));
+    return this.#list(checkServiceName(service).toLowerCase());
   }
 
   watch(service: string, watch: Watch): void {
-    const name = canonicalServiceName(service);
+    const name = checkServiceName(service).toLowerCase();
     this.#watches.set(watch, name);
     onAbort(watch.signal, () => this.#watches.delete(watch));
     watch.update(this.#list(name));
   }
 
   async register({ service, id, server }: Instance): Promise<Lease> {
-    const name = canonicalServiceName(service);
+    const name = checkServiceName(service).toLowerCase();
     this.#records.set(name, (this.#records.get(name) ?? new Map<string, Server>()).set(id, server));
     this.#announce(name);
     return {
