@@ -141,8 +141,14 @@ describe('a Spring service and a Nest service with one application.yml', () => {
       });
 
       const askSpring = await startSpring(registry, path.dirname(file), named('users', springPort));
+      // Spring calls an app by its VIP, which stays "orders".
+      const renamed = registry === 'Eureka' ? { EUREKA_INSTANCE_APPNAME: 'shop-orders' } : {};
       const nest = await startListeningApp(
-        { properties: [file, named('orders', nestPort)], springCloud: true, register: true },
+        {
+          properties: [file, named('orders', nestPort), renamed],
+          springCloud: true,
+          register: true,
+        },
         nestPort,
       );
       expect(nest.events.filter(({ type }) => type === 'warning')).toEqual([]);
