@@ -50,7 +50,10 @@ describe('send', () => {
   });
 
   it('fails, and does not hang, on a server that speaks something else', async () => {
-    const server = net.createServer((socket) => socket.resume().write('HTTP/1.1 400 #\r\n\r\n'));
+    const server = net.createServer({ allowHalfOpen: true }, (socket) => {
+      onTestFinished(() => void socket.destroy());
+      socket.on('error', () => {}).write('HTTP/1.1 400 #\r\n\r\n');
+    });
     await once(server.listen(0, '127.0.0.1'), 'listening');
     onTestFinished(() => void server.close());
     const { call } = await caller([`127.0.0.1:${(server.address() as net.AddressInfo).port}`]);

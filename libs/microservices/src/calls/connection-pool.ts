@@ -69,8 +69,7 @@ export class ConnectionPool<C extends Connection> {
       () => protocol.connectTimeoutError(address, connectTimeoutMs),
     );
     // A frozen server's kernel still accepts connections, so a new one does not end the silence.
-    if (this.#entries.get(server.id)?.shared.silentSince !== undefined)
-      shared.silentSince = clock.now();
+    shared.silentSince = this.#entries.get(server.id)?.shared.silentSince;
     this.retire(server.id);
     this.#entries.set(server.id, { shared, listedPort, hostHeader });
     return shared;

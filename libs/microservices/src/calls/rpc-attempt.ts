@@ -73,16 +73,15 @@ export class RpcAttempt<C extends Connection> implements ReplyListener, OpenBody
 
   complete(...last: [] | [unknown]): void {
     if (this.#state === 'over') return;
-    const { shared } = this;
     const hadOutcome = this.#state === 'streaming';
-    if (!this.request.isEvent) shared.silentSince = undefined;
+    if (!this.request.isEvent) this.shared.silentSince = undefined;
     this.#end();
     if (last.length > 0) this.#reply.next(last[0]);
     this.#reply.end('complete');
     if (hadOutcome) return;
     const result = this.#reply;
     // An event that was written to a silent server must not pass for a sign of life.
-    if (shared.silentSince !== undefined) this.settle({ kind: 'caller', rejected: false, result });
+    if (this.#isSilent) this.settle({ kind: 'caller', rejected: false, result });
     else this.settle({ kind: 'answered', rejected: false, result, status: 200 });
   }
 
@@ -94,8 +93,8 @@ export class RpcAttempt<C extends Connection> implements ReplyListener, OpenBody
     // One broken connection is one failure of its server, however many calls were on it.
     const blameless = outcome.blameless || (kind === 'dropped' && shared.isRetired);
     if (kind === 'answered' || kind === 'dropped') shared.silentSince = undefined;
-    else if (this.#state === 'waiting') this.#checkSilence();
-    if (kind === 'dropped') shared.retire();
+    // A connection can die without a word, and would then swallow every call for minutes.
+    if (kind === 'dropped' || (this.#state === 'waiting' && this.#isSilent)) shared.retire();
     if (!blameless && (kind === 'answered' ? status >= 500 : kind !== 'caller'))
       this.#fault = error;
     this.#end();
@@ -131,15 +130,14 @@ export class RpcAttempt<C extends Connection> implements ReplyListener, OpenBody
     return this.#state === 'over';
   }
 
+  get #isSilent(): boolean {
+    const { silentSince } = this.shared;
+    return silentSince !== undefined && this.clock.now() - silentSince >= this.limits.maxSilenceMs;
+  }
+
   #timeOut(): void {
     const kind = this.#state === 'connecting' ? 'unsent' : 'failed';
     this.fail({ ...rejection(kind, this.limits.timeoutError()), timedOut: kind === 'failed' });
-  }
-
-  /** A connection can die without a word, and would then swallow every call for minutes. */
-  #checkSilence(): void {
-    const { shared, clock, limits } = this;
-    if (clock.now() - (shared.silentSince ?? Infinity) >= limits.maxSilenceMs) shared.retire();
   }
 
   #end(): void {

@@ -45,12 +45,16 @@ export class TcpConnection extends ClientTCP implements Connection {
 
   /** Nest's socket drops a message in silence once the peer has closed it. */
   get isOpen(): boolean {
-    return this.#socket.writable && !this.#socket.readableEnded && !this.#error;
+    return this.#socket.writable && !this.#socket.readableEnded;
   }
 
   override createSocket(): TcpSocket {
     const socket = super.createSocket();
-    this.#socket = socket.netSocket.on('error', (error) => (this.#error ??= error));
+    this.#socket = socket.netSocket.on('error', (error) => {
+      this.#error ??= error;
+      // After an unreadable reply Nest only ends its own side, and the calls would wait for the peer.
+      this.#socket.destroy();
+    });
     this.onSocket(socket);
     return socket;
   }
