@@ -34,7 +34,7 @@ for (const name of ['http', 'https']) createRequire(import.meta.url)(name);
 syncBuiltinESMExports();
 
 /** What the instrumentation of `net` does. */
-const connect = net.Socket.prototype.connect;
+const connect = Reflect.get(net.Socket.prototype, 'connect');
 net.Socket.prototype.connect = function (this: net.Socket, ...args: any[]) {
   trace.getTracer('net').startSpan('tcp.connect').end();
   return Reflect.apply(connect, this, args);

@@ -162,7 +162,7 @@ export async function startKubernetesServer() {
     ask,
     demand,
     /** Runs kubectl as the administrator, in the namespace `shop`. */
-    async kubectl(args: string[], input?: string) {
+    kubectl: async (args: string[], input?: string) => {
       const options = { env: { HOME: home }, timeout: READY.timeout };
       const running = promisify(execFile)(kubeBinary('kubectl'), [asAdmin, ...args], options);
       running.child.stdin!.end(input);

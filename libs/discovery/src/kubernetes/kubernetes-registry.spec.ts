@@ -29,7 +29,11 @@ describe('a list', () => {
   const readFrom = async (handler: Handler, options = {}, service = 'users') => {
     const backend = await startBackend(handler);
     const warnings: string[] = [];
-    const registry = new KubernetesRegistry({ url: backend.address, timeoutMs: 60_000, ...options });
+    const registry = new KubernetesRegistry({
+      url: backend.address,
+      timeoutMs: 60_000,
+      ...options,
+    });
     return { backend, warnings, servers: await registry.getServers(service, lookup(warnings)) };
   };
 
@@ -93,7 +97,8 @@ it('lists a Service once, whichever of its ports are called', async () => {
   const options = { url, tls: { ca }, token: 'reader-token', namespace: 'shop', timeoutMs: 20_000 };
   const { axios } = await startApp({ registry: new KubernetesRegistry(options) });
   for (const port of [':8080', ':9090', '', ':8080']) await axios.post(`http://users${port}/`);
-  const kindOf = ({ path, query }) => (query.has('watch') ? 'watch' : path.split('/').at(-1));
+  const kindOf = ({ path, query }): string =>
+    query.has('watch') ? 'watch' : path.split('/').at(-1);
   await vi.waitFor(
     () => expect(calls.map(kindOf).sort()).toEqual(['endpointslices', 'users', 'watch']),
     20_000,

@@ -2,12 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { KubernetesRegistry } from 'nestjs-ribbon/kubernetes';
 import { describe, expect, it, vi } from 'vitest';
 import { startApp } from '../../../../test/support/app';
-import {
-  answer,
-  type Handler,
-  neverAnswer,
-  startBackend,
-} from '../../../../test/support/backend';
+import { answer, type Handler, neverAnswer, startBackend } from '../../../../test/support/backend';
 import { FakeClock } from '../../../../test/support/fake-clock';
 import { endpointSlice, pod } from '../../../../test/support/stand-ins/kubernetes';
 import { lookup } from '../../../../test/support/stand-ins/stand-in';
@@ -59,7 +54,7 @@ async function follow(...script: Handler[]) {
     asked: (...expected: string[]) => vi.waitFor(() => expect(requests()).toEqual(expected), WAIT),
     sees: (...expected: string[]) => vi.waitFor(() => expect(ids()).toEqual(expected), WAIT),
     /** Waits for a timer of this length to be set. */
-    async timer(ms: number) {
+    timer: async (ms: number) => {
       await vi.waitFor(() => expect(schedule.mock.calls.map(([it]) => it)).toContain(ms), WAIT);
       schedule.mockClear();
     },

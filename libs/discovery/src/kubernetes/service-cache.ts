@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type Cancel } from '../../../base/src/door';
+import type { Cancel } from '../../../base/src/door';
 import { inBackground } from '../background';
 import type { Fields } from '../records';
 import type { ApiServer } from './api-server';
