@@ -81,6 +81,13 @@ export function describeKubernetesPorts(
       expect(hostsAt(backends.http)).toEqual(['second']);
     });
 
+    it('takes any other port of a host that only stands for the Service as the usual one', async () => {
+      const { client, axios, service } = await start({ http: 8080, admin: 9090 });
+      await client.reconfigure('legacy', { serviceId: service });
+      expect((await axios.post('http://legacy:3001/')).data).toBe('http');
+      expect((await axios.post('http://legacy:9090/')).data).toBe('admin');
+    });
+
     it("lets the registry's port override the URL's, and warns of a second", async () => {
       const { post, complaints } = await start({ http: 8080, admin: 9090 }, { port: 'admin' });
       expect([await post(8080), await post(9090)]).toEqual(['admin', 'admin']);

@@ -54,6 +54,8 @@ export interface Registry {
 export interface UrlPort {
   readonly port: number;
   readonly secure: boolean;
+  /** The URL's host is not the service's name in the registry, so its port need not be the service's. */
+  readonly isAlias?: boolean;
 }
 
 /** What a registry is given for one read. */

@@ -141,7 +141,7 @@ export async function startKubernetes() {
     ca: certificate.cert,
     put: async (slice: Slice) => record('MODIFIED', slice),
     remove: async (slice: Slice) => record('DELETED', slice),
-    async expose(service: string, numbers: Record<string, number>) {
+    expose: async (service: string, numbers: Record<string, number>) => {
       const ports = Object.entries(numbers).map(([name, port]) => ({ name, port }));
       services.set(`${servicesPath('shop')}/${service}`, { spec: { ports } });
     },

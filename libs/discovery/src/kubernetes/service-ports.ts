@@ -59,7 +59,7 @@ export class ServicePorts {
 
   /** The URL's port, unless it means the same as a URL without one. */
   otherThanDefault(url: UrlPort): number | undefined {
-    if (this.#ports.length === 0) return undefined;
+    if (this.#ports.length === 0 || (url.isAlias && !this.choose(url.port))) return undefined;
     const port = this.choose(url.port) ?? this.#remember(url.port, this.#byScheme(url));
     return port && port.name === this.choose(undefined)?.name ? undefined : url.port;
   }

@@ -36,7 +36,8 @@ export class ServiceRouter {
     const secure = defaultPortOf(scheme) === defaultPortOf('https');
     if (!byPort || !(address.port || secure)) return host;
     const { registry, serviceId } = byPort;
-    const wanted = { port: Number(address.port || defaultPortOf(scheme)), secure };
+    const isAlias = serviceId !== host.toLowerCase();
+    const wanted = { port: Number(address.port || defaultPortOf(scheme)), secure, isAlias };
     const nameOf = (port: number | undefined): string => (port ? `${host}:${port}` : host);
     const port = this.registries.use(registry).portFor!(serviceId, wanted);
     return port instanceof Promise ? port.then(nameOf) : nameOf(port);
