@@ -12,10 +12,23 @@ export const OWN_TESTS = [
   'libs/discovery/src/**/{*-registry,options,registry-*,registration-loop}.spec.ts',
 ];
 
-/** The few tests in those files that take a private class from the app, as no program can. */
+/** The few tests in those files that reach a private class or method, as no program can. */
 export const PRIVATE_TESTS = {
+  'test/calls/connections.spec.ts': [
+    'silently dropped cost a GET',
+    'a reset of a new connection',
+    'the attempt loop learns',
+    'it can abandon an attempt',
+    'it can tell a signal',
+  ],
   'test/observe/dashboard-content.spec.ts': ['the last minute', 'first, and finds any other'],
 };
+
+/**
+ * A stand-in plays a real server, and is no part of a program. The releases' Nacos differs from the
+ * real one on clusters and tokens, so their tests get today's, which the interop suite holds to that.
+ */
+const CORRECTED_STAND_IN = 'test/support/stand-ins/nacos.ts';
 
 const NAMED_IMPORT = /^import \{([^}]*)\} from '(\.[^']*)';/gm;
 
@@ -33,6 +46,7 @@ export async function prepareOwnTests(commit, folder) {
   await fs.writeFile(path.join(folder, 'package.json'), '{ "type": "commonjs" }');
   // Tests that start a process would first compile the release's own source.
   await fs.writeFile(path.join(folder, 'tools/compile.mjs'), '');
+  await fs.cp(CORRECTED_STAND_IN, path.join(folder, CORRECTED_STAND_IN));
 
   const entries = entriesByName(await fs.readFile(`${folder}/test/project/public-api.txt`, 'utf8'));
   for (const name of await sourcesIn(folder)) {

@@ -1,8 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 
-const NACOS_CLUSTERS =
-  'The lookup that this stand-in expects finds only the cluster DEFAULT on a real Nacos 3';
 const NO_SYMBOL = 'The token is a class since 7365338, and was declared as a symbol all the same';
 const LEFT_OUT =
   'Programs of 12bfc1e leave it out; programs/7365338.ts shows that it still reads as a number';
@@ -49,7 +47,6 @@ export const RELEASES = [
         'writes what a Spring consumer needs':
           "replace-existing-checks ended an operator's maintenance mode",
       },
-      'libs/discovery/src/nacos/nacos-registry.spec.ts': { 'with the v3 API': NACOS_CLUSTERS },
       'test/transports/requests.spec.ts': {
         'a%40b:c@users':
           'undici decoded credentials in a URL even where the installed axios does not',
@@ -61,7 +58,6 @@ export const RELEASES = [
       'test/registries/spring-cloud-apps.spec.ts': {
         'ride out an outage that loses every record':
           'After a registry lost its records, the first server to return got all calls',
-        "NacosRule keeps to the registry's cluster": NACOS_CLUSTERS,
       },
     },
   },
@@ -82,6 +78,14 @@ export const RELEASES = [
       'test/calls/http2.spec.ts': {
         'checks the certificate against hostHeader':
           'A host header that differs from :authority is malformed',
+      },
+      'libs/discovery/src/kubernetes/kubernetes-registry.spec.ts': {
+        'a watch > ':
+          'It listed past the cache, watched for only 30 s, and took each lost watch for an outage',
+      },
+      'test/balancing/blame.spec.ts': {
+        'leaves one that does {"ms"':
+          'A call that was only idempotent was raced, so an older write could land last',
       },
       'libs/discovery/src/registry-server-list.spec.ts': {
         'of "abcd" that becomes "x"':

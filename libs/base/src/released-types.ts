@@ -13,5 +13,6 @@ export type Unchecked = any;
  * `option?.member` from `T | Shorthand<…>` as it can from `T`. `Always` names those that it may
  * take to be set.
  */
-export type Shorthand<Plain, T, Always extends keyof T> = Plain &
-  Partial<Omit<T, Always>> & { readonly [K in Always]?: Unchecked };
+export type Shorthand<Plain, T, Always extends keyof T> = Plain & {
+  readonly [K in keyof T]?: K extends Always ? Unchecked : T[K];
+};
