@@ -1,6 +1,7 @@
 import 'reflect-metadata';
 import { availableParallelism, cpus } from 'node:os';
 import { measureCpu } from './cpu/section';
+import { compareWithProxies } from './faults/comparison';
 import { measureFaults } from './faults/section';
 import { measureGrowth } from './growth/section';
 import { withCoresAwake } from './latency/cores-awake';
@@ -18,6 +19,7 @@ async function measureDiscovery(): Promise<Result[]> {
 
 const SECTIONS = new Map<string, () => Promise<Result[]>>([
   ['faults', measureFaults],
+  ['proxies', () => withCoresAwake(compareWithProxies)],
   ['hedging', () => withCoresAwake(measureHedging)],
   ['cpu', measureCpu],
   ['rpc', measureRpc],

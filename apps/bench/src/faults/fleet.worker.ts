@@ -4,15 +4,19 @@ import type { AddressInfo } from 'node:net';
 import { LOOPBACK } from '../../../../tools/servers/process';
 import { seededRandom } from '../support/numbers';
 import { serve } from '../support/worker';
-import { ModelServer } from './model-server';
+import { ModelServer, type Reaction } from './model-server';
 import type { ServerModel } from './scenario';
 
 let servers: ModelServer[] = [];
-let beganAt = 0;
+let beganAt: number | undefined;
 
-async function listen(model: ModelServer): Promise<string> {
+const SOUND: Reaction = { does: 200, afterMs: 0 };
+
+async function listen(work: ModelServer, health: ModelServer): Promise<string> {
   const server = http.createServer((request, response) => {
-    const { does, afterMs } = model.react('/', performance.now() - beganAt);
+    const model = request.url === '/health' ? health : work;
+    const { does, afterMs } =
+      beganAt === undefined ? SOUND : model.react('/', performance.now() - beganAt);
     const answer = (status: number): unknown => response.writeHead(status).end('{}');
     if (typeof does === 'number') setTimeout(answer, Math.round(afterMs), does);
     else if (does !== 'hang') request.socket.resetAndDestroy();
@@ -28,7 +32,10 @@ const fleet = {
   start(models: readonly ServerModel[], seed: number): Promise<string[]> {
     const random = seededRandom(seed);
     servers = models.map((model) => new ModelServer(model, random));
-    return Promise.all(servers.map(listen));
+    // A health check meets its server's faults, but takes no time and is not counted.
+    const ownRandom = seededRandom(seed + 1);
+    const checks = models.map(({ faults }) => new ModelServer({ meanMs: 0, faults }, ownRandom));
+    return Promise.all(servers.map((server, at) => listen(server, checks[at]!)));
   },
   /** The faults' times count from now. */
   begin: (): void => void (beganAt = performance.now()),

@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Client, StartClient } from '../support/clients';
+import type { PostingClient, StartClient } from '../support/clients';
 import { seededRandom } from '../support/numbers';
 import { Worker } from '../support/worker';
 import type { Fleet } from './fleet.worker';
@@ -10,27 +10,42 @@ import { arrivalsOf, type Scenario } from './scenario';
 const MAX_LAG_MS = 1000;
 /** A call that is open this long after the last has begun counts as hanging. */
 const GRACE_MS = 2000;
+/** Clients that met the same arrivals at the same instant would wait for each other in this process. */
+const STAGGER_MS = 53;
 
-/** Runs a scenario of GETs on one route, with its servers in a process of their own. */
+/**
+ * Runs a scenario on one route by several clients side by side, so that all meet the same machine.
+ * Each has a fleet of its own in another process.
+ */
 export async function runOnSockets(
   scenario: Scenario,
   seed: number,
-  start: StartClient,
-): Promise<Outcome> {
-  const fleet = new Worker<Fleet>(require.resolve('./fleet.worker'));
-  const client = await start(await fleet.call('start', scenario.servers, seed));
+  starts: readonly StartClient<PostingClient>[],
+): Promise<Outcome[]> {
+  const fleets = starts.map(() => new Worker<Fleet>(require.resolve('./fleet.worker')));
+  const clients: PostingClient[] = [];
   try {
-    await fleet.call('begin');
-    const calls = await load(client, scenario, seed);
-    return new Outcome(calls, await fleet.call('requests'));
+    for (const [at, start] of starts.entries())
+      clients.push(await start(await fleets[at]!.call('start', scenario.servers, seed)));
+    const runs = fleets.map(async (fleet, at) => {
+      await delay(at * STAGGER_MS);
+      await fleet.call('begin');
+      const calls = await load(clients[at]!, scenario, seed);
+      return new Outcome(calls, await fleet.call('requests'));
+    });
+    return await Promise.all(runs);
   } finally {
-    await fleet.stop();
-    await client.close();
+    for (const fleet of fleets) await fleet.stop();
+    for (const client of clients) await client.close();
   }
 }
 
 /** Latency counts from when a call was due, so a client that falls behind cannot hide it. */
-async function load(client: Client, scenario: Scenario, seed: number): Promise<CallRecord[]> {
+async function load(
+  client: PostingClient,
+  scenario: Scenario,
+  seed: number,
+): Promise<CallRecord[]> {
   const calls: CallRecord[] = [];
   const endings: Promise<unknown>[] = [];
   const arrivals = arrivalsOf(scenario, seededRandom(seed));
@@ -43,7 +58,7 @@ async function load(client: Client, scenario: Scenario, seed: number): Promise<C
     }
     const call: CallRecord = { ...arrival, isServed: false, ms: Infinity };
     const end = (isServed: boolean): unknown => Object.assign(call, { isServed, ms: sinceDue() });
-    const answer = client.get({ timeout: scenario.timeoutMs });
+    const answer = client[arrival.isPost ? 'post' : 'get']({ timeout: scenario.timeoutMs });
     endings.push(
       answer.then(
         () => end(true),

@@ -1,7 +1,5 @@
-import { withCoresAwake } from '../latency/cores-awake';
 import { median } from '../support/numbers';
 import { figureOf, printTable, type Result } from '../support/report';
-import { compareOnSockets } from './comparison';
 import { balancer, type Contender, plainRoundRobin, simulate } from './simulate';
 import { type Row, ROWS } from './table';
 
@@ -30,6 +28,5 @@ export async function measureFaults(): Promise<Result[]> {
     }
   }
   printTable(['fault', 'measure', 'plain round robin', 'default options', 'at most'], lines);
-  await withCoresAwake(compareOnSockets);
   return results;
 }

@@ -20,7 +20,18 @@ export interface Client {
   readonly callsAtOnce?: number;
 }
 
-export type StartClient = (addresses: readonly string[]) => Promise<Client>;
+export interface PostingClient extends Client {
+  post(config?: { timeout?: number }): Promise<unknown>;
+}
+
+export type StartClient<C = Client> = (addresses: readonly string[]) => Promise<C>;
+
+function callsOf(http: HttpService, nextUrl: () => string): Omit<PostingClient, 'close'> {
+  return {
+    get: (config) => firstValueFrom(http.get(nextUrl(), config)),
+    post: (config) => firstValueFrom(http.post(nextUrl(), {}, config)),
+  };
+}
 
 export async function callRepeatedly(client: Client, calls: number): Promise<void> {
   let left = calls;
@@ -33,33 +44,30 @@ export async function callRepeatedly(client: Client, calls: number): Promise<voi
 export function balanced(
   options: ClientOptions,
   transport?: LoadBalancerOptions['transport'],
-): StartClient {
+): StartClient<PostingClient> {
   return async (listOfServers) => {
     const clients = { users: { listOfServers, ...options } };
     const app = await startBalancedApp({ clients, transport });
     const http = app.get<HttpService>(LOAD_BALANCED_HTTP);
-    return {
-      get: (config) => firstValueFrom(http.get(`http://users${PATH}`, config)),
-      close: () => app.close(),
-    };
+    return { ...callsOf(http, () => `http://users${PATH}`), close: () => app.close() };
   };
 }
 
 /** Calls only the first address, by default through Node's global keep-alive agent. */
-export function plain(options?: HttpModuleOptions): StartClient {
+export function plain(options?: HttpModuleOptions): StartClient<PostingClient> {
   return async ([address]) => {
     const http = await plainHttpService(options);
     const url = `http://${address}${PATH}`;
-    return { get: (config) => firstValueFrom(http.get(url, config)), close: async () => {} };
+    return { ...callsOf(http, () => url), close: async () => {} };
   };
 }
 
 /** Takes the addresses in turn, and neither retries nor remembers. */
-export const roundRobin: StartClient = async (addresses) => {
+export const roundRobin: StartClient<PostingClient> = async (addresses) => {
   const http = await plainHttpService();
   let turn = 0;
   const nextUrl = (): string => `http://${addresses[turn++ % addresses.length]}${PATH}`;
-  return { get: (config) => firstValueFrom(http.get(nextUrl(), config)), close: async () => {} };
+  return { ...callsOf(http, nextUrl), close: async () => {} };
 };
 
 async function jsonOf(call: Promise<Response>): Promise<unknown> {
