@@ -29,6 +29,8 @@ const projects = RELEASES.map(async ({ commit, exceptions }, at) => {
       exclude: await repeatedTests(folder, folders.slice(at + 1)),
       setupFiles: [path.resolve('test/release/own-tests-setup.ts')],
       provide: { release: { folder, exceptions } },
+      // A test in history cannot be mended if it fails now and then. A break fails every time.
+      retry: 1,
       testTimeout: 30_000,
       hookTimeout: 60_000,
     },

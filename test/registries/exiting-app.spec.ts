@@ -40,6 +40,14 @@ describe.each([
     await child.exitsOn(signal);
   });
 
+  it('without app.close(), when its first registration hangs', async () => {
+    const { url, backend } = await start();
+    const { handler } = backend;
+    backend.handler = (...call) =>
+      call[0].method === 'GET' || /login/.test(call[0].url) ? handler(...call) : undefined;
+    await (await startChild(kind, optionsFor(url), 'registration registering')).exitsOn('SIGINT');
+  });
+
   it('but a bare script not before it has the list that it awaits', async () => {
     const options = optionsFor((await start()).url);
     const script = `

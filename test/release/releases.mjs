@@ -4,6 +4,7 @@ import fs from 'node:fs';
 const NO_SYMBOL = 'The token is a class since 7365338, and was declared as a symbol all the same';
 const LEFT_OUT =
   'Programs of 12bfc1e leave it out; programs/7365338.ts shows that it still reads as a number';
+const RACED = 'A call that was only idempotent was raced, so an older write could land last';
 const UNFILLED = 'A config that promised to have its defaults filled in lacked these';
 const SHORTHAND =
   'Programs of 7365338 write it so; programs/12bfc1e.ts shows that its members can still be read';
@@ -83,9 +84,9 @@ export const RELEASES = [
         'a watch > ':
           'It listed past the cache, watched for only 30 s, and took each lost watch for an outage',
       },
+      'test/nest/context.spec.ts': { 'a copy of a stuck call': RACED },
       'test/balancing/blame.spec.ts': {
-        'leaves one that does {"ms"':
-          'A call that was only idempotent was raced, so an older write could land last',
+        'leaves one that does {"ms"': RACED,
       },
       'libs/discovery/src/registry-server-list.spec.ts': {
         'of "abcd" that becomes "x"':

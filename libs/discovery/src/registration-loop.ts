@@ -30,7 +30,6 @@ export class RegistrationLoop {
   readonly #abandoned = new AbortController();
   #running: Promise<void> | undefined;
   #firstTry: Promise<void> | undefined;
-  #hasTried = false;
   #lease: Lease | undefined;
   #nap: AbortController | undefined;
 
@@ -83,7 +82,6 @@ export class RegistrationLoop {
       }
       if (stop.aborted) return;
       this.listener(isRegistered, problem);
-      this.#hasTried = true;
       tried();
       failures = problem ? failures + 1 : 0;
       const renewMs = isRegistered ? this.#lease!.renewIntervalMs : Infinity;
@@ -127,10 +125,9 @@ export class RegistrationLoop {
     this.lastGood = instance;
   }
 
-  /** Somebody may await the first try, but no later one. */
+  /** No try holds the process open. Whoever awaits the first one sees to that. */
   #call<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const call = (signal: AbortSignal): Promise<T> =>
-      work(this.#hasTried ? inBackground(signal) : signal);
+    const call = (signal: AbortSignal): Promise<T> => work(inBackground(signal));
     return withTimeout(this.runtime.clock, CALL_TIMEOUT_MS, call, this.#abandoned.signal);
   }
 

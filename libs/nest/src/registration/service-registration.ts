@@ -2,7 +2,14 @@ import type { ServerResponse } from 'node:http';
 import type { AddressInfo, Server as Listener } from 'node:net';
 import { Injectable } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { captureContext, LoadBalancerConfigError, messageOf, sleep } from '../../../base/src/door';
+import {
+  captureContext,
+  LoadBalancerConfigError,
+  MAX_DELAY_MS,
+  messageOf,
+  sleep,
+  withTimeout,
+} from '../../../base/src/door';
 import { createServer, type RegistrationState, type Server } from '../../../core/src/door';
 import {
   type Instance,
@@ -88,7 +95,8 @@ export class ServiceRegistration {
     let awaited: Promise<unknown> | undefined;
     while (awaited !== this.#leaving) await (awaited = this.#leaving);
     this.#join();
-    await this.#firstTry;
+    // The try ends by itself. The timer is only there to hold the process open until it does.
+    await withTimeout(this.moduleConfig.clock, MAX_DELAY_MS, () => this.#firstTry, undefined, true);
   }
 
   /** Steps out while the app keeps serving. Rejects if the record has to be left to expire. */
