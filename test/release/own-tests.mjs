@@ -44,6 +44,9 @@ export async function prepareOwnTests(commit, folder) {
   extractRelease(commit, folder);
   await fs.symlink(path.resolve('node_modules'), path.join(folder, 'node_modules'));
   await fs.writeFile(path.join(folder, 'package.json'), '{ "type": "commonjs" }');
+  const tsconfig = JSON.parse(await fs.readFile(`${folder}/tsconfig.json`, 'utf8'));
+  delete tsconfig.compilerOptions.paths;
+  await fs.writeFile(`${folder}/tsconfig.json`, JSON.stringify(tsconfig));
   // Tests that start a process would first compile the release's own source.
   await fs.writeFile(path.join(folder, 'tools/compile.mjs'), '');
   await fs.cp(CORRECTED_STAND_IN, path.join(folder, CORRECTED_STAND_IN));

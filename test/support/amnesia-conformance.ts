@@ -118,6 +118,16 @@ export function describeAmnesia(title: string, harness: () => AmnesiaHarness) {
       await vi.waitFor(async () => expect((await call()).data).toBe(moved.address), WAIT);
     });
 
+    it('swaps three servers that go on answering for a new one, which gets every call', async () => {
+      const { leases, register, registryLists, shares, poll } = await setUp();
+      const green = await startBackend();
+      for (const lease of leases) await lease.release(signal);
+      await register(green);
+      await registryLists(1);
+      await poll();
+      expect([await shares(), green.requests.length]).toEqual([[0, 0, 0], 9]);
+    });
+
     it('is told that most servers take no calls, which is obeyed at once', async () => {
       const { backends, register, registryLists, shares, poll } = await setUp();
       for (const backend of backends.slice(1)) await register(backend, 0);
