@@ -33,6 +33,8 @@ export async function runOnSockets(
       const calls = await load(clients[at]!, scenario, seed);
       return new Outcome(calls, await fleet.call('requests'));
     });
+    // If one fails, the others still need their fleets.
+    await Promise.allSettled(runs);
     return await Promise.all(runs);
   } finally {
     for (const fleet of fleets) await fleet.stop();
