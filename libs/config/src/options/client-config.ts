@@ -33,6 +33,8 @@ export interface ClientConfig extends Resolved {
   readonly serviceId: string;
   /** The caller's own zone. */
   readonly zone?: string;
+  /** @internal Whether any layer chooses a rule. */
+  readonly namesRule?: boolean;
   /** In the order in which they apply. */
   readonly filter: readonly PartSpec[];
   /** The service's registry, if it has one. */
@@ -77,6 +79,7 @@ export function resolveClientConfig(
     ...(key?.isFallback && { fallbackServers: merged.listOfServers }),
     updater: partsOf('updater', layers, ownParts, updater)[0]!,
     rule: partsOf('rule', layers, ownParts)[0]!,
+    namesRule: layers.some((layer) => layer.rule !== undefined),
     filter: partsOf('filter', layers, ownParts),
     ping: partsOf('ping', layers, ownParts)[0]!,
   });

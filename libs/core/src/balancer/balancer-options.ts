@@ -59,7 +59,8 @@ export function resolveBalancerConfig(
   const config = withDefaults(OPTIONS, validate(schema, given, name));
   const parts = Object.entries(DEFAULT_PARTS).map(([role, Part]) => [
     role,
-    config[role as Role] ?? createPart(Part, {}, { config, clock, random }),
+    config[role as Role] ??
+      createPart(Part, {}, { config: { ...config, namesRule: false }, clock, random }),
   ]);
   return { ...config, ...(Object.fromEntries(parts) as Parts) };
 }

@@ -5,10 +5,9 @@ import type { CallTracer } from '../calls/call-tracer';
 import type { Exchange } from '../calls/exchange';
 import { functionExchange, type ServerCall } from '../calls/function-exchange';
 import { HedgeDelay } from '../retrying/hedge-delay';
-import { OverloadGate } from '../calls/overload-gate';
 import { RetryBudget } from '../retrying/retry-budget';
+import { Mechanisms } from '../calls/mechanisms';
 import { Roster } from '../health/roster';
-import { Judge } from '../judging/judge';
 import { ServerSource } from '../lists/server-source';
 import {
   type CallOptions,
@@ -60,24 +59,26 @@ export class LoadBalancer {
     const { name, clock = systemClock, random = Math.random, onEvent, ...options } = init;
     this.name = checkClientName(name);
     const reporter = new Reporter(name, onEvent);
-    const roster = new Roster(clock, reporter);
+    const roster = new Roster(clock, reporter, () => mechanisms.breakers?.relist());
     const config = (): BalancerConfig => this.#config;
-    const judge = new Judge({ clock, roster, reporter, config });
+    const mechanisms: Mechanisms = new Mechanisms({ clock, roster, reporter });
     this.#host = {
       name,
       clock,
       random,
       reporter,
       roster,
-      judge,
+      mechanisms,
       config,
       picker: () => this.#picker,
-      gate: new OverloadGate({ clock, roster, reporter, queue: judge.queue }),
       budget: new RetryBudget(),
       hedgeDelay: new HedgeDelay(),
       counts: { calls: 0, picks: 0, retries: 0, hedges: 0, denied: 0, held: 0 },
     };
-    this.#source = new ServerSource(this.#host);
+    this.#source = new ServerSource({
+      ...this.#host,
+      onRecovery: (member) => mechanisms.breakers?.recall(member),
+    });
     this.#opening = new OpeningPick(this.#host, this.#source);
     void this.reconfigure(options);
   }
@@ -117,14 +118,13 @@ export class LoadBalancer {
 
   /** @internal The swap itself, which cannot fail. */
   apply(config: BalancerConfig): Promise<void> {
-    const { roster, reporter, hedgeDelay, judge, gate } = this.#host;
+    const { roster, reporter, hedgeDelay, mechanisms } = this.#host;
     const source = this.#source;
     this.#config = config;
     this.#picker = new Picker(this.#host, config);
     hedgeDelay.configure(config.hedge);
+    if (!source.closed) mechanisms.configure(config);
     if (!source.started || source.closed) return Promise.resolve();
-    judge.reconfigured();
-    if (config.overloadProtection === false) gate.disengage();
     this.#inBackground(() => source.follow(config));
     reporter.emit({ type: 'reconfigured' });
     return roster.changes.until(() => source.hasList || source.closed, config.firstListTimeoutMs);
@@ -132,8 +132,7 @@ export class LoadBalancer {
 
   /** Stops all timers. Calls in flight finish; new ones are refused. */
   close(): void {
-    this.#host.gate.disengage();
-    this.#host.judge.close();
+    this.#host.mechanisms.close();
     this.#source.close();
   }
 

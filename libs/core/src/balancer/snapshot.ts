@@ -1,6 +1,6 @@
 import type { Unchecked } from '../../../base/src/door';
 import type { CallCounts, CallHost } from '../calls/call-host';
-import type { Overload } from '../calls/overload-gate';
+import type { Overload } from '../limiting/overload-gate';
 import type { Member } from '../health/member';
 import type { ServerSource } from '../lists/server-source';
 import { nameOfPart } from '../parts/descriptor';
@@ -11,7 +11,7 @@ import type { Server } from '../servers/server';
 /** One server, with its health and its figures. */
 export interface ServerSnapshot extends Server {
   readonly state: ServerState;
-  /** Set while its breaker is open or half-open. */
+  /** Set while its state is `open` or `half-open`. */
   readonly cause?: OpenCause;
   /** Why it is in that state, and why it gets fewer calls if it is healthy but held back. */
   readonly reason: string;
@@ -76,7 +76,7 @@ export function takeSnapshot(host: CallHost, source: ServerSource): ServiceSnaps
     listAgeMs: since(source.listedAt, now),
     listError: source.failure,
     retryBudget: retryBudget === Infinity ? undefined : retryBudget,
-    overload: host.gate.overload,
+    overload: host.mechanisms.gate?.overload,
     counts: { ...counts },
     servers: members.map((member) => describeMember(member, now, handicapOf)),
   };
@@ -114,7 +114,7 @@ function describeMember(
   return {
     ...withoutSecrets(server),
     state,
-    cause: member.breaker.cause,
+    cause: member.cause,
     reason: handicap ? `healthy, but ${handicap}` : member.reason(now),
     inFlight: stats.inFlight,
     requests: stats.requests,

@@ -1,27 +1,42 @@
 import { type Cancel, TimeoutError } from '../../../base/src/door';
-import type { Hearing, WatchedCall } from '../judging/hearing';
+import type { Member } from '../health/member';
 import type { Server } from '../servers/server';
+import type { WatchedCall } from '../weighing/watchlist';
 import type { AttemptRecord } from './attempt-record';
 import { codeOf } from './attempts-of';
 import type { CallHost } from './call-host';
-import { cancellation, type Exchange, type OpenBody, type Outcome, rejection } from './exchange';
-import { recordEndOfStream, recordOutcome } from './recording';
+import {
+  cancellation,
+  type Exchange,
+  type OpenBody,
+  type Outcome,
+  rejection,
+  type TimeLimit,
+} from './exchange';
+import type { Admission } from './mechanisms';
+import { isServed, type Sample, sampleOf } from './sample';
 
 /** A streamed body that nobody reads never ends, and must not count as load for ever. */
 const MAX_STREAM_MS = 10 * 60_000;
+
+/** A trial that a hedge has beaten runs on for this long, as a server that is just back may be slow. */
+const TRIAL_LINGER_MS = 5000;
 
 const OUTRUN = rejection('caller', new Error('Another copy of the call was answered first'));
 
 export interface AttemptOwner extends WatchedCall {
   readonly exchange: Exchange;
+  readonly timeLimit: TimeLimit | undefined;
   /** Called once, and never before `send` has returned. */
-  ended(attempt: Attempt, outcome: Outcome): void;
+  ended(attempt: Attempt, outcome: Outcome, sample: Sample): void;
 }
 
 /** One try on one server. Its outcome is recorded exactly once, however it ends. */
 export class Attempt {
   readonly server: Server;
-  readonly hearing: Hearing;
+  readonly startedAt: number;
+  readonly #member: Member;
+  readonly #admission: Admission;
   #isOver = false;
   #controller: AbortController | undefined;
   #cancelTimer: Cancel | undefined;
@@ -31,18 +46,23 @@ export class Attempt {
     private readonly host: CallHost,
     private readonly record: AttemptRecord,
     private readonly owner: AttemptOwner,
+    isExtra: boolean,
   ) {
-    const member = host.roster.memberOf((this.server = record.server));
-    member.calledAt = host.clock.now();
-    this.hearing = host.judge.begin(member, owner, member.calledAt);
-    member.stats.started();
+    const member = (this.#member = host.roster.memberOf((this.server = record.server)));
+    this.startedAt = member.calledAt = host.clock.now();
+    this.#admission = host.mechanisms.begin(member, owner, isExtra, this.startedAt);
     host.counts.picks++;
+  }
+
+  get isTrial(): boolean {
+    return this.#admission.pass === 'trial';
   }
 
   /** An `AbortController` is dear, so only an attempt that is likely to be interrupted gets one. */
   send(expectsInterruption: boolean): void {
     const { exchange } = this.owner;
-    const needsSignal = expectsInterruption || exchange.needsSignal || this.hearing.cancelCopy;
+    const needsSignal =
+      expectsInterruption || exchange.needsSignal || this.#admission.watch?.cancelHedge;
     const signal = needsSignal ? this.#watchLimits(exchange) : undefined;
     if (this.#isOver) return;
     void exchange.send(this.server, signal, this.record.number).then((outcome) => {
@@ -61,14 +81,13 @@ export class Attempt {
     queueMicrotask(() => this.#record(outcome));
   }
 
-  /** Another copy has won. */
+  /** Another attempt of the call has won. */
   lose(): void {
-    const { lingerMs } = this.hearing;
-    if (!lingerMs || this.#isOver) return this.interrupt(OUTRUN);
+    if (!this.isTrial || this.#isOver) return this.interrupt(OUTRUN);
     this.#report(OUTRUN);
     this.#unlisten?.();
     this.#cancelTimer?.();
-    this.#cancelTimer = this.host.clock.schedule(lingerMs, () => this.interrupt(OUTRUN));
+    this.#cancelTimer = this.host.clock.schedule(TRIAL_LINGER_MS, () => this.interrupt(OUTRUN));
   }
 
   #end(outcome: Outcome): void {
@@ -81,7 +100,7 @@ export class Attempt {
     if (this.record.outcome === 'outrun') return;
     const { kind, status } = outcome;
     const name = kind !== 'caller' ? kind : outcome === OUTRUN ? 'outrun' : 'abandoned';
-    this.record.end(name, status, codeOf(outcome), this.host.clock.now() - this.hearing.startedAt);
+    this.record.end(name, status, codeOf(outcome), this.host.clock.now() - this.startedAt);
   }
 
   #watchLimits(exchange: Exchange): AbortSignal {
@@ -101,26 +120,32 @@ export class Attempt {
   }
 
   #record(outcome: Outcome): void {
-    const { openBody } = outcome;
+    const { openBody, blameless = false } = outcome;
+    const sample = this.#sampleOf(outcome);
     this.#cancelTimer?.();
-    const awaitsVerdict = recordOutcome(this.host, this.hearing, outcome, outcome === OUTRUN);
+    this.host.mechanisms.record(this.#admission, sample, blameless, openBody !== undefined);
     if (openBody) {
-      this.#holdUntilEnd(openBody, awaitsVerdict);
+      this.#holdUntilEnd(openBody, sample);
     } else {
       this.#unlisten?.();
-      this.hearing.member.stats.ended();
+      this.#member.stats.ended();
     }
-    this.owner.ended(this, outcome);
+    this.owner.ended(this, outcome, sample);
   }
 
-  #holdUntilEnd(body: OpenBody, awaitsVerdict: boolean): void {
+  #sampleOf(outcome: Outcome): Sample {
+    const result = outcome === OUTRUN ? 'outrun' : undefined;
+    return sampleOf(outcome, this.#member, this.startedAt, this.host.clock.now(), result);
+  }
+
+  #holdUntilEnd(body: OpenBody, headers: Sample): void {
     let held = true;
     const release = (error?: unknown): void => {
       if (!held) return;
       held = false;
       cancelTimer();
-      this.hearing.member.stats.ended();
-      if (awaitsVerdict) recordEndOfStream(this.host, this.hearing, error);
+      this.#member.stats.ended();
+      if (isServed(headers)) this.#recordEndOfStream(headers, error);
     };
     const cancelTimer = this.host.clock.schedule(MAX_STREAM_MS, release);
     if (body.oftenUnread) release();
@@ -129,5 +154,12 @@ export class Attempt {
       this.#unlisten?.();
       release(error);
     });
+  }
+
+  #recordEndOfStream(headers: Sample, error: unknown): void {
+    const sample = error ? this.#sampleOf(rejection('dropped', error)) : headers;
+    // The caller's own timeout cuts a quiet stream just as a crash does.
+    const mayBeOwn = error && sample.latencyMs >= (this.owner.timeLimit?.ms ?? Infinity);
+    if (!mayBeOwn) this.host.mechanisms.recordEndOfStream(this.#admission, sample);
   }
 }

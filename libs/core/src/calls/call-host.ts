@@ -1,9 +1,7 @@
-import type { Judge } from '../judging/judge';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { Picker, PickerHost } from '../picking/picker';
 import type { CallTracer } from './call-tracer';
 import type { HedgeDelay } from '../retrying/hedge-delay';
-import type { OverloadGate } from './overload-gate';
 import type { RetryBudget } from '../retrying/retry-budget';
 
 /** Totals since the service's client was built. */
@@ -27,8 +25,6 @@ export interface CallHost extends PickerHost {
   readonly budget: RetryBudget;
   readonly counts: CallCounts;
   readonly hedgeDelay: HedgeDelay;
-  readonly judge: Judge;
-  readonly gate: OverloadGate;
   tracer?: CallTracer;
   /** Asked at each use, as `reconfigure` may come between two attempts. */
   config(): BalancingConfig;

@@ -1,5 +1,5 @@
 import { captureContext, type InContext, sleep } from '../../../base/src/door';
-import type { Hearing } from '../judging/hearing';
+import { Permit } from '../limiting/overload-gate';
 import type { CallOptions } from '../options/call-options';
 import type { RetryConfig } from '../options/retry-options';
 import type { OpeningPick } from '../picking/opening-pick';
@@ -17,10 +17,9 @@ import {
   type TimeLimit,
   rejection,
 } from './exchange';
-import { Ticket } from './overload-gate';
 import { type Finish, Race } from '../retrying/race';
-import { isGood } from './recording';
 import {
+  callsForRetry,
   mayRace,
   mayRunTwice,
   payForExtra,
@@ -28,6 +27,8 @@ import {
   RetryPlan,
   retryPolicyOf,
 } from '../retrying/retry-plan';
+import { routeKeyOf } from './routes';
+import { isServed, type Sample } from './sample';
 
 /** A refused connection must not hide that an earlier attempt may have been processed. */
 const PROGRESS: Record<OutcomeKind, number> = {
@@ -45,11 +46,13 @@ export class Call implements AttemptOwner {
   readonly #startedAt: number;
   readonly #tried: Server[] = [];
   readonly #records: AttemptRecord[];
-  /** The timer that asks for a copy may have been set by another user's call. */
+  /** The timer that asks for a hedge may have been set by another user's call. */
   readonly #asCaller: InContext = captureContext();
   #trace: CallTrace | undefined;
   #race: Race | undefined;
   #plan: RetryPlan | undefined;
+  #route: string | undefined;
+  #hasHedged = false;
   /** What the caller gets if nothing better comes. */
   #best: Outcome | undefined;
   #expired: DeadlineExceededError | undefined;
@@ -66,17 +69,17 @@ export class Call implements AttemptOwner {
     this.#records = exchange.records ?? [];
   }
 
-  get route(): string | undefined {
-    return this.exchange.route;
+  get route(): string {
+    return (this.#route ??= routeKeyOf(this.exchange.route));
   }
 
   get hasKey(): boolean {
     return this.options.key !== undefined;
   }
 
-  get mayBeCopied(): boolean {
-    const policy = this.#policy;
-    return !!policy && policy.nextServer > 0 && mayRace(this.exchange, this.options);
+  get mayHedge(): boolean {
+    if (this.#hasHedged || !mayRace(this.exchange, this.options)) return false;
+    return this.#retryPlan?.hasServerLeft === true;
   }
 
   /** A call that has only a deadline waits for that. */
@@ -93,31 +96,35 @@ export class Call implements AttemptOwner {
     const cancelDeadline = deadlineMs
       ? host.clock.schedule(deadlineMs, () => this.#expire(), true)
       : undefined;
-    const ticket = new Ticket();
+    const { gate } = host.mechanisms;
+    const permit = new Permit();
     this.#trace = host.tracer?.(host.name, exchange.route);
     host.counts.calls++;
     host.budget.deposit(this.#startedAt);
     try {
-      if (!host.gate.enter(ticket, this.#startedAt)) {
+      if (gate && !gate.enter(permit, this, this.#startedAt)) {
         host.counts.held++;
-        await this.#wait((signal) => host.gate.wait(ticket, this.timeLimit, signal));
+        await this.#wait((signal) => gate.wait(permit, this.timeLimit, signal));
       }
       let server: Server | undefined =
         exchange.firstServer ??
-        opening.now(options) ??
+        opening.now(options, mayRunTwice(exchange, options, this.#policy)) ??
         (await this.#wait((signal) => opening.eventually(options, signal)));
+      let isExtra = false;
       while (server) {
-        const finishes = await (this.#isHedged ? this.#hedge(server) : this.#send(server, false));
+        const finishes: Finish[] = await (this.#hedgesByOption
+          ? this.#sendHedged(server)
+          : this.#send(server, false, isExtra));
         for (const { outcome } of finishes) this.#keep(outcome);
         const retry = this.#planRetry(finishes.at(-1)!);
+        isExtra = finishes.at(-1)!.outcome.kind !== 'unsent';
         server = retry?.delayMs ? await this.#pauseBefore(retry) : retry?.server;
       }
-      if (isGood(this.#best!)) host.gate.served(ticket, this);
     } catch (error) {
       this.#keep(rejection('caller', error));
     } finally {
       cancelDeadline?.();
-      host.gate.leave(ticket);
+      gate?.leave(permit);
     }
     const { rejected, result } = this.#best!;
     this.#trace?.end(this.#best!);
@@ -126,28 +133,36 @@ export class Call implements AttemptOwner {
     return result;
   }
 
-  ended(attempt: Attempt, outcome: Outcome): void {
-    this.#race!.ended(attempt, outcome);
+  ended(attempt: Attempt, outcome: Outcome, sample: Sample): void {
+    this.#race!.ended({ attempt, outcome, sample });
   }
 
-  copy(of: Hearing, isStuck: boolean): boolean {
-    const race = this.#race!;
-    if (!this.mayBeCopied || !race.isLast(of)) return false;
-    if (isStuck) return race.giveUp() || this.#sendCopy();
-    return this.#tried.length <= (this.#policy as RetryConfig).nextServer && this.#sendCopy();
+  hedge(): boolean {
+    return this.mayHedge && this.#sendHedge();
   }
 
-  #send(server: Server, isHedged: boolean): Promise<Finish[]> {
+  settle(): void {
+    this.#race!.settle();
+  }
+
+  /** Made when first needed, as most calls are neither retried nor hedged. */
+  get #retryPlan(): RetryPlan | undefined {
+    const policy = this.#policy;
+    if (!policy) return undefined;
+    return (this.#plan ??= new RetryPlan(this.host, this, this.options, policy, this.#tried));
+  }
+
+  #send(server: Server, isHedged: boolean, isExtra: boolean): Promise<Finish[]> {
     return new Promise((resolve) => {
       this.#race = new Race(resolve);
-      this.#start(server, isHedged);
+      this.#start(server, isHedged, isExtra);
     });
   }
 
-  #start(server: Server, isRacing: boolean): void {
+  #start(server: Server, isRacing: boolean, isExtra: boolean): void {
     if (this.#expired) throw this.#expired;
     const record = new AttemptRecord(server, this.#records.length + 1, !this.#race!.isOver);
-    const attempt = new Attempt(this.host, record, this);
+    const attempt = new Attempt(this.host, record, this, isExtra);
     this.#records.push(record);
     this.#race!.join(attempt);
     this.#tried.push(server);
@@ -164,53 +179,48 @@ export class Call implements AttemptOwner {
     this.#best = outcome;
   }
 
-  #planRetry({ attempt, outcome }: Finish): Retry | undefined {
-    const { host, exchange, options } = this;
+  #planRetry(finish: Finish): Retry | undefined {
     const policy = this.#policy;
-    if (!policy || this.#expired) return undefined;
-    if (outcome.kind === 'answered' && !policy.statusCodes.includes(outcome.status!)) {
-      if (isGood(outcome) || !attempt.hearing.isOnOutlier) return undefined;
-    }
-    const timeLeftMs = this.#startedAt + (this.#deadlineMs ?? Infinity) - host.clock.now();
-    this.#plan ??= new RetryPlan(host, exchange, options, policy, this.#tried);
-    return this.#plan.after(attempt.server, outcome, this.#best!.kind === 'answered', timeLeftMs);
+    if (!policy || this.#expired || !callsForRetry(finish, policy)) return undefined;
+    const timeLeftMs = this.#startedAt + (this.#deadlineMs ?? Infinity) - this.host.clock.now();
+    return this.#retryPlan!.after(finish, this.#best!.kind === 'answered', timeLeftMs);
   }
 
   async #pauseBefore({ server, delayMs }: Retry): Promise<Server | undefined> {
     const { host } = this;
     await this.#wait((signal) => sleep(host.clock, delayMs, signal, true));
-    return (
-      host.roster.listed(server.id)?.server ?? host.picker().healthy(this.options, this.#tried)
-    );
+    return host.roster.listed(server.id)?.server ?? host.picker().next(this.options, this.#tried);
   }
 
-  /** Only the first attempt is. */
-  get #isHedged(): boolean {
+  /** The `hedge` option covers the first attempt of any idempotent call. */
+  get #hedgesByOption(): boolean {
     if (!this.host.hedgeDelay.isOn || this.#tried.length > 0 || this.options.retry === false)
       return false;
     return mayRunTwice(this.exchange, this.options, this.#policy);
   }
 
-  async #hedge(server: Server): Promise<Finish[]> {
+  async #sendHedged(server: Server): Promise<Finish[]> {
     const { clock, hedgeDelay } = this.host;
     const startedAt = clock.now();
-    const finishing = this.#send(server, true);
-    const hedge = (): unknown =>
-      this.#tried.length === 1 && !this.#race!.isOver && this.#sendCopy();
+    const finishing = this.#send(server, true, false);
+    const hedge = (): unknown => this.#tried.length === 1 && this.#sendHedge();
     const cancel = hedgeDelay.ms === undefined ? undefined : clock.schedule(hedgeDelay.ms, hedge);
     const finishes = await finishing.finally(cancel);
-    if (isGood(finishes.at(-1)!.outcome)) hedgeDelay.observe(clock.now() - startedAt);
+    if (isServed(finishes.at(-1)!.sample)) hedgeDelay.observe(clock.now() - startedAt);
     return finishes;
   }
 
-  #sendCopy(): boolean {
+  #sendHedge(): boolean {
+    if (this.#race!.isOver || this.#hasHedged) return false;
     try {
-      const server = this.host.picker().trusted(this.options, this.#tried);
+      const server = this.host.picker().sound(this.options, this.#tried);
       if (!server || !payForExtra(this.host, this.#policy, 'hedges')) return false;
-      this.#asCaller(() => this.#start(server, true));
+      this.#hasHedged = true;
+      this.#retryPlan?.countHedge();
+      this.#asCaller(() => this.#start(server, true, false));
       return true;
     } catch {
-      // A broken rule has been reported, and the first copy may yet succeed.
+      // A broken rule has been reported, and the first attempt may yet succeed.
       return false;
     }
   }
@@ -231,9 +241,9 @@ export class Call implements AttemptOwner {
     const deadlineMs = this.#deadlineMs!;
     const error = (this.#expired = new DeadlineExceededError(name, deadlineMs));
     this.#waiting?.abort(error);
-    this.#race?.interrupt(({ hearing }) => {
+    this.#race?.interrupt(({ startedAt }) => {
       // One caller's impatience is no server's fault, and nor is being left too little time.
-      const timedOut = clock.now() - hearing.startedAt >= deadlineMs / 2;
+      const timedOut = clock.now() - startedAt >= deadlineMs / 2;
       const blamed = timedOut && this.options.deadlineMs === undefined;
       return { ...rejection(blamed ? 'failed' : 'caller', error), timedOut };
     });

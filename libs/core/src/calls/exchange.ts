@@ -83,7 +83,3 @@ export function cancellation(reason: unknown, error = reason): Outcome {
   const timedOut = (reason as Error | undefined)?.name === 'TimeoutError';
   return { ...rejection('caller', error), timedOut };
 }
-
-export function isFailure({ kind, status = 0 }: Outcome): boolean {
-  return kind === 'answered' ? status >= 500 : kind !== 'caller';
-}

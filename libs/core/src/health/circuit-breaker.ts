@@ -1,109 +1,93 @@
+// Ribbon's breaker for one server, as states and the steps between them. It has no timer: an open
+// breaker is asked the time. `Breakers` is the only writer.
 import { backoffMs } from '../../../base/src/door';
 import type { BreakerConfig } from '../options/balancing-options';
-import type { OpenCause } from '../reporting/events';
 
-/**
- * How an attempt got past the breaker: while it was `closed`, as its one `trial`, or `forced`
- * because no other server would do.
- */
-export type Pass = 'closed' | 'trial' | 'forced';
+export type RunCause = 'unreachable' | 'erroring';
 
+/** Why a breaker has opened. */
 export interface Opening {
-  readonly cause: OpenCause;
-  /** What was seen, as in "6 times slower than its peers". */
+  readonly cause: RunCause;
+  /** As in "3 failures in a row (status 503)". */
   readonly reason: string;
-  /** How long the server has asked to be left alone. */
-  readonly askedMs?: number;
+  /** Whether a call to this server is likely to wait in vain, rather than fail at once. */
+  readonly timedOut: boolean;
 }
 
-/** A verdict by comparison is less sure than a run of failures, so its first trial comes sooner. */
-const OUTLIER_BASE_MS = 1000;
-const LEAST_PAUSE_MS = 50;
+/** Calls pass, and the failures in a row are counted for each cause. */
+export interface Closed extends Readonly<Record<RunCause, number>> {
+  readonly name: 'closed';
+  /** The blackouts of its last spell, which count on if it opens again soon after `closedAt`. */
+  readonly blackouts: number;
+  readonly closedAt: number;
+}
 
-/** One server's breaker. It has no timer: it is asked the time. */
-export class CircuitBreaker {
-  /** Unset while it is closed. */
-  opening: Opening | undefined;
-  /** When the next trial is due. */
-  trialAt = 0;
-  trialRunning = false;
-  #blackoutMs = 0;
-  #openings = 0;
-  #openedAt = 0;
-  #closedAt = 0;
-  /** The soonest that `hasten` may bring the trial, and when it would have been without. */
-  #soonestAt = 0;
-  #regularAt = 0;
-  #transportFailures = 0;
-  #statusFailures = 0;
+/** No call passes until `trialAt`. It is `half-open` while the trial call runs. */
+export interface Tripped extends Opening {
+  readonly name: 'open' | 'half-open';
+  readonly blackouts: number;
+  readonly openedAt: number;
+  /** When the present blackout began, and how long it is. An early trial cuts it short. */
+  readonly failedAt: number;
+  readonly blackoutMs: number;
+  readonly trialAt: number;
+}
 
-  get cause(): OpenCause | undefined {
-    return this.opening?.cause;
-  }
+export type BreakerState = Closed | Tripped;
 
-  admits(now: number): boolean {
-    return !this.opening || now >= this.trialAt;
-  }
+/** A server that is restarted is not back sooner, and a trial for every call would be no breaker. */
+const LEAST_BLACKOUT_MS = 50;
 
-  enter(now: number): Pass {
-    if (!this.opening) return 'closed';
-    if (now < this.trialAt) return 'forced';
-    // A trial that never ends must not keep the server out for good.
-    this.trialAt = now + this.#blackoutMs;
-    this.trialRunning = true;
-    return 'trial';
-  }
+export const NEVER_OPENED = closed(0, -Infinity);
 
-  /** Counts one failure of a run, and returns whether the run is long enough to open it. */
-  failed(cause: 'unreachable' | 'erroring', config: BreakerConfig): boolean {
-    if (cause === 'unreachable') return ++this.#transportFailures >= config.failureThreshold;
-    this.#transportFailures = 0;
-    return ++this.#statusFailures >= config.statusFailureThreshold;
-  }
+export function closed(blackouts: number, closedAt: number): Closed {
+  return { name: 'closed', unreachable: 0, erroring: 0, blackouts, closedAt };
+}
 
-  endRun(): void {
-    this.#transportFailures = this.#statusFailures = 0;
-  }
+export function admits(state: BreakerState, now: number): boolean {
+  return state.name === 'closed' || now >= state.trialAt;
+}
 
-  /** The trial ended without a verdict, so the next call is the trial. */
-  abandoned(now: number): void {
-    if (!this.trialRunning) return;
-    this.trialRunning = false;
-    this.trialAt = now;
-  }
+export function afterFailure(state: Closed, cause: RunCause): Closed {
+  // A 5xx is an answer, and so ends a run of transport failures.
+  if (cause === 'erroring') return { ...state, unreachable: 0, erroring: state.erroring + 1 };
+  return { ...state, unreachable: state.unreachable + 1 };
+}
 
-  open(opening: Opening, now: number, { baseMs, maxMs }: BreakerConfig): void {
-    if (!this.opening) {
-      this.#openedAt = now;
-      // One good trial does not clear the record: only health that has lasted does.
-      if (now - this.#closedAt >= maxMs) this.#openings = 0;
-    }
-    // An early trial was our own idea, and failing it does not lengthen the time out.
-    if (!this.opening || now >= this.#regularAt) this.#openings++;
-    const isRun = opening.cause === 'unreachable' || opening.cause === 'erroring';
-    const backoff = { baseMs: isRun ? baseMs : Math.min(baseMs, OUTLIER_BASE_MS), maxMs };
-    this.#blackoutMs = Math.max(backoffMs(this.#openings, backoff), opening.askedMs ?? 0);
-    this.trialAt = this.#regularAt = now + this.#blackoutMs;
-    this.#soonestAt = now + Math.max(LEAST_PAUSE_MS, (now - this.#openedAt) / 4);
-    this.opening = opening;
-    this.trialRunning = false;
-  }
+export function afterAnswer(state: Closed): Closed {
+  return state.unreachable + state.erroring === 0 ? state : closed(state.blackouts, state.closedAt);
+}
 
-  /** Brings the trial forward. The longer the server has been out, the less often that can be. */
-  hasten(at = this.#soonestAt): void {
-    if (!this.trialRunning) this.trialAt = Math.min(this.trialAt, at);
-  }
+export function opened(
+  state: BreakerState,
+  { cause, reason, timedOut }: Opening,
+  now: number,
+  config: BreakerConfig,
+): Tripped {
+  const blackouts = countBlackouts(state, now, config);
+  const blackoutMs = backoffMs(blackouts, config);
+  const openedAt = state.name === 'closed' ? now : state.openedAt;
+  const times = { openedAt, failedAt: now, blackoutMs, trialAt: now + blackoutMs };
+  return { name: 'open', cause, reason, timedOut, blackouts, ...times };
+}
 
-  close(now: number): void {
-    if (this.opening) this.#closedAt = now;
-    this.opening = undefined;
-    this.trialRunning = false;
-    this.endRun();
-  }
+/** A trial that never ends must not keep the server out for good, so another is due in time. */
+export function onTrial(state: Tripped, now: number): Tripped {
+  return { ...state, name: 'half-open', trialAt: now + state.blackoutMs };
+}
 
-  /** Closes it as one that should not have opened. */
-  pardon(now: number): void {
-    this.close(now);
-    this.#openings = 0;
-  }
+export function withTrialAt(state: Tripped, trialAt: number): Tripped {
+  return { ...state, name: 'open', trialAt };
+}
+
+/** Early trials thin out as the outage lasts, so a server that is gone costs few calls in all. */
+export function earliestTrialAt({ openedAt, failedAt }: Tripped): number {
+  return failedAt + Math.max(LEAST_BLACKOUT_MS, (failedAt - openedAt) / 4);
+}
+
+function countBlackouts(state: BreakerState, now: number, { maxMs }: BreakerConfig): number {
+  // One good trial does not clear the record: only health that has lasted does.
+  if (state.name === 'closed') return now - state.closedAt >= maxMs ? 1 : state.blackouts + 1;
+  // An early trial was our own idea, and failing it does not lengthen the blackout.
+  return state.blackouts + Number(now >= state.failedAt + state.blackoutMs);
 }

@@ -37,6 +37,8 @@ export class HealthMonitor {
     private readonly config: MonitorConfig,
     private readonly clock: Clock,
     private readonly reporter: Reporter,
+    /** Is told when a server that calls could not reach shows a sign of life. */
+    private readonly onRecovery: (member: Member) => void,
   ) {
     this.#toPing = this.#queue((member) => this.#ping(member));
     this.#toPrime = this.#queue((member) => this.#prime(member));
@@ -91,9 +93,7 @@ export class HealthMonitor {
     if (this.#stopped.signal.aborted || member.server !== server) return;
     // A ping that reaches the server, or that has changed its mind, is a sign of recovery.
     const isSign = member.downBecause || this.config.ping instanceof PingUrl;
-    if (isSign && !downBecause && member.breaker.cause === 'unreachable') {
-      this.roster.ejections.recall(member);
-    }
+    if (isSign && !downBecause && member.cause === 'unreachable') this.onRecovery(member);
     if (!member.awaitsPing && member.downBecause === downBecause) return;
     member.awaitsPing = false;
     member.downBecause = downBecause;

@@ -1,19 +1,19 @@
 import type { Clock } from '../../../base/src/door';
-import type { ServerState } from '../reporting/events';
+import type { OpenCause, ServerState } from '../reporting/events';
 import type { Server } from '../servers/server';
-import { Conduct } from '../stats/conduct';
 import { LiveStats } from '../stats/live-stats';
-import { CircuitBreaker } from './circuit-breaker';
+import type { Doubt } from '../weighing/doubt';
+import { admits, type BreakerState, NEVER_OPENED } from './circuit-breaker';
 
 /** All that is known about one server id. It outlives every list that names the server. */
 export class Member {
   readonly stats: LiveStats;
-  readonly breaker = new CircuitBreaker();
-  #conduct: Conduct | undefined;
+  /** Written by `Breakers`. */
+  breaker: BreakerState = NEVER_OPENED;
+  /** Written by `OutlierDetector`. Unset while the server has its full weight. */
+  doubt: Doubt | undefined;
   /** Why it is down, by its ping or by `markServerDown`. */
   downBecause: string | undefined;
-  /** Calls in a row that failed without an answer of any status. */
-  unanswered = 0;
   awaitsPing = false;
   awaitsPriming = false;
   /** When its slow start began: when it joined a list that was in use, or came back up. */
@@ -24,6 +24,7 @@ export class Member {
   calledAt: number | undefined;
   /** The state that listeners were last told. Unset while it is not listed. */
   announced: ServerState | undefined;
+  announcedCause: OpenCause | undefined;
 
   constructor(
     public server: Server,
@@ -32,37 +33,45 @@ export class Member {
     this.stats = new LiveStats(clock);
   }
 
-  /** Made on first use, as most servers of a long list are never called. */
-  get conduct(): Conduct {
-    return (this.#conduct ??= new Conduct());
-  }
-
   get starting(): boolean {
     return this.awaitsPing || this.awaitsPriming;
   }
 
-  /** Whether nothing but its breaker could keep it from calls. */
+  /** Whether nothing but the outcomes of its calls could keep it from more. */
   get isInService(): boolean {
     return this.server.weight > 0 && !this.downBecause && !this.starting;
   }
 
-  get isInDoubt(): boolean {
-    return this.breaker.opening !== undefined || this.conduct.silences > 0;
+  /** Whether its calls give no reason to avoid it. */
+  get isSound(): boolean {
+    return this.breaker.name === 'closed' && !this.doubt;
+  }
+
+  /** Set while its breaker is not closed, or it is ejected as an outlier. */
+  get cause(): OpenCause | undefined {
+    const { breaker, doubt } = this;
+    if (breaker.name !== 'closed') return breaker.cause;
+    return doubt?.isEjected ? doubt.cause : undefined;
   }
 
   isHealthy(now: number): boolean {
-    return this.isInService && this.breaker.admits(now);
+    const { breaker, doubt } = this;
+    return (
+      this.isInService && (breaker.name === 'closed' ? !doubt?.isEjected : admits(breaker, now))
+    );
   }
 
   state(now: number): ServerState {
+    const { breaker } = this;
     if (this.server.weight === 0) return 'drained';
     if (this.downBecause) return 'down';
     if (this.starting) return 'starting';
-    if (!this.breaker.opening) return 'up';
-    return this.breaker.trialRunning || this.breaker.admits(now) ? 'half-open' : 'open';
+    if (breaker.name === 'closed') return this.doubt?.isEjected ? 'open' : 'up';
+    return admits(breaker, now) ? 'half-open' : breaker.name;
   }
 
   reason(now: number): string {
+    const { breaker } = this;
     switch (this.state(now)) {
       case 'up':
         return 'healthy';
@@ -73,15 +82,11 @@ export class Member {
       case 'starting':
         return this.awaitsPing ? 'it waits for its first ping' : 'it is being primed';
       case 'half-open':
-        return `${this.#verdict}one trial call will close or open its breaker`;
+        return 'one trial call will close or open its breaker';
       case 'open':
-        return `${this.breaker.opening!.reason}; next trial in ${Math.ceil((this.breaker.trialAt - now) / 1000)} s`;
+        if (breaker.name === 'closed')
+          return `${this.doubt!.reason}; it gets a few calls as probes`;
+        return `${breaker.reason}; next trial in ${Math.ceil((breaker.trialAt - now) / 1000)} s`;
     }
-  }
-
-  /** An outlier is on trial so often that its reason would otherwise be hard to catch. */
-  get #verdict(): string {
-    const { cause, reason } = this.breaker.opening!;
-    return cause === 'unreachable' || cause === 'erroring' ? '' : `${reason}; `;
   }
 }

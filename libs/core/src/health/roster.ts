@@ -1,24 +1,22 @@
 import { type Clock, Condition } from '../../../base/src/door';
-import type { OpenCause } from '../reporting/events';
 import type { Reporter } from '../reporting/reporter';
-import { haveSameItems, narrow } from '../servers/per-list';
+import { haveSameItems } from '../servers/per-list';
 import { isSameServer, type Server, zoneOf } from '../servers/server';
 import type { LiveStats } from '../stats/live-stats';
 import { ZoneTally } from '../stats/zone-tally';
-import { Ejections } from './ejections';
 import { Member } from './member';
 
 /** A server that drops off the list and returns keeps its record, within these bounds. */
 const DEPARTED = { keptMs: 30 * 60_000, most: 1000 };
 
-export type Tolerance = (open: Member) => boolean;
+/** Tells which of the servers in service a pick may choose from. It must admit every sound one. */
+export type Pool = (member: Member, now: number) => boolean;
 
 /** The servers of one service, and which of them are healthy. */
 export class Roster {
   all: readonly Server[] = [];
   /** Notified when the list or any server's health changes. */
   readonly changes: Condition;
-  readonly ejections: Ejections;
   /** In the order of the list. */
   members: readonly Member[] = [];
   readonly #byId = new Map<string, Member>();
@@ -28,21 +26,19 @@ export class Roster {
   readonly #departed = new Map<string, Member>();
   #zones = new Map<string | undefined, ZoneTally>();
   #healthy: readonly Server[] = [];
-  #open: readonly Member[] = [];
-  readonly #widened = new Map<Tolerance, readonly Server[]>();
+  #areAllSound = true;
+  /** Each with the number of the survey that it was made after. */
+  readonly #pools = new Map<Pool, { survey: number; servers: readonly Server[] }>();
+  #surveys = 0;
   /** When `#healthy` must be worked out again: at once after a change, else at the next trial. */
   #staleAt = Infinity;
 
   constructor(
     private readonly clock: Clock,
     private readonly reporter: Reporter,
+    private readonly onRelist: () => void,
   ) {
     this.changes = new Condition(clock);
-    this.ejections = new Ejections(clock, {
-      size: () => this.all.length,
-      isListed: (member) => this.listed(member.server.id) === member,
-      touch: (member) => this.touch(member),
-    });
   }
 
   /** The same array until its contents change. */
@@ -51,17 +47,19 @@ export class Roster {
     return this.#healthy;
   }
 
-  /** The healthy servers, and those in service that `tolerates` lets past their open breaker. */
-  healthyOr(tolerates: Tolerance): readonly Server[] {
+  /** The servers in service that are in `pool`, as the same array until they change. */
+  serversIn(pool: Pool): readonly Server[] {
     const { healthy } = this;
-    if (this.#open.length === 0) return healthy;
-    let servers = this.#widened.get(tolerates);
-    if (!servers) {
-      const more = this.#open.filter((it) => it.isInService && tolerates(it));
-      const wanted = new Set([...healthy, ...more.map(({ server }) => server)]);
-      servers = wanted.size === healthy.length ? healthy : narrow(this.all, (it) => wanted.has(it));
-      this.#widened.set(tolerates, servers);
-    }
+    if (this.#areAllSound) return healthy;
+    const last = this.#pools.get(pool);
+    if (last?.survey === this.#surveys) return last.servers;
+    const now = this.clock.now();
+    const found = this.members
+      .filter((it) => it.isInService && pool(it, now))
+      .map((it) => it.server);
+    const servers =
+      [healthy, last?.servers].find((it) => it && haveSameItems(it, found)) ?? Object.freeze(found);
+    this.#pools.set(pool, { survey: this.#surveys, servers });
     return servers;
   }
 
@@ -111,7 +109,7 @@ export class Roster {
     this.#forgetDeparted(now);
     const removed = gone.map(({ server }) => server);
     this.reporter.emit({ type: 'servers-changed', added, removed, changed });
-    this.ejections.relist([...added.map((server) => this.memberOf(server)), ...gone]);
+    this.onRelist();
     for (const server of changed) this.touch(this.memberOf(server));
     this.changes.notify();
   }
@@ -123,15 +121,16 @@ export class Roster {
     this.changes.notify();
   }
 
-  /** Closes the breakers that are open for these causes, also those of servers that have left. */
-  pardon(causes: readonly OpenCause[]): void {
-    this.ejections.pardon(causes, [...this.members, ...this.#departed.values()]);
+  /** The listed members, and those that have left but keep their record. */
+  remembered(): Member[] {
+    return [...this.members, ...this.#departed.values()];
   }
 
   #admit(member: Member, now: number): void {
     this.#departed.delete(member.server.id);
     this.#byId.set(member.server.id, member);
     member.announced = member.state(now);
+    member.announcedCause = member.cause;
   }
 
   #dismiss(member: Member, now: number): void {
@@ -153,7 +152,7 @@ export class Roster {
   #survey(): void {
     const now = this.clock.now();
     const healthy: Server[] = [];
-    const open: Member[] = [];
+    const unsound: Member[] = [];
     const zones = new Map<string | undefined, ZoneTally>();
     for (const tally of this.#zones.values()) tally.reset();
     this.#staleAt = Infinity;
@@ -161,8 +160,9 @@ export class Roster {
       const { server, breaker } = member;
       const isHealthy = member.isHealthy(now);
       if (isHealthy) healthy.push(server);
-      if (breaker.opening) open.push(member);
-      if (!breaker.admits(now)) this.#staleAt = Math.min(this.#staleAt, breaker.trialAt);
+      if (!member.isSound) unsound.push(member);
+      if (breaker.name !== 'closed' && now < breaker.trialAt)
+        this.#staleAt = Math.min(this.#staleAt, breaker.trialAt);
 
       // A tally keeps its identity, so that a rule may hold on to it.
       const zone = zoneOf(server);
@@ -171,21 +171,23 @@ export class Roster {
       member.stats.enterZone(tally, isHealthy);
     }
     this.#zones = zones;
-    this.#open = open;
-    this.#widened.clear();
+    this.#areAllSound = unsound.length === 0;
+    this.#surveys++;
+    if (this.#areAllSound) this.#pools.clear();
     if (!haveSameItems(healthy, this.#healthy)) this.#healthy = Object.freeze(healthy);
-    for (const member of open) this.#announce(member, now);
+    for (const member of unsound) this.#announce(member, now);
   }
 
   #announce(member: Member, now: number): void {
-    const { announced: previous, server } = member;
+    const { announced: previous, server, cause } = member;
     const state = member.state(now);
-    if (previous === undefined || previous === state) return;
+    const hasNewCause = state === 'open' && cause !== member.announcedCause;
+    if (previous === undefined || (previous === state && !hasNewCause)) return;
     member.announced = state;
+    member.announcedCause = cause;
     const isOfFirstList = previous === 'starting' && member.coldAt === -Infinity;
     if (state === 'up' && !isOfFirstList) member.coldAt = now;
     const reason = member.reason(now);
-    const { cause } = member.breaker;
     this.reporter.emit({ type: 'server-state', server, state, previous, reason, cause });
   }
 }

@@ -1,5 +1,6 @@
 import { messageOf } from '../../../base/src/door';
 import { HealthMonitor, type MonitorConfig } from '../health/health-monitor';
+import type { Member } from '../health/member';
 import type { Roster } from '../health/roster';
 import type { BalancingConfig } from '../options/balancing-options';
 import { NoServersAvailableError } from '../reporting/errors';
@@ -10,6 +11,7 @@ import { type ListConfig, ListFollower, type ListHost } from './list-follower';
 export interface SourceHost extends Pick<ListHost, 'clock' | 'random' | 'reporter'> {
   readonly name: string;
   readonly roster: Roster;
+  readonly onRecovery: (member: Member) => void;
 }
 
 export interface SourceConfig
@@ -65,7 +67,7 @@ export class ServerSource {
     const previous = this.#follower;
     previous?.stop();
     this.#monitor?.stop();
-    this.#monitor = new HealthMonitor(roster, config, clock, reporter);
+    this.#monitor = new HealthMonitor(roster, config, clock, reporter, this.host.onRecovery);
     this.#monitor.start();
     this.#follower = new ListFollower(config, {
       clock,

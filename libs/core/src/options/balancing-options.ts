@@ -5,7 +5,6 @@ import {
   kind,
   type OptionsOf,
   type Schema,
-  withDefaults,
 } from '../../../base/src/door';
 import { retry } from './retry-options';
 
@@ -89,8 +88,6 @@ export const BALANCING_OPTIONS = {
   /** Sends a second copy of a slow idempotent call. Default off. */
   hedge: kind.written(kind.orFalse(eitherDelay), { kind: 'choice', fields: HEDGE_OPTIONS }),
 };
-
-export const BREAKER_DEFAULTS = withDefaults(BREAKER_OPTIONS);
 
 export type BalancingConfig = ConfigOf<typeof BALANCING_OPTIONS>;
 export type BreakerConfig = ConfigOf<typeof BREAKER_OPTIONS>;

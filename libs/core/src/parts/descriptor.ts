@@ -41,6 +41,8 @@ export type PartConfig<E> = ConfigOf<E> & Required<Injected>;
 export interface PartContext extends Required<Injected> {
   readonly config: {
     readonly zone?: string;
+    /** False if the service has its rule by default. */
+    readonly namesRule?: boolean;
     readonly hostHeader?: string;
     readonly refreshIntervalMs: number;
     readonly listOfServers?: string | readonly ServerSpec[];

@@ -25,8 +25,10 @@ export class OpeningPick {
   ) {}
 
   /** A healthy server, unless the call would have to wait or make do. */
-  now(call: CallOptions): Server | undefined {
-    return this.#ready && !this.source.closed ? this.host.picker().healthy(call) : undefined;
+  now(call: CallOptions, isRepeatable: boolean): Server | undefined {
+    return this.#ready && !this.source.closed
+      ? this.host.picker().healthy(call, isRepeatable)
+      : undefined;
   }
 
   /** Waits as long as is allowed, then takes any server or throws. */

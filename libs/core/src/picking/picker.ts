@@ -1,5 +1,6 @@
 import type { Clock, Random } from '../../../base/src/door';
-import type { Roster, Tolerance } from '../health/roster';
+import type { Mechanisms } from '../calls/mechanisms';
+import type { Pool, Roster } from '../health/roster';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { CallOptions } from '../options/call-options';
 import type { PickContext, Rule, ServerListFilter } from '../parts/contracts';
@@ -7,17 +8,13 @@ import type { Reporter } from '../reporting/reporter';
 import { Sublists } from '../servers/per-list';
 import { matches, type Metadata, type Server } from '../servers/server';
 import { CheckedFilter, CheckedRule } from './checked-parts';
+import { ADMITTED, FAILING_QUICKLY, KEYED, SOUND, WEIGHED } from './pools';
 import { SlowStart } from './slow-start';
 import { warnOfUnusedWeights } from './unused-weights';
 
 const NONE: readonly Server[] = Object.freeze([]);
-const MOST_DRAWS = 4;
+/** In a longer list, drawing again is cheaper than copying the list without one server. */
 const LONG_LIST = 100;
-
-const isOnlySlow: Tolerance = ({ breaker }) => breaker.cause === 'slow';
-const isOutlier: Tolerance = (member) => isOnlySlow(member) || member.breaker.cause === 'flaky';
-const failsQuickly: Tolerance = ({ breaker, conduct }) =>
-  breaker.cause !== 'stalled' && breaker.cause !== 'slow' && !conduct.hangs;
 
 export interface PickerConfig extends Pick<
   BalancingConfig,
@@ -33,6 +30,7 @@ export interface PickerHost {
   readonly clock: Clock;
   readonly random: Random;
   readonly reporter: Reporter;
+  readonly mechanisms: Mechanisms;
 }
 
 /** Narrows a list to one server: metadata match, not yet tried, preferred, each filter, and the rule. */
@@ -61,40 +59,37 @@ export class Picker {
     this.#keyless = { statsOf: (server) => roster.statsOf(server) };
   }
 
-  healthy(call: CallOptions, tried = NONE): Server | undefined {
-    const { roster, reporter } = this.host;
+  /** For a first attempt, which probes a doubted server as often as that server's weight says. */
+  healthy(call: CallOptions, isRepeatable = false): Server | undefined {
+    const { roster, reporter, random, mechanisms } = this.host;
     if (this.#weighed !== roster.all)
       warnOfUnusedWeights(this.config.rule, (this.#weighed = roster.all), reporter);
-    return this.#pick(
-      call.key === undefined ? roster.healthy : roster.healthyOr(isOnlySlow),
-      call,
-      tried,
-    );
+    if (!mechanisms.outliers?.hasDoubts) return this.#pick(roster.healthy, call, NONE);
+    if (call.key !== undefined) return this.#pickFirst([KEYED], call, NONE);
+    const pools = WEIGHED[isRepeatable ? 'repeatable' : 'once'];
+    return this.#pickFirst(pools.slice(mechanisms.relief.drawHalvings(random)), call, NONE);
   }
 
-  /** For a copy or a retry, which is of little use on another server that is in doubt or on trial. */
-  trusted(call: CallOptions, tried: readonly Server[]): Server | undefined {
-    for (let draw = 1; ; draw++) {
-      const server = this.healthy(call, tried);
-      if (!server || draw === MOST_DRAWS || !this.host.roster.memberOf(server).isInDoubt)
-        return server;
-    }
+  /** For a hedge, which is of no use on another server that is in doubt or on trial. */
+  sound(call: CallOptions, tried: readonly Server[]): Server | undefined {
+    return this.#pickFirst([SOUND], call, tried);
+  }
+
+  /** For a retry: a sound server, or else any that is healthy. */
+  next(call: CallOptions, tried: readonly Server[]): Server | undefined {
+    return this.sound(call, tried) ?? this.#pick(this.host.roster.healthy, call, tried);
   }
 
   /** For a retry that has a bad answer in hand: a server that may be back, and would fail quickly if not. */
   reviving(call: CallOptions, tried: readonly Server[]): Server | undefined {
-    return this.#pick(
-      this.host.roster.healthyOr(this.#failsFast ? isOutlier : failsQuickly),
-      call,
-      tried,
-    );
+    return this.#pickFirst([this.#failsFast ? ADMITTED : FAILING_QUICKLY], call, tried);
   }
 
   /** For when no healthy server is left. A drained one is called only if all are, and not retried on. */
   sick(call: CallOptions, tried = NONE): Server | undefined {
     const { roster } = this.host;
     const { all } = roster;
-    const outlier = this.#pick(roster.healthyOr(isOutlier), call, tried);
+    const outlier = this.#pick(roster.serversIn(ADMITTED), call, tried);
     if (outlier || this.#failsFast) return outlier;
     const undrained = this.#undrained.get(all, undefined, ({ weight }) => weight > 0);
     const server = this.#pick(undrained, call, tried);
@@ -125,6 +120,8 @@ export class Picker {
         return 'its metadata does not fit "prefer"';
       const filter = this.#filters[trail.findIndex((kept) => !kept.has(server)) - 1];
       if (filter) return `the ${filter.name} left it out of the last pick`;
+      const { doubt } = this.host.roster.memberOf(server);
+      if (doubt) return `${doubt.reason}, so it gets 1 in ${2 ** doubt.halvings} of its turns`;
       const warmth = this.#slowStart?.warmthOf(server) ?? 1;
       return warmth < 1 ? `it is in slow start, at ${Math.round(warmth * 100)}%` : undefined;
     };
@@ -133,6 +130,18 @@ export class Picker {
   get #failsFast(): boolean {
     const { circuitBreaker } = this.config;
     return circuitBreaker && circuitBreaker.failFast === true;
+  }
+
+  #pickFirst(
+    pools: readonly Pool[],
+    call: CallOptions,
+    tried: readonly Server[],
+  ): Server | undefined {
+    for (const pool of pools) {
+      const server = this.#pick(this.host.roster.serversIn(pool), call, tried);
+      if (server) return server;
+    }
+    return undefined;
   }
 
   #pick(pool: readonly Server[], call: CallOptions, tried: readonly Server[]): Server | undefined {

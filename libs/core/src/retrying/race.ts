@@ -1,14 +1,14 @@
-import type { Hearing } from '../judging/hearing';
 import type { Attempt } from '../calls/attempt';
 import type { Outcome } from '../calls/exchange';
-import { isGood } from '../calls/recording';
+import { isServed, type Sample } from '../calls/sample';
 
 export interface Finish {
   readonly attempt: Attempt;
   readonly outcome: Outcome;
+  readonly sample: Sample;
 }
 
-/** An attempt and its copies. The first good answer wins; a failure or a refusal only if it is the last. */
+/** An attempt and its hedge. The first good answer wins; a failure or a refusal only if it is the last. */
 export class Race {
   readonly #running: Attempt[] = [];
   /** Those that count, in the order in which they ended. The last one decides. */
@@ -24,25 +24,20 @@ export class Race {
     this.#running.push(attempt);
   }
 
-  /** Whether `hearing` is the newest one still running, so that no copy of it is under way. */
-  isLast(hearing: Hearing): boolean {
-    return this.#running.at(-1)?.hearing === hearing;
-  }
-
-  ended(attempt: Attempt, outcome: Outcome): void {
+  ended(finish: Finish): void {
+    const { attempt, outcome, sample } = finish;
     const at = this.#running.indexOf(attempt);
     if (at < 0) return outcome.openBody?.discard();
     this.#running.splice(at, 1);
-    this.#finishes.push({ attempt, outcome });
+    this.#finishes.push(finish);
     // A hedge's 404 or 410 may be the doing of the first request, which is still open.
-    const wins = isGood(outcome) && (at === 0 || (outcome.status ?? 200) < 400);
+    const wins = sample.result === 'good' || (at === 0 && isServed(sample));
     if (this.isOver || wins) this.#finish();
   }
 
-  /** Settles for a copy that has failed, as those still running never will end. */
-  giveUp(): boolean {
-    if (this.#finishes.length > 0) this.#finish();
-    return this.isOver;
+  /** Settles for a hedge that has ended badly, as the attempt that still runs never will end. */
+  settle(): void {
+    if (!this.isOver && this.#finishes.length > 0) this.#finish();
   }
 
   interrupt(outcomeOf: (attempt: Attempt) => Outcome): void {

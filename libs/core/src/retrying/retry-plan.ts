@@ -1,9 +1,13 @@
+// Retry and hedge. One allowance of attempts covers both, and one budget pays for both. This cannot
+// run away: a hedge is only for a safe call, once, and because other calls have put its server in
+// doubt; only a good answer wins a race; and retries that have proved futile stop.
 import { backoffMs, overlay, withDefaults } from '../../../base/src/door';
 import type { CallOptions } from '../options/call-options';
 import { RETRY_OPTIONS, type RetryConfig } from '../options/retry-options';
 import type { Server } from '../servers/server';
 import type { CallHost } from '../calls/call-host';
 import type { Exchange, Outcome } from '../calls/exchange';
+import type { Finish } from './race';
 import { parseRetryAfter } from './retry-after';
 
 /** A server that asks for a longer pause is not tried again in this call. */
@@ -35,14 +39,26 @@ export function mayRace(exchange: Exchange, call: CallOptions): boolean {
   return exchange.replayable && call.idempotent !== false && (call.safe ?? exchange.safe === true);
 }
 
+/** Any bad answer of a server that is known to fail more than its peers is likely to be its own. */
+export function callsForRetry({ attempt, outcome, sample }: Finish, policy: RetryConfig): boolean {
+  if (outcome.kind !== 'answered' || policy.statusCodes.includes(outcome.status!)) return true;
+  if (sample.result === 'good') return false;
+  return (
+    sample.member.doubt?.cause === 'flaky' || (attempt.isTrial && sample.result !== 'rejected')
+  );
+}
+
 /** Whether a request that a server may already have can be sent once more. Counts it either way. */
 export function payForExtra(
-  { budget, gate, counts, clock }: CallHost,
+  { budget, mechanisms, counts, clock }: CallHost,
   policy: RetryConfig | false,
   kind: 'retries' | 'hedges',
+  isFutile = false,
 ): boolean {
   const isPaid =
-    !gate.isHolding && budget.withdraw(clock.now(), policy ? policy.budget : undefined);
+    !isFutile &&
+    !mechanisms.gate?.isHolding &&
+    budget.withdraw(clock.now(), policy ? policy.budget : undefined);
   counts[isPaid ? kind : 'denied']++;
   return isPaid;
 }
@@ -55,16 +71,23 @@ export class RetryPlan {
 
   constructor(
     private readonly host: CallHost,
-    private readonly exchange: Exchange,
+    private readonly owner: { readonly exchange: Exchange; readonly route: string },
     private readonly call: CallOptions,
     private readonly policy: RetryConfig,
     private readonly tried: readonly Server[],
   ) {}
 
+  get hasServerLeft(): boolean {
+    return this.#serverChanges < this.policy.nextServer;
+  }
+
+  countHedge(): void {
+    this.#serverChanges++;
+  }
+
   /** `answered` is whether any attempt has had a real answer, which is not worth a wait in vain. */
   after(
-    failed: Server,
-    outcome: Outcome,
+    { attempt: { server: failed }, outcome, sample }: Finish,
     answered: boolean,
     timeLeftMs: number,
   ): Retry | undefined {
@@ -72,9 +95,11 @@ export class RetryPlan {
     const retry = this.#locate(failed, outcome, answered, timeLeftMs);
     if (!retry) return undefined;
 
-    const { counts, reporter } = this.host;
+    const { counts, reporter, mechanisms } = this.host;
+    const isFutile =
+      this.policy.budget !== false && mechanisms.throttle.isFutile(sample, this.owner.route);
     if (outcome.kind === 'unsent') counts.retries++;
-    else if (!payForExtra(this.host, this.policy, 'retries')) return undefined;
+    else if (!payForExtra(this.host, this.policy, 'retries', isFutile)) return undefined;
     this.#retries++;
     const { listener } = this.policy;
     if (listener) {
@@ -94,7 +119,7 @@ export class RetryPlan {
 
   #isSafe({ kind }: Outcome): boolean {
     if (kind === 'unsent') return true;
-    return kind !== 'caller' && mayRunTwice(this.exchange, this.call, this.policy);
+    return kind !== 'caller' && mayRunTwice(this.owner.exchange, this.call, this.policy);
   }
 
   #locate(
@@ -124,7 +149,7 @@ export class RetryPlan {
     const again = outcome.kind === 'dropped' ? same : undefined;
     const hadItsChance = this.tried.filter(({ id }) => id === failed.id).length > 1;
     const server =
-      picker.trusted(this.call, this.tried) ??
+      picker.next(this.call, this.tried) ??
       (hadItsChance ? undefined : again) ??
       (answered ? picker.reviving(this.call, this.tried) : picker.sick(this.call, this.tried)) ??
       again;

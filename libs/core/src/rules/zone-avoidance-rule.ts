@@ -4,6 +4,7 @@ import { describe, PART, type PartConfig, type PartInit, resolvePart } from '../
 import { innerRule } from '../parts/roles';
 import { perList, Sublists } from '../servers/per-list';
 import { type Server, zoneOf } from '../servers/server';
+import { LeastBusyInTurn } from './least-busy-in-turn';
 import { PredicateBasedRule, type ServerPredicate } from './predicate-based-rule';
 import { RoundRobinRule } from './round-robin-rule';
 
@@ -28,7 +29,16 @@ const LOAD_TOLERANCE = 1e-6;
 
 /** Keeps calls out of dead zones and out of the busiest one, as long as another remains. */
 export class ZoneAvoidanceRule implements Rule {
-  static readonly [PART] = describe('rule', 'ZoneAvoidanceRule', OPTIONS);
+  static readonly [PART] = describe(
+    'rule',
+    'ZoneAvoidanceRule',
+    OPTIONS,
+    (options, { config, random }) => {
+      // A user who names this rule gets Ribbon's plain turns.
+      const rule = config.namesRule === false ? new LeastBusyInTurn(random) : undefined;
+      return new ZoneAvoidanceRule({ rule, ...options });
+    },
+  );
   readonly waitForServerMs: number | undefined;
   readonly #rule: Rule;
   readonly #hasRoom: ServerPredicate | undefined;

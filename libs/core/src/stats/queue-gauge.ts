@@ -1,21 +1,21 @@
+// Slow routes and slow servers leave the quickest answers alone, but a queue that every call must
+// pass makes them slower too. CoDel finds a standing queue in the same way.
+
+/** So many calls in a row are seldom all costly, and yet a queue shows within a few round trips. */
 const BATCH = 16;
-
-/** The time in which the gauge gets used to a service that has become slower for good. */
-const MEMORY_MS = 30_000;
-const LEAST_MEMORY_BATCHES = 40;
-
+/** The quickest answers of a batch vary by about a factor of two without any queue. */
+const QUEUE_FACTOR = 2.5;
 /** Below this, a difference in latency is noise or distance. */
 export const NOISE_MS = 3;
 
-/**
- * The quickest of each few answers. Slow routes and slow servers leave it alone, but a queue that
- * every call must pass lifts it, as in CoDel.
- */
+/** A service that has become slower for good is taken as normal after about this much of both. */
+const MEMORY = { ms: 30_000, batches: 40 };
+
 export class QuickestOfBatch {
   #count = 0;
   #quickestMs = Infinity;
 
-  /** Returns it when a batch is complete. */
+  /** Returns the quickest when a batch is complete. */
   add(latencyMs: number): number | undefined {
     this.#quickestMs = Math.min(this.#quickestMs, latencyMs);
     if (++this.#count < BATCH) return undefined;
@@ -26,9 +26,9 @@ export class QuickestOfBatch {
   }
 }
 
-/** Tells when the servers that are in use have more calls than they can keep up with. */
+/** Tells when the sound servers have more calls than they can keep up with. */
 export class QueueGauge {
-  isStrained = false;
+  isQueueing = false;
   /** What the quickest answers take when nothing queues. Unset before the first batch. */
   calmMs: number | undefined;
   /** What they took in the last batch. */
@@ -37,23 +37,22 @@ export class QueueGauge {
   #batches = 0;
   #updatedAt = 0;
 
-  observe(latencyMs: number, now: number): void {
+  /** Returns whether this answer has completed a batch, and so renewed the reading. */
+  observe(latencyMs: number, now: number): boolean {
     const quickestMs = this.#batch.add(Math.max(latencyMs, 0.01));
-    if (quickestMs === undefined) return;
+    if (quickestMs === undefined) return false;
     const calmMs = this.calmMs ?? quickestMs;
     this.quickestMs = quickestMs;
-    this.isStrained = this.showsQueue(quickestMs);
+    this.isQueueing = this.showsQueue(quickestMs);
     // An average at first, but one that a queue growing from the very start cannot carry along.
     const early = 1 / (++this.#batches) ** (quickestMs > calmMs ? 2 : 1);
-    const gain = Math.max(
-      early,
-      Math.min(1 / LEAST_MEMORY_BATCHES, (now - this.#updatedAt) / MEMORY_MS),
-    );
+    const gain = Math.max(early, Math.min(1 / MEMORY.batches, (now - this.#updatedAt) / MEMORY.ms));
     this.calmMs = calmMs * (quickestMs / calmMs) ** gain;
     this.#updatedAt = now;
+    return true;
   }
 
   showsQueue(quickestMs: number): boolean {
-    return quickestMs > 2.5 * (this.calmMs ?? Infinity) + NOISE_MS;
+    return quickestMs > QUEUE_FACTOR * (this.calmMs ?? Infinity) + NOISE_MS;
   }
 }

@@ -1,5 +1,4 @@
 import type { ZoneStats } from '../parts/contracts';
-import type { ZoneRoom } from './zone-room';
 
 /** Kept up as calls start and end, so that no pick has to add up a zone. */
 export class ZoneTally implements ZoneStats {
@@ -7,8 +6,8 @@ export class ZoneTally implements ZoneStats {
   healthy = 0;
   /** On healthy servers only. */
   inFlight = 0;
-  /** Set once outlier detection has seen one of its calls. */
-  room: ZoneRoom | undefined;
+  /** Written by `ZoneRooms`, once outlier detection has seen one of the zone's calls. */
+  room: { isTakenBy(load: number): boolean } | undefined;
 
   get load(): number {
     return this.healthy === 0 ? 0 : this.inFlight / this.healthy;

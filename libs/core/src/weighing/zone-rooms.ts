@@ -1,5 +1,9 @@
+// Calls stay in their caller's zone until every call there meets a queue. From then on the zone has
+// room for only so many, and the default filter sends the rest elsewhere.
 import type { Clock } from '../../../base/src/door';
-import { type QueueGauge, QuickestOfBatch } from './queue-gauge';
+import type { Roster } from '../health/roster';
+import { type QueueGauge, QuickestOfBatch } from '../stats/queue-gauge';
+import type { ZoneTally } from '../stats/zone-tally';
 
 /** Each of 500 callers may then have this much of a server. */
 const LEAST_ROOM = 0.002;
@@ -10,18 +14,33 @@ const STEP = 0.3;
 /** The room comes to rest where this share more of its answers are far slower than far quicker. */
 const TOLERATED = 0.12;
 
-/** The latest answer of a service, and the latest before it from another zone. */
-export class LatestAnswers {
-  #zone: ZoneRoom | undefined;
-  #ms = 0;
-  #elsewhereMs: number | undefined;
+/** Gives each zone of a service its `ZoneRoom`. */
+export class ZoneRooms {
+  /** The latest answer, and the latest before it from another zone. */
+  readonly #latest: { zone?: ZoneTally; ms: number; elsewhereMs?: number } = { ms: 0 };
 
-  /** Returns the latency of the one from elsewhere. */
-  add(zone: ZoneRoom, latencyMs: number): number | undefined {
-    if (this.#zone && this.#zone !== zone) this.#elsewhereMs = this.#ms;
-    this.#zone = zone;
-    this.#ms = latencyMs;
-    return this.#elsewhereMs;
+  constructor(
+    private readonly host: { readonly clock: Clock; readonly roster: Roster },
+    private readonly queue: QueueGauge,
+  ) {}
+
+  /** A call has waited this long, whether or not it has been answered. */
+  waited(zone: ZoneTally, waitedMs: number): ZoneRoom {
+    const room = (zone.room ??= new ZoneRoom(this.host.clock, this.queue)) as ZoneRoom;
+    room.waited(waitedMs, zone.load);
+    return room;
+  }
+
+  answered(zone: ZoneTally, latencyMs: number): void {
+    const latest = this.#latest;
+    if (latest.zone && latest.zone !== zone) latest.elsewhereMs = latest.ms;
+    latest.zone = zone;
+    latest.ms = latencyMs;
+    this.waited(zone, latencyMs).answered(latencyMs, latest.elsewhereMs, zone.healthy);
+  }
+
+  dispose(): void {
+    for (const { stats } of this.host.roster.remembered()) stats.zone.room = undefined;
   }
 }
 
@@ -30,7 +49,7 @@ export class LatestAnswers {
  * no limit until every call there has met one. From then on its answers are held against those of
  * other zones, which a mix of quick and slow routes cannot tilt.
  */
-export class ZoneRoom {
+class ZoneRoom {
   #room = Infinity;
   #cutAt = -Infinity;
   /** A room below one call is kept by pausing between calls, as many callers may share the zone. */
@@ -49,7 +68,6 @@ export class ZoneRoom {
     return isFull;
   }
 
-  /** A call has waited this long, whether or not it has been answered. */
   waited(waitedMs: number, load: number): void {
     const quickestMs = this.#batch.add(waitedMs);
     if (quickestMs === undefined || !this.service.showsQueue(quickestMs)) return;

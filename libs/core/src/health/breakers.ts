@@ -1,0 +1,179 @@
+// A breaker alone knows only its own server. These rules keep the breakers of a service from doing
+// harm together: a fault that all share opens none, at most half are open for 5xx, and trials come
+// early when the servers that remain need help.
+import type { Clock } from '../../../base/src/door';
+import { isCutShort, isServed, type Sample } from '../calls/sample';
+import type { BreakerConfig } from '../options/balancing-options';
+import type { Reporter } from '../reporting/reporter';
+import { PeerHistory } from '../stats/peer-history';
+import * as breaker from './circuit-breaker';
+import type { Member } from './member';
+import type { Roster } from './roster';
+
+/** How an attempt got past the breaker. It is `forced` when no other server would do. */
+export type Pass = 'closed' | 'trial' | 'forced';
+
+export interface BreakersHost {
+  readonly clock: Clock;
+  readonly roster: Roster;
+  readonly reporter: Reporter;
+  config(): BreakerConfig;
+  /** The server starts afresh. */
+  onClose(member: Member): void;
+}
+
+const FAILED = 1;
+/** Few enough that a fault which all servers share shows before a run of five is complete on each. */
+const LATEST_CALLS = 12;
+/** With most of the peers' latest calls failing, the fault lies behind the servers. */
+const SHARED_RATE = 0.6;
+/** Three failures in the latest calls are more than bad luck: the servers in use need help. */
+const DISTRESS_RATE = 0.2;
+/** Shared failures that are closer together than this get one warning. */
+const SPELL_MS = 30_000;
+
+export class Breakers {
+  readonly #history = new PeerHistory();
+  /** The listed members whose breakers are not closed. */
+  #tripped = new Set<Member>();
+  /** Those of them whose trial has not been brought forward yet. */
+  readonly #unhurried = new Set<Member>();
+  #sharedAt = -Infinity;
+
+  constructor(private readonly host: BreakersHost) {}
+
+  admit(member: Member, now: number): Pass {
+    const state = member.breaker;
+    if (state.name === 'closed') return 'closed';
+    if (now < state.trialAt) return 'forced';
+    this.#move(member, breaker.onTrial(state, now));
+    return 'trial';
+  }
+
+  /** `wasLate` says that an answer was due before the attempt ended. */
+  record(sample: Sample, pass: Pass, wasLate: boolean): void {
+    const { member, endedAt } = sample;
+    const state = member.breaker;
+    if (state.name === 'closed') return this.#count(sample, state);
+    // An outcome of a call from before the opening says nothing of the present.
+    if (pass === 'closed') return;
+    if (isServed(sample)) return this.#recover(member, state, endedAt);
+    if (pass === 'forced' || state.name !== 'half-open') return;
+    const isVoid = isCutShort(sample) && !wasLate;
+    if (isVoid) this.#move(member, breaker.withTrialAt(state, endedAt));
+    else if (sample.result === 'refused') this.#recover(member, state, endedAt);
+    else this.#open(member, openingBy(sample) ?? state, endedAt);
+  }
+
+  /** The servers that remain are in trouble, so those that are out are tried soon. */
+  hurry(): void {
+    for (const member of this.#unhurried) this.#tryBy(member, breaker.earliestTrialAt);
+    this.#unhurried.clear();
+  }
+
+  /** There is a sign that this server has recovered, so its trial is due now. */
+  recall(member: Member): void {
+    this.#tryBy(member, () => this.host.clock.now());
+  }
+
+  /** Must follow every change of the list. */
+  relist(): void {
+    this.#tripped = new Set(this.host.roster.members.filter((it) => it.breaker.name !== 'closed'));
+    for (const member of this.#unhurried)
+      if (!this.#tripped.has(member)) this.#unhurried.delete(member);
+    for (const member of this.#erroring.slice(this.#mostErroring)) this.#reset(member);
+  }
+
+  /** Closes all breakers, also those of servers that have left. */
+  dispose(): void {
+    for (const member of this.host.roster.remembered()) this.#reset(member);
+  }
+
+  get #erroring(): Member[] {
+    return [...this.#tripped].filter((it) => (it.breaker as breaker.Tripped).cause === 'erroring');
+  }
+
+  /** Servers that still answer never take out more than half, or the rest would drown. */
+  get #mostErroring(): number {
+    return Math.floor(this.host.roster.all.length / 2);
+  }
+
+  #count(sample: Sample, state: breaker.Closed): void {
+    const { member, result } = sample;
+    if (result === 'abandoned' || result === 'outrun') return;
+    this.#history.add(member, FAILED, isServed(sample) ? 0 : FAILED);
+    if (isServed(sample) || result === 'refused') member.breaker = breaker.afterAnswer(state);
+    if (isServed(sample)) return;
+
+    const isShared = this.#history.rateOf(FAILED, member, LATEST_CALLS) >= SHARED_RATE;
+    const opening = openingBy(sample);
+    if (opening) {
+      const run = (member.breaker = breaker.afterFailure(state, opening.cause));
+      if (this.#opens(run, opening.cause, isShared)) this.#open(member, opening, sample.endedAt);
+    }
+    if (isShared) this.#blameNone(sample);
+    const isStillIn = member.breaker.name === 'closed' && member.stats.requests > 1;
+    if (
+      isShared ||
+      (isStillIn && this.#history.rateOf(FAILED, undefined, LATEST_CALLS) >= DISTRESS_RATE)
+    )
+      this.hurry();
+  }
+
+  #opens(run: breaker.Closed, cause: breaker.RunCause, isShared: boolean): boolean {
+    const { failureThreshold, statusFailureThreshold } = this.host.config();
+    if (cause === 'unreachable') return run.unreachable >= failureThreshold;
+    const isLongEnough = run.erroring >= statusFailureThreshold;
+    return isLongEnough && !isShared && this.#erroring.length < this.#mostErroring;
+  }
+
+  /** No breaker will tell of it, so a warning does. */
+  #blameNone({ result, detail, endedAt }: Sample): void {
+    for (const member of this.#erroring) this.#reset(member);
+    if (result !== 'erroring') return;
+    const message = `most of its servers fail together (${detail}), so none is passed over for that`;
+    if (endedAt - this.#sharedAt > SPELL_MS) this.host.reporter.emit({ type: 'warning', message });
+    this.#sharedAt = endedAt;
+  }
+
+  #open(member: Member, opening: breaker.Opening, now: number): void {
+    this.#move(member, breaker.opened(member.breaker, opening, now, this.host.config()));
+    if (this.#tripped.has(member)) this.#unhurried.add(member);
+  }
+
+  /** If a third or more were out, it was one outage, and the others are likely to be back too. */
+  #recover(member: Member, { blackouts }: breaker.Tripped, now: number): void {
+    const { size } = this.#tripped;
+    this.#move(member, breaker.closed(blackouts, now));
+    if (size >= this.host.roster.all.length / 3)
+      for (const other of this.#tripped) this.recall(other);
+  }
+
+  #reset(member: Member): void {
+    if (member.breaker.name !== 'closed') this.#move(member, breaker.NEVER_OPENED);
+  }
+
+  #tryBy(member: Member, timeOf: (state: breaker.Tripped) => number): void {
+    const state = member.breaker;
+    if (state.name === 'open' && timeOf(state) < state.trialAt)
+      this.#move(member, breaker.withTrialAt(state, timeOf(state)));
+  }
+
+  #move(member: Member, state: breaker.BreakerState): void {
+    const { roster } = this.host;
+    member.breaker = state;
+    if (state.name === 'closed') {
+      this.#tripped.delete(member);
+      this.host.onClose(member);
+    } else if (roster.listed(member.server.id) === member) {
+      this.#tripped.add(member);
+    }
+    roster.touch(member);
+  }
+}
+
+function openingBy({ member, result, detail, timedOut }: Sample): breaker.Opening | undefined {
+  if (result !== 'unreachable' && result !== 'erroring') return undefined;
+  const reason = `${member.stats.consecutiveFailures} failures in a row (${detail})`;
+  return { cause: result, reason, timedOut };
+}

@@ -1,0 +1,180 @@
+import { abortable, type Cancel, Chain, type Clock, type Link } from '../../../base/src/door';
+import type { TimeLimit } from '../calls/exchange';
+import { RouteMap } from '../calls/routes';
+import { isServed, type Sample } from '../calls/sample';
+import type { Reporter } from '../reporting/reporter';
+import type { QueueGauge } from '../stats/queue-gauge';
+import { ConcurrencyLimit } from './concurrency-limit';
+
+export interface GateHost {
+  readonly clock: Clock;
+  readonly reporter: Reporter;
+  readonly queue: QueueGauge;
+}
+
+export interface LimitedCall {
+  readonly route: string;
+}
+
+/** One call that is in flight or held back. */
+export class Permit implements Link<Permit> {
+  older: Permit | undefined;
+  newer: Permit | undefined;
+  /** When it began to wait, or was let in. */
+  since = 0;
+  /** Set while it is held. `false` says that its turn has not come. */
+  wake: ((isLetIn: boolean) => void) | undefined;
+}
+
+/** The limit that overload protection has set on a service. */
+export interface Overload {
+  /** How many calls may be in flight. */
+  readonly limit: number;
+  /** How many are waiting for their turn. */
+  readonly held: number;
+}
+
+/** Bounds the memory that waiting calls take. */
+const MAX_HELD = 10_000;
+/** A limit that no call has waited long for in this many timeouts is no longer needed. */
+const IDLE_TIMEOUTS = 3;
+
+/** Makes the calls beyond the `ConcurrencyLimit` wait, and lets the newest go first. */
+export class OverloadGate {
+  readonly #limit: ConcurrencyLimit;
+  readonly #inFlight = new Chain<Permit>();
+  readonly #held = new Chain<Permit>();
+  /** The routes that have timed out since the last answer. */
+  #hanging: RouteMap<true> | undefined;
+  #lastLongWaitAt = -Infinity;
+  /** Set while there is a limit. */
+  #cancelReview: Cancel | undefined;
+  #isDisposed = false;
+
+  constructor(private readonly host: GateHost) {
+    this.#limit = new ConcurrencyLimit(host.queue);
+  }
+
+  get overload(): Overload | undefined {
+    return this.#cancelReview && { limit: this.#limit.calls, held: this.#held.size };
+  }
+
+  /** Whether the servers are behind, so that a timeout is no fault of any one of them. */
+  get isQueued(): boolean {
+    return this.#limit.mode === 'queued';
+  }
+
+  /** Whether an extra request would take the place of a call that waits. */
+  get isHolding(): boolean {
+    return this.#held.size > 0;
+  }
+
+  /** Returns false if the call must `wait`. */
+  enter(permit: Permit, call: LimitedCall, now: number): boolean {
+    const { mode } = this.#limit;
+    // Silence may be that of one route, and says nothing of another.
+    const isLimited = mode === 'queued' || (mode === 'silent' && this.#hanging?.find(call.route));
+    if (isLimited && !this.#hasRoom(now)) return false;
+    permit.since = now;
+    this.#inFlight.add(permit);
+    return true;
+  }
+
+  /** Resolves when the call may go. One with far more time than the others is delayed, never refused. */
+  async wait(permit: Permit, timeLimit: TimeLimit | undefined, signal: AbortSignal): Promise<void> {
+    const { clock } = this.host;
+    const { timeoutMs } = this.#limit;
+    const refusal = timeLimit && timeLimit.ms <= 2 * timeoutMs ? timeLimit : undefined;
+    permit.since = clock.now();
+    const turn = new Promise<boolean>((resolve) => (permit.wake = resolve));
+    const cancel = clock.schedule(refusal?.ms ?? timeoutMs, () => this.#wake(permit, false), true);
+    this.#held.add(permit);
+    if (this.#held.size > MAX_HELD) this.#wake(this.#held.oldest!, false);
+    try {
+      if (!(await abortable(turn, signal)) && refusal) throw refusal.error();
+    } finally {
+      cancel();
+    }
+  }
+
+  leave(permit: Permit): void {
+    if (permit.wake) this.#release(permit);
+    else this.#inFlight.remove(permit);
+    if (this.isHolding) this.#letIn();
+  }
+
+  record(sample: Sample, call: LimitedCall): void {
+    const { startedAt, endedAt, latencyMs } = sample;
+    if (isServed(sample)) {
+      this.#hanging = undefined;
+      this.#limit.answered(latencyMs, endedAt);
+    } else if (sample.timedOut && !this.#isDisposed) {
+      (this.#hanging ??= new RouteMap(() => true)).of(call.route);
+      this.#limit.timedOut(startedAt, endedAt, this.#inFlight.size);
+    }
+    if (this.#limit.mode === 'off') this.#disengage();
+    else if (!this.#cancelReview) this.#engage();
+  }
+
+  /** Lets every call through, now and later. */
+  dispose(): void {
+    this.#isDisposed = true;
+    this.#disengage();
+  }
+
+  #engage(): void {
+    this.#review();
+    const message = `the whole service is timing out, so calls beyond ${this.#limit.calls} at a time are held back`;
+    this.host.reporter.emit({ type: 'warning', message, holdingBack: true });
+  }
+
+  #disengage(): void {
+    if (!this.#cancelReview) return;
+    this.#cancelReview();
+    this.#cancelReview = undefined;
+    this.#limit.lift();
+    while (this.#held.oldest) this.#wake(this.#held.oldest, true);
+    const message = 'calls are no longer held back';
+    this.host.reporter.emit({ type: 'warning', message, holdingBack: false });
+  }
+
+  #review(): void {
+    const { clock } = this.host;
+    const { loweredAt, timeoutMs } = this.#limit;
+    const neededAt = Math.max(loweredAt, this.#lastLongWaitAt);
+    if (clock.now() - neededAt > IDLE_TIMEOUTS * timeoutMs) return this.#disengage();
+    this.#cancelReview = clock.schedule(Math.max(10, timeoutMs / 4), () => this.#review());
+    this.#letIn();
+  }
+
+  #hasRoom(now: number): boolean {
+    const inFlight = this.#inFlight;
+    // A call that has outlasted the others' timeout is a long poll, and not what they queue behind.
+    while (inFlight.oldest && now - inFlight.oldest.since > this.#limit.timeoutMs)
+      inFlight.remove(inFlight.oldest);
+    return inFlight.size < this.#limit.calls;
+  }
+
+  /** The newest has the most time left, and its caller is the likeliest still to care. */
+  #letIn(): void {
+    const now = this.host.clock.now();
+    while (this.#held.newest && this.#hasRoom(now)) this.#wake(this.#held.newest, true);
+  }
+
+  #wake(permit: Permit, isLetIn: boolean): void {
+    const { wake } = permit;
+    if (!wake) return;
+    this.#release(permit);
+    if (isLetIn) this.#inFlight.add(permit);
+    wake(isLetIn);
+  }
+
+  /** A short wait shows only that calls come in bursts. A long one shows that there are too many. */
+  #release(permit: Permit): void {
+    const now = this.host.clock.now();
+    if (now - permit.since >= this.#limit.timeoutMs / 2) this.#lastLongWaitAt = now;
+    this.#held.remove(permit);
+    permit.wake = undefined;
+    permit.since = now;
+  }
+}

@@ -1,0 +1,53 @@
+import { LatencyWindow } from '../stats/latency-window';
+import { NOISE_MS } from '../stats/queue-gauge';
+
+/** Enough answers for a steady percentile, and few enough to follow a change within seconds. */
+const WINDOW = 64;
+/** Sorting the window is the dear part, so it is done for each quarter that is new. */
+const ANSWERS_PER_UPDATE = 16;
+/** Below the median, so that it stays that of the sound servers when half are slow. */
+const USUAL_PERCENTILE = 30;
+/** Even costs stay below this multiple of the usual time in 99 calls of 100. */
+const LATE_FACTOR = 5;
+/** A pause for garbage collection or a lost packet is over sooner. */
+const LEAST_OVERDUE_MS = 1000;
+/** A long poll or a report that comes every few minutes must still be remembered. */
+const LONGEST_HALF_LIFE_MS = 5 * 60_000;
+
+/** How long the good answers of one route take. */
+export class Baseline {
+  usualMs = 0;
+  readonly #window = new LatencyWindow(WINDOW);
+  #longestMs = 0;
+  #longestAt = 0;
+
+  /** The first answers of a route include the cost of connecting. */
+  get isKnown(): boolean {
+    return this.#window.count >= 3;
+  }
+
+  /** A call that takes longer is late. */
+  get lateMs(): number {
+    return Math.max(LATE_FACTOR * this.usualMs, this.usualMs + NOISE_MS);
+  }
+
+  /** A call that takes clearly longer than any recent answer did may never be answered. */
+  overdueMs(now: number): number {
+    return Math.max(LEAST_OVERDUE_MS, 2 * this.lateMs, 1.5 * this.#longest(now));
+  }
+
+  add(latencyMs: number, now: number): void {
+    const window = this.#window;
+    window.add(latencyMs);
+    if (latencyMs > this.usualMs && latencyMs > this.#longest(now)) {
+      this.#longestMs = latencyMs;
+      this.#longestAt = now;
+    }
+    if (window.count < ANSWERS_PER_UPDATE || window.count % ANSWERS_PER_UPDATE === 0)
+      this.usualMs = window.percentiles(USUAL_PERCENTILE)![0]!;
+  }
+
+  #longest(now: number): number {
+    return this.#longestMs * 0.5 ** ((now - this.#longestAt) / LONGEST_HALF_LIFE_MS);
+  }
+}

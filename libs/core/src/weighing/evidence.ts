@@ -1,0 +1,86 @@
+// The evidence against one server is Page's cumulative sum (CUSUM) of log-likelihood ratios. Each
+// outcome adds how much likelier it is for an outlier than for a server like the peers, and the sum
+// never falls below 0. A rate that all servers share therefore adds up to nothing.
+import { HISTORY_LENGTH, type PeerHistory, type Signs } from '../stats/peer-history';
+import { type Doubt, FLOOR } from './doubt';
+
+/** One thing that can be wrong with an attempt. */
+export interface Sign {
+  readonly name: 'failed' | 'rejected' | 'late' | 'overdue';
+  readonly bit: Signs;
+  readonly cause: Doubt['cause'];
+  /** The least rate of it that is worth finding. */
+  readonly outlierRate: number;
+}
+
+/** A 5xx, a 429 or no answer. One call in ten is plain to see for its callers. */
+export const FAILED: Sign = { name: 'failed', bit: 1, cause: 'flaky', outlierRate: 0.1 };
+/** Any other 4xx. It is counted apart, so that a route's ordinary 404s hide no failures. */
+export const REJECTED: Sign = { name: 'rejected', bit: 2, cause: 'flaky', outlierRate: 0.1 };
+/** Sound servers are late now and then. One that is slow or frozen is late most of the time. */
+export const LATE: Sign = { name: 'late', bit: 4, cause: 'slow', outlierRate: 0.6 };
+export const OVERDUE: Sign = { name: 'overdue', bit: 8, cause: 'stalled', outlierRate: 0.6 };
+
+const SIGNS = [FAILED, REJECTED, LATE, OVERDUE];
+
+/** Chance reaches this sum once in e^6, or 400, runs of bad luck. One call alone never does. */
+const GRACE = 6;
+const MOST = GRACE + FLOOR * Math.LN2;
+
+/** A server that gets no calls is back from the floor within a minute. */
+const FADE_PER_SECOND = 0.1;
+
+/** The peers' rate is the highest over these spans, so that a fault that begins on all shows at once. */
+const SPANS = [3, 12, HISTORY_LENGTH];
+/** Where the peers show a sign this often, it is no news on any one server. */
+const SHARED_RATE = 0.75;
+
+export class Evidence {
+  readonly #sums = { failed: 0, rejected: 0, late: 0, overdue: 0 };
+
+  /** The sign with the highest sum. A stall makes calls late too, and is the more exact word. */
+  get strongest(): Sign {
+    const sums = this.#sums;
+    const sign = SIGNS.reduce((a, b) => (sums[b.name] >= sums[a.name] ? b : a));
+    return sign === LATE && sums.overdue > 0 ? OVERDUE : sign;
+  }
+
+  /** The weight is e^-(sum - GRACE), rounded down to a power of 2. */
+  get halvings(): number {
+    const { failed, rejected, late, overdue } = this.#sums;
+    const excess = Math.max(failed, rejected, late, overdue) - GRACE;
+    return excess > 0 ? Math.min(FLOOR, Math.ceil(excess / Math.LN2)) : 0;
+  }
+
+  add(sign: Sign, isFound: boolean, history: PeerHistory, own: object): void {
+    const sum = this.#sums[sign.name];
+    if (!isFound && sum === 0) return;
+    const ratio = logLikelihoodRatio(sign, isFound, peerRate(sign, history, own));
+    this.#sums[sign.name] = Math.min(MOST, Math.max(0, sum + ratio));
+  }
+
+  clear(sign: Sign): void {
+    this.#sums[sign.name] = 0;
+  }
+
+  /** Only what costs the server turns needs to fade. Good calls clear the rest. */
+  fade(ms: number): void {
+    for (const { name } of SIGNS)
+      if (this.#sums[name] > GRACE) this.#sums[name] -= (FADE_PER_SECOND * ms) / 1000;
+  }
+}
+
+/** Peers of whom nothing is known are taken to be bad half of the time. */
+function peerRate({ bit }: Sign, history: PeerHistory, own: object): number {
+  let rate = 0;
+  for (const span of SPANS)
+    rate = Math.max(rate, history.rateOf(bit, own, span, span === HISTORY_LENGTH ? 0.5 : 0));
+  return Math.min(rate, SHARED_RATE);
+}
+
+/** An outlier is taken to be four times as bad as its peers, but never bad every time. */
+function logLikelihoodRatio({ outlierRate }: Sign, isFound: boolean, peers: number): number {
+  if (isFound && peers === SHARED_RATE) return 0;
+  const outlier = Math.min(0.9, Math.max(outlierRate, 4 * peers));
+  return Math.log(isFound ? outlier / peers : (1 - outlier) / (1 - peers));
+}
