@@ -181,7 +181,12 @@ export class Call implements AttemptOwner {
 
   #planRetry(finish: Finish): Retry | undefined {
     const policy = this.#policy;
-    if (!policy || this.#expired || !callsForRetry(finish, policy)) return undefined;
+    if (
+      !policy ||
+      this.#expired ||
+      !callsForRetry(finish, policy, this.host.mechanisms.relief.isHigh)
+    )
+      return undefined;
     const timeLeftMs = this.#startedAt + (this.#deadlineMs ?? Infinity) - this.host.clock.now();
     return this.#retryPlan!.after(finish, this.#best!.kind === 'answered', timeLeftMs);
   }

@@ -12,6 +12,7 @@ import {
 import type { Reporter } from '../reporting/reporter';
 import { RetryThrottle } from '../retrying/retry-throttle';
 import { QueueGauge } from '../stats/queue-gauge';
+import { TimeoutGauge } from '../stats/timeout-gauge';
 import { OutlierDetector } from '../weighing/outlier-detector';
 import { Relief } from '../weighing/relief';
 import type { Watch, WatchedCall } from '../weighing/watchlist';
@@ -38,7 +39,8 @@ export interface Admission {
 export class Mechanisms {
   readonly queue = new QueueGauge();
   readonly relief = new Relief();
-  readonly throttle = new RetryThrottle(this.queue);
+  readonly #timeouts = new TimeoutGauge();
+  readonly throttle = new RetryThrottle(this.#timeouts);
   breakers: Breakers | undefined;
   outliers: OutlierDetector | undefined;
   gate: OverloadGate | undefined;
@@ -100,17 +102,25 @@ export class Mechanisms {
     const wasSound = member.isSound;
     if (!watch?.isOverdue) member.stats.stopPending();
     member.stats.record(sample, isBlameless, watch?.isLate === true);
+    this.#timeouts.record(sample, call.timeLimit?.ms ?? Infinity);
     // A stream counts at its end, but an open breaker cannot wait that long.
-    if (!isStream || pass !== 'closed' || !isServed(sample)) this.#tellBreaker(admission, sample);
-    if (watch) outliers!.record(watch, sample);
+    const wasQueued = this.#timeouts.wasQueued(sample);
+    if (pass !== 'closed' || !(wasQueued || (isStream && isServed(sample))))
+      this.#tellBreaker(admission, sample);
+    if (watch) outliers!.record(watch, sample, wasQueued);
     this.throttle.record(sample, call, isExtra);
     this.gate?.record(sample, call);
 
+    if (wasQueued) this.#relieve(true);
     if (sample.result !== 'good' || !wasSound) return;
     if (watch) this.#zones?.answered(member.stats.zone, latencyMs);
     if (!this.queue.observe(latencyMs, endedAt)) return;
-    this.relief.update(this.queue.isQueueing);
-    if (this.queue.isQueueing) this.breakers?.hurry();
+    this.#relieve(this.queue.isQueueing);
+  }
+
+  #relieve(isQueueing: boolean): void {
+    this.relief.update(isQueueing);
+    if (isQueueing) this.breakers?.hurry();
   }
 
   recordEndOfStream(admission: Admission, sample: Sample): void {
@@ -121,9 +131,7 @@ export class Mechanisms {
   }
 
   #tellBreaker({ pass, watch }: Admission, sample: Sample): void {
-    const { member, timedOut, result } = sample;
-    // When all servers are behind, one that is taken out only adds to the queues of the rest.
-    if (timedOut && pass === 'closed' && this.gate?.isQueued) return;
+    const { member, result } = sample;
     this.breakers?.record(sample, pass, result === 'outrun' || watch?.isLate === true);
     if (isServed(sample) && member.breaker.name === 'closed') member.stats.succeeded();
   }

@@ -40,9 +40,13 @@ export function mayRace(exchange: Exchange, call: CallOptions): boolean {
 }
 
 /** Any bad answer of a server that is known to fail more than its peers is likely to be its own. */
-export function callsForRetry({ attempt, outcome, sample }: Finish, policy: RetryConfig): boolean {
+export function callsForRetry(
+  { attempt, outcome, sample }: Finish,
+  policy: RetryConfig,
+  isQueueing: boolean,
+): boolean {
   if (outcome.kind !== 'answered' || policy.statusCodes.includes(outcome.status!)) return true;
-  if (sample.result === 'good') return false;
+  if (sample.result === 'good' || isQueueing) return false;
   return (
     sample.member.doubt?.cause === 'flaky' || (attempt.isTrial && sample.result !== 'rejected')
   );

@@ -2,7 +2,7 @@
 // of all calls; this stops those that have proved futile, however few calls there are.
 import { RouteMap } from '../calls/routes';
 import { isServed, type Sample } from '../calls/sample';
-import type { QueueGauge } from '../stats/queue-gauge';
+import type { TimeoutGauge } from '../stats/timeout-gauge';
 
 /** The credit of a route. A brief fault of all servers uses it up, and a fault of one never does. */
 const CREDIT = {
@@ -14,22 +14,15 @@ const CREDIT = {
   ofCall: 0.05,
 };
 
-/** More than the attempts of two calls, which may all have met frozen servers by chance. */
-const TIMEOUTS_IN_A_ROW = 6;
-
 export class RetryThrottle {
   /** Only for routes on which a retry has failed. */
   readonly #credits = new RouteMap(() => ({ left: CREDIT.most }));
   #hasCredits = false;
-  #timeouts = 0;
-  #servedAt = -Infinity;
 
-  constructor(private readonly queue: QueueGauge) {}
+  constructor(private readonly timeouts: TimeoutGauge) {}
 
   /** `isExtra` is set for a retry of a request that a server may already have had. */
   record(sample: Sample, call: { readonly route: string }, isExtra: boolean): void {
-    if (sample.timedOut) this.#timeouts++;
-    else if (isServed(sample)) [this.#timeouts, this.#servedAt] = [0, sample.endedAt];
     if (!isExtra && !this.#hasCredits) return;
 
     const hasFailed = isExtra && !isServed(sample) && sample.result !== 'outrun';
@@ -41,14 +34,8 @@ export class RetryThrottle {
   }
 
   isFutile(failed: Sample, route: string): boolean {
-    if (failed.timedOut && this.#isBehind(failed)) return true;
+    const { timeouts } = this;
+    if (timeouts.isBusy(failed.member) || timeouts.isOfSilentService(failed)) return true;
     return (this.#credits.find(route)?.left ?? CREDIT.most) < 1;
-  }
-
-  /** Whether nothing else is being answered in good time, so that a retry would only join the queue. */
-  #isBehind({ startedAt, latencyMs }: Sample): boolean {
-    const { isQueueing, quickestMs } = this.queue;
-    if (isQueueing && quickestMs > latencyMs / 2) return true;
-    return this.#servedAt < startedAt && this.#timeouts > TIMEOUTS_IN_A_ROW;
   }
 }

@@ -36,7 +36,11 @@ export class ZoneAvoidanceRule implements Rule {
     (options, { config, random }) => {
       // A user who names this rule gets Ribbon's plain turns.
       const rule = config.namesRule === false ? new LeastBusyInTurn(random) : undefined;
-      return new ZoneAvoidanceRule({ rule, ...options });
+      return new ZoneAvoidanceRule({
+        rule,
+        ...options,
+        ...(rule && { rule: (options as { rule?: Rule }).rule ?? rule }),
+      });
     },
   );
   readonly waitForServerMs: number | undefined;

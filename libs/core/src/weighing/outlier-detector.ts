@@ -56,7 +56,7 @@ export class OutlierDetector {
     return watch;
   }
 
-  record(watch: Watch, sample: Sample): void {
+  record(watch: Watch, sample: Sample, wasQueued: boolean): void {
     const { member, route, call, stopTiming } = watch;
     const { result, latencyMs, endedAt } = sample;
     this.#watchlist.remove(watch);
@@ -64,7 +64,7 @@ export class OutlierDetector {
     if (this.#isDisposed) return;
     // A hedge starts later, so an attempt that it has beaten was late.
     if (stopTiming && result === 'outrun' && watch.isHedged) this.#late(watch);
-    if (isCutShort(sample)) return;
+    if (isCutShort(sample) || wasQueued) return;
 
     const server = this.#recordOf(member);
     if (isAnswer(sample)) server.answered();

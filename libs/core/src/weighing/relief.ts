@@ -11,6 +11,10 @@ export class Relief {
   /** The share of picks in which doubts are set aside. */
   #share = 0;
 
+  get isHigh(): boolean {
+    return this.#share > 0.5;
+  }
+
   update(isQueueing: boolean): void {
     this.#share = isQueueing ? Math.min(1, this.#share + RISE) : this.#share * KEPT;
   }

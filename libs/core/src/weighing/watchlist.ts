@@ -7,6 +7,7 @@ import type { RouteRecord } from './route-records';
 /** The attempt's call, as the outlier detector sees it. */
 export interface WatchedCall {
   readonly route: string;
+  readonly timeLimit: { readonly ms: number } | undefined;
   /** A call with a key does not leave its server for slowness alone. */
   readonly hasKey: boolean;
   /** Whether it is safe, and has not been hedged yet. */
