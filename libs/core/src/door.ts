@@ -5,7 +5,7 @@ export { LoadBalancer } from './balancer/load-balancer';
 export type { ServerSnapshot, ServiceSnapshot } from './balancer/snapshot';
 export type { AttemptRecord } from './calls/attempt-record';
 export { codeOf, keepRecords, recordsOn } from './calls/attempts-of';
-export type { CallCounts } from './calls/call-host';
+export type { CallCounts } from './calls/call-counts';
 export type { CallTrace, CallTracer } from './calls/call-tracer';
 export {
   cancellation,

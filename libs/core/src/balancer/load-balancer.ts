@@ -1,14 +1,12 @@
 import { captureContext, systemClock } from '../../../base/src/door';
-import { Call } from '../calls/call';
-import type { CallHost } from '../calls/call-host';
 import type { CallTracer } from '../calls/call-tracer';
 import type { Exchange } from '../calls/exchange';
 import { functionExchange, type ServerCall } from '../calls/function-exchange';
-import { HedgeDelay } from '../retrying/hedge-delay';
-import { RetryBudget } from '../retrying/retry-budget';
-import { Mechanisms } from '../calls/mechanisms';
 import { Roster } from '../health/roster';
 import { ServerSource } from '../lists/server-source';
+import { Call } from '../loop/call';
+import type { CallHost } from '../loop/call-host';
+import { Mechanisms } from '../loop/mechanisms';
 import {
   type CallOptions,
   checkExecuteOptions,
@@ -21,6 +19,8 @@ import { OpeningPick } from '../picking/opening-pick';
 import { Picker } from '../picking/picker';
 import type { LoadBalancerEvent } from '../reporting/events';
 import { Reporter } from '../reporting/reporter';
+import { HedgeDelay } from '../retrying/hedge-delay';
+import { RetryBudget } from '../retrying/retry-budget';
 import { createServer, createServers, type Server, type ServerSpec } from '../servers/server';
 import { checkClientName } from '../servers/service-name';
 import {

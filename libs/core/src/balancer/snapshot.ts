@@ -1,8 +1,9 @@
 import type { Unchecked } from '../../../base/src/door';
-import type { CallCounts, CallHost } from '../calls/call-host';
-import type { Overload } from '../limiting/overload-gate';
+import type { CallCounts } from '../calls/call-counts';
 import type { Member } from '../health/member';
+import type { Overload } from '../limiting/overload-gate';
 import type { ServerSource } from '../lists/server-source';
+import type { CallHost } from '../loop/call-host';
 import { nameOfPart } from '../parts/descriptor';
 import type { OpenCause, ServerState } from '../reporting/events';
 import { withoutSecrets } from '../servers/secrets';
@@ -109,7 +110,7 @@ function describeMember(
 ): ServerSnapshot {
   const { server, stats } = member;
   const state = member.state(now);
-  const handicap = state === 'up' ? handicapOf(member) : undefined;
+  const handicap = state === 'up' && !member.doubt ? handicapOf(member) : undefined;
   const [p50, p90, p99] = stats.recent.percentiles(50, 90, 99) ?? [];
   return {
     ...withoutSecrets(server),

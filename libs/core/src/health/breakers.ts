@@ -2,13 +2,13 @@
 // harm together: a fault that all share opens none, at most half are open for 5xx, and trials come
 // early when the servers that remain need help.
 import type { Clock } from '../../../base/src/door';
-import { isCutShort, isServed, type Sample } from '../calls/sample';
 import type { BreakerConfig } from '../options/balancing-options';
 import type { Reporter } from '../reporting/reporter';
 import { PeerHistory } from '../stats/peer-history';
 import * as breaker from './circuit-breaker';
 import type { Member } from './member';
 import type { Roster } from './roster';
+import { isCutShort, isServed, type Sample } from './sample';
 
 /** How an attempt got past the breaker. It is `forced` when no other server would do. */
 export type Pass = 'closed' | 'trial' | 'forced';

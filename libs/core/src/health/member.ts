@@ -2,8 +2,8 @@ import type { Clock } from '../../../base/src/door';
 import type { OpenCause, ServerState } from '../reporting/events';
 import type { Server } from '../servers/server';
 import { LiveStats } from '../stats/live-stats';
-import type { Doubt } from '../weighing/doubt';
 import { admits, type BreakerState, NEVER_OPENED } from './circuit-breaker';
+import type { Doubt } from './doubt';
 
 /** All that is known about one server id. It outlives every list that names the server. */
 export class Member {
@@ -74,7 +74,9 @@ export class Member {
     const { breaker } = this;
     switch (this.state(now)) {
       case 'up':
-        return 'healthy';
+        return this.doubt
+          ? `${this.doubt.reason}, so it gets 1 in ${2 ** this.doubt.halvings} of its turns`
+          : 'healthy';
       case 'drained':
         return 'its weight is 0';
       case 'down':

@@ -1,9 +1,9 @@
 import { abortable, type Cancel, Chain, type Clock, type Link } from '../../../base/src/door';
 import type { TimeLimit } from '../calls/exchange';
-import { RouteMap } from '../calls/routes';
-import { isServed, type Sample } from '../calls/sample';
+import { isServed, type Sample } from '../health/sample';
 import type { Reporter } from '../reporting/reporter';
 import type { QueueGauge } from '../stats/queue-gauge';
+import { RouteMap } from '../stats/routes';
 import { ConcurrencyLimit } from './concurrency-limit';
 
 export interface GateHost {

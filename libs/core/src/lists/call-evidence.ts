@@ -29,14 +29,14 @@ export class CallEvidence {
     const now = this.clock.now();
     return this.roster.all.some(({ id }) => {
       const member = this.roster.listed(id)!;
-      return member.stats.unanswered === 0 && member.isHealthy(now);
+      return member.stats.silences === 0 && member.isHealthy(now);
     });
   }
 
   /** An error is an answer too, and so is a slow one: those are for its breaker to deal with. */
   answers(id: string): boolean {
     const member = this.roster.listed(id);
-    if (!member?.isInService || member.stats.unanswered >= SILENCES_OF_A_DEAD_SERVER) return false;
+    if (!member?.isInService || member.stats.silences >= SILENCES_OF_A_DEAD_SERVER) return false;
     return member.cause !== 'unreachable';
   }
 }

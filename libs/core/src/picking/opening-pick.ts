@@ -27,7 +27,7 @@ export class OpeningPick {
   /** A healthy server, unless the call would have to wait or make do. */
   now(call: CallOptions, isRepeatable: boolean): Server | undefined {
     return this.#ready && !this.source.closed
-      ? this.host.picker().healthy(call, isRepeatable)
+      ? this.host.picker().healthy(call, isRepeatable ? 'repeatable' : 'once')
       : undefined;
   }
 

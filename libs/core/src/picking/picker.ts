@@ -1,5 +1,4 @@
 import type { Clock, Random } from '../../../base/src/door';
-import type { Mechanisms } from '../calls/mechanisms';
 import type { Pool, Roster } from '../health/roster';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { CallOptions } from '../options/call-options';
@@ -7,8 +6,9 @@ import type { PickContext, Rule, ServerListFilter } from '../parts/contracts';
 import type { Reporter } from '../reporting/reporter';
 import { Sublists } from '../servers/per-list';
 import { matches, type Metadata, type Server } from '../servers/server';
+import type { Relief } from '../weighing/relief';
 import { CheckedFilter, CheckedRule } from './checked-parts';
-import { ADMITTED, FAILING_QUICKLY, KEYED, SOUND, WEIGHED } from './pools';
+import { ADMITTED, FAILING_QUICKLY, KEYED, type Probe, SOUND, WEIGHED } from './pools';
 import { SlowStart } from './slow-start';
 import { warnOfUnusedWeights } from './unused-weights';
 
@@ -30,7 +30,10 @@ export interface PickerHost {
   readonly clock: Clock;
   readonly random: Random;
   readonly reporter: Reporter;
-  readonly mechanisms: Mechanisms;
+  readonly mechanisms: {
+    readonly outliers?: { readonly hasDoubts: boolean };
+    readonly relief: Relief;
+  };
 }
 
 /** Narrows a list to one server: metadata match, not yet tried, preferred, each filter, and the rule. */
@@ -60,13 +63,13 @@ export class Picker {
   }
 
   /** For a first attempt, which probes a doubted server as often as that server's weight says. */
-  healthy(call: CallOptions, isRepeatable = false): Server | undefined {
+  healthy(call: CallOptions, probe?: Probe): Server | undefined {
     const { roster, reporter, random, mechanisms } = this.host;
     if (this.#weighed !== roster.all)
       warnOfUnusedWeights(this.config.rule, (this.#weighed = roster.all), reporter);
     if (!mechanisms.outliers?.hasDoubts) return this.#pick(roster.healthy, call, NONE);
     if (call.key !== undefined) return this.#pickFirst([KEYED], call, NONE);
-    const pools = WEIGHED[isRepeatable ? 'repeatable' : 'once'];
+    const pools = WEIGHED[probe ?? 'none'];
     return this.#pickFirst(pools.slice(mechanisms.relief.drawHalvings(random)), call, NONE);
   }
 
@@ -120,8 +123,6 @@ export class Picker {
         return 'its metadata does not fit "prefer"';
       const filter = this.#filters[trail.findIndex((kept) => !kept.has(server)) - 1];
       if (filter) return `the ${filter.name} left it out of the last pick`;
-      const { doubt } = this.host.roster.memberOf(server);
-      if (doubt) return `${doubt.reason}, so it gets 1 in ${2 ** doubt.halvings} of its turns`;
       const warmth = this.#slowStart?.warmthOf(server) ?? 1;
       return warmth < 1 ? `it is in slow start, at ${Math.round(warmth * 100)}%` : undefined;
     };

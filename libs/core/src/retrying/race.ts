@@ -1,16 +1,25 @@
-import type { Attempt } from '../calls/attempt';
 import type { Outcome } from '../calls/exchange';
-import { isServed, type Sample } from '../calls/sample';
+import { isServed, type Sample } from '../health/sample';
+import type { Server } from '../servers/server';
+
+/** An attempt, as its race sees it. */
+export interface Runner {
+  readonly server: Server;
+  readonly startedAt: number;
+  readonly isTrial: boolean;
+  lose(): void;
+  interrupt(outcome: Outcome): void;
+}
 
 export interface Finish {
-  readonly attempt: Attempt;
+  readonly attempt: Runner;
   readonly outcome: Outcome;
   readonly sample: Sample;
 }
 
 /** An attempt and its hedge. The first good answer wins; a failure or a refusal only if it is the last. */
 export class Race {
-  readonly #running: Attempt[] = [];
+  readonly #running: Runner[] = [];
   /** Those that count, in the order in which they ended. The last one decides. */
   readonly #finishes: Finish[] = [];
 
@@ -20,7 +29,7 @@ export class Race {
     return this.#running.length === 0;
   }
 
-  join(attempt: Attempt): void {
+  join(attempt: Runner): void {
     this.#running.push(attempt);
   }
 
@@ -40,7 +49,7 @@ export class Race {
     if (!this.isOver && this.#finishes.length > 0) this.#finish();
   }
 
-  interrupt(outcomeOf: (attempt: Attempt) => Outcome): void {
+  interrupt(outcomeOf: (attempt: Runner) => Outcome): void {
     for (const attempt of this.#running) attempt.interrupt(outcomeOf(attempt));
   }
 

@@ -2,16 +2,31 @@
 // run away: a hedge is only for a safe call, once, and because other calls have put its server in
 // doubt; only a good answer wins a race; and retries that have proved futile stop.
 import { backoffMs, overlay, withDefaults } from '../../../base/src/door';
+import type { CallCounts } from '../calls/call-counts';
+import type { Exchange, Outcome } from '../calls/exchange';
 import type { CallOptions } from '../options/call-options';
 import { RETRY_OPTIONS, type RetryConfig } from '../options/retry-options';
+import type { Picker, PickerHost } from '../picking/picker';
 import type { Server } from '../servers/server';
-import type { CallHost } from '../calls/call-host';
-import type { Exchange, Outcome } from '../calls/exchange';
 import type { Finish } from './race';
 import { parseRetryAfter } from './retry-after';
+import type { RetryBudget } from './retry-budget';
+import type { RetryThrottle } from './retry-throttle';
 
 /** A server that asks for a longer pause is not tried again in this call. */
 const MAX_RETRY_AFTER_MS = 10_000;
+
+export interface RetryHost extends Omit<PickerHost, 'mechanisms'> {
+  readonly budget: RetryBudget;
+  readonly counts: CallCounts;
+  readonly mechanisms: {
+    readonly throttle: RetryThrottle;
+    readonly gate?: { readonly isHolding: boolean };
+  };
+  /** Asked at each use, as `reconfigure` may come between two attempts. */
+  config(): { readonly retry: RetryConfig | false };
+  picker(): Picker;
+}
 
 export interface Retry {
   readonly server: Server;
@@ -19,7 +34,7 @@ export interface Retry {
 }
 
 /** The request's own retry options over the service's. */
-export function retryPolicyOf(host: CallHost, { retry }: CallOptions): RetryConfig | false {
+export function retryPolicyOf(host: RetryHost, { retry }: CallOptions): RetryConfig | false {
   const own = host.config().retry;
   if (retry === undefined) return own;
   return retry && withDefaults(RETRY_OPTIONS, overlay(RETRY_OPTIONS, own || {}, retry));
@@ -47,14 +62,12 @@ export function callsForRetry(
 ): boolean {
   if (outcome.kind !== 'answered' || policy.statusCodes.includes(outcome.status!)) return true;
   if (sample.result === 'good' || isQueueing) return false;
-  return (
-    sample.member.doubt?.cause === 'flaky' || (attempt.isTrial && sample.result !== 'rejected')
-  );
+  return sample.member.cause === 'flaky' || (attempt.isTrial && sample.result !== 'rejected');
 }
 
 /** Whether a request that a server may already have can be sent once more. Counts it either way. */
 export function payForExtra(
-  { budget, mechanisms, counts, clock }: CallHost,
+  { budget, mechanisms, counts, clock }: RetryHost,
   policy: RetryConfig | false,
   kind: 'retries' | 'hedges',
   isFutile = false,
@@ -74,7 +87,7 @@ export class RetryPlan {
   #serverChanges = 0;
 
   constructor(
-    private readonly host: CallHost,
+    private readonly host: RetryHost,
     private readonly owner: { readonly exchange: Exchange; readonly route: string },
     private readonly call: CallOptions,
     private readonly policy: RetryConfig,

@@ -1,8 +1,8 @@
 // A retry is worth its load only if it is likely to save the call. The budget caps retries as a share
 // of all calls; this stops those that have proved futile, however few calls there are.
-import { RouteMap } from '../calls/routes';
-import { isServed, type Sample } from '../calls/sample';
-import type { TimeoutGauge } from '../stats/timeout-gauge';
+import { isServed, type Sample } from '../health/sample';
+import type { TimeoutGauge } from '../health/timeout-gauge';
+import { RouteMap } from '../stats/routes';
 
 /** The credit of a route. A brief fault of all servers uses it up, and a fault of one never does. */
 const CREDIT = {

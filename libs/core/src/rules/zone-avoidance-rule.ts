@@ -1,6 +1,13 @@
 import { byDefault, kind } from '../../../base/src/door';
 import type { PickContext, Rule, ZoneStats } from '../parts/contracts';
-import { describe, PART, type PartConfig, type PartInit, resolvePart } from '../parts/descriptor';
+import {
+  describe,
+  PART,
+  type PartConfig,
+  type PartContext,
+  type PartInit,
+  resolvePart,
+} from '../parts/descriptor';
 import { innerRule } from '../parts/roles';
 import { perList, Sublists } from '../servers/per-list';
 import { type Server, zoneOf } from '../servers/server';
@@ -29,20 +36,7 @@ const LOAD_TOLERANCE = 1e-6;
 
 /** Keeps calls out of dead zones and out of the busiest one, as long as another remains. */
 export class ZoneAvoidanceRule implements Rule {
-  static readonly [PART] = describe(
-    'rule',
-    'ZoneAvoidanceRule',
-    OPTIONS,
-    (options, { config, random }) => {
-      // A user who names this rule gets Ribbon's plain turns.
-      const rule = config.namesRule === false ? new LeastBusyInTurn(random) : undefined;
-      return new ZoneAvoidanceRule({
-        rule,
-        ...options,
-        ...(rule && { rule: (options as { rule?: Rule }).rule ?? rule }),
-      });
-    },
-  );
+  static readonly [PART] = describe('rule', 'ZoneAvoidanceRule', OPTIONS, create);
   readonly waitForServerMs: number | undefined;
   readonly #rule: Rule;
   readonly #hasRoom: ServerPredicate | undefined;
@@ -106,6 +100,12 @@ export class ZoneAvoidanceRule implements Rule {
     }
     return busiest;
   }
+}
+
+/** As the default it also passes busy servers. A user who names it gets Ribbon's plain turns. */
+function create(options: PartInit<typeof OPTIONS>, { config, random }: PartContext): Rule {
+  const inner = config.namesRule === false ? new LeastBusyInTurn(random) : undefined;
+  return new ZoneAvoidanceRule({ ...options, rule: options.rule ?? inner });
 }
 
 function listZones(servers: readonly Server[]): Zone[] {

@@ -1,5 +1,4 @@
 import type { Clock } from '../../../base/src/door';
-import { isAnswer, isCutShort, isServed, type Sample } from '../calls/sample';
 import type { ServerStats } from '../parts/contracts';
 import { LatencyWindow } from './latency-window';
 import { PeakEwma } from './peak-ewma';
@@ -19,7 +18,7 @@ export class LiveStats implements ServerStats {
   failures = 0;
   consecutiveFailures = 0;
   /** Attempts in a row that failed without an answer of any status. */
-  unanswered = 0;
+  silences = 0;
   /** A moving average of the share of attempts that got no 2xx or 3xx. */
   badShare = 0;
   meanLatencyMs: number | undefined;
@@ -75,45 +74,46 @@ export class LiveStats implements ServerStats {
     this.#addInFlight(-1);
   }
 
-  /** `isBlameless` keeps a failure out of the figures, and `wasLate` says that an answer was due. */
-  record(sample: Sample, isBlameless: boolean, wasLate: boolean): void {
-    const { result, latencyMs, endedAt } = sample;
-    if (!isCutShort(sample))
-      this.badShare += (Number(result !== 'good') - this.badShare) * MEAN_GAIN;
-    if (isAnswer(sample)) {
-      this.unanswered = 0;
-      this.answeredAt = endedAt;
-      this.#newestAnsweredStartAt = Math.max(this.#newestAnsweredStartAt, sample.startedAt);
-    }
-    if (isServed(sample)) {
-      this.#served(latencyMs, endedAt);
-    } else if (result === 'abandoned' || result === 'outrun') {
-      // Not answering must never make a server look good, as one that was never measured does.
-      if (wasLate && !this.#peak.known) this.#peak.penalise(latencyMs, endedAt);
-      else this.#peak.observeAtLeast(latencyMs, endedAt);
-    } else if (!isBlameless) {
-      if (!isAnswer(sample)) this.unanswered++;
-      this.#peak.penalise(latencyMs, endedAt);
-      // A 429 is no failure, but it must not make the server look idle and well.
-      if (result === 'refused') this.consecutiveFailures++;
-      else this.failed();
-    }
+  /** The server has answered, with any status. */
+  heard(startedAt: number, now: number): void {
+    this.silences = 0;
+    this.answeredAt = now;
+    this.#newestAnsweredStartAt = Math.max(this.#newestAnsweredStartAt, startedAt);
+  }
+
+  rate(isBad: boolean): void {
+    this.badShare += (Number(isBad) - this.badShare) * MEAN_GAIN;
+  }
+
+  answered(latencyMs: number, now: number): void {
+    const mean = this.meanLatencyMs ?? latencyMs;
+    this.meanLatencyMs = mean + (latencyMs - mean) * MEAN_GAIN;
+    this.#peak.observe(latencyMs, now);
+    this.recent.add(latencyMs);
+  }
+
+  /** The server gave no useful answer, whether or not that counts as its failure. */
+  unanswered(latencyMs: number, now: number): void {
+    this.#peak.penalise(latencyMs, now);
+  }
+
+  abandoned(latencyMs: number, now: number): void {
+    this.#peak.observeAtLeast(latencyMs, now);
   }
 
   succeeded(): void {
     this.consecutiveFailures = 0;
   }
 
-  failed(): void {
-    this.failures++;
+  /** A 429 is no failure, but it must not make the server look idle and well. */
+  refused(): void {
     this.consecutiveFailures++;
   }
 
-  #served(latencyMs: number, now: number): void {
-    const mean = this.meanLatencyMs ?? latencyMs;
-    this.meanLatencyMs = mean + (latencyMs - mean) * MEAN_GAIN;
-    this.#peak.observe(latencyMs, now);
-    this.recent.add(latencyMs);
+  failed(wasAnswered: boolean): void {
+    this.failures++;
+    this.consecutiveFailures++;
+    if (!wasAnswered) this.silences++;
   }
 
   #addInFlight(change: number): void {

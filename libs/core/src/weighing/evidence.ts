@@ -1,8 +1,8 @@
 // The evidence against one server is Page's cumulative sum (CUSUM) of log-likelihood ratios. Each
 // outcome adds how much likelier it is for an outlier than for a server like the peers, and the sum
 // never falls below 0. A rate that all servers share therefore adds up to nothing.
+import { type Doubt, FLOOR } from '../health/doubt';
 import { HISTORY_LENGTH, type PeerHistory, type Signs } from '../stats/peer-history';
-import { type Doubt, FLOOR } from './doubt';
 
 /** One thing that can be wrong with an attempt. */
 export interface Sign {

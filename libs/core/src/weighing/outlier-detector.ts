@@ -3,9 +3,9 @@
 // evidence fades, only good answers set the usual time, and the doubted servers get their turns back
 // as the sound ones queue up.
 import type { Cancel, Clock } from '../../../base/src/door';
-import { isAnswer, isCutShort, isServed, type Sample } from '../calls/sample';
 import type { Member } from '../health/member';
 import type { Roster } from '../health/roster';
+import { isAnswer, isCutShort, isServed, type Sample } from '../health/sample';
 import { FAILED, LATE, OVERDUE, REJECTED, type Sign } from './evidence';
 import { routeRecords } from './route-records';
 import { ServerRecord } from './server-record';

@@ -1,5 +1,5 @@
 import type { Random } from '../../../base/src/door';
-import { FLOOR } from './doubt';
+import { FLOOR } from '../health/doubt';
 
 /** One batch may look queued by chance. Three in a row give the doubted servers all of their turns. */
 const RISE = 0.34;

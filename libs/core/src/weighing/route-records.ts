@@ -1,6 +1,6 @@
-import { RouteMap } from '../calls/routes';
 import type { Member } from '../health/member';
 import { PeerHistory, type Signs } from '../stats/peer-history';
+import { RouteMap } from '../stats/routes';
 import { Baseline } from './baseline';
 
 /** With fewer outcomes, a route's own history says less than that of the whole service. */

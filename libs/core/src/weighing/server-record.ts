@@ -1,9 +1,7 @@
-import type { Sample } from '../calls/sample';
-import { type Doubt, FLOOR } from './doubt';
+import { type Doubt, FLOOR } from '../health/doubt';
+import type { Sample } from '../health/sample';
 import { Evidence, FAILED, LATE, OVERDUE } from './evidence';
 
-/** Chance brings a sound server this near to the floor about once in 10,000 runs of bad luck. */
-const EJECTED_HALVINGS = FLOOR - 1;
 /** A server that asks for a longer rest is asked again after this time. */
 const MAX_RETRY_AFTER_MS = 60_000;
 
@@ -45,7 +43,7 @@ export class ServerRecord {
   doubt(previous: Doubt | undefined, now: number): Doubt | undefined {
     const halvings = now < this.#restsUntil ? Infinity : this.evidence.halvings;
     if (halvings === 0) return undefined;
-    const isEjected = halvings >= EJECTED_HALVINGS || previous?.isEjected === true;
+    const isEjected = halvings >= FLOOR || previous?.isEjected === true;
     const { cause } = this.evidence.strongest;
     return { halvings, cause, reason: this.#reason, isEjected, isSilent: this.#isSilent };
   }

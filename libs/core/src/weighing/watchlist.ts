@@ -13,7 +13,7 @@ export interface WatchedCall {
   /** Whether it is safe, and has not been hedged yet. */
   readonly mayHedge: boolean;
   /** Also sends it elsewhere, and returns whether it could. */
-  hedge(): boolean;
+  hedge(isStalled: boolean): boolean;
   /** Stops waiting for its open attempt if a hedge has ended meanwhile, with any outcome. */
   settle(): void;
 }
@@ -111,7 +111,7 @@ export class Watchlist {
       Math.max(0, startedAt + afterMs - this.clock.now()),
       () => {
         watch.cancelHedge = undefined;
-        watch.isHedged = call.hedge();
+        watch.isHedged = call.hedge(member.doubt?.cause === 'stalled');
       },
     );
   }

@@ -1,5 +1,5 @@
 import { afterEach, expect, it, vi } from 'vitest';
-import { parseRetryAfter } from '../retrying/retry-after';
+import { parseRetryAfter } from './retry-after';
 
 afterEach(() => void vi.useRealTimers().unstubAllEnvs());
 

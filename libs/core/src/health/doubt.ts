@@ -8,7 +8,7 @@ export interface Doubt {
   readonly cause: 'flaky' | 'slow' | 'stalled';
   /** As in "6 times slower than its peers". */
   readonly reason: string;
-  /** From when its weight nears the floor until it is whole again, it is reported as `open`. */
+  /** From when its weight reaches the floor until it is whole again, it is reported as `open`. */
   readonly isEjected: boolean;
   /** Whether it has answered nothing since it last left a call waiting. */
   readonly isSilent: boolean;

@@ -1,10 +1,6 @@
 import { type Cancel, TimeoutError } from '../../../base/src/door';
-import type { Member } from '../health/member';
-import type { Server } from '../servers/server';
-import type { WatchedCall } from '../weighing/watchlist';
-import type { AttemptRecord } from './attempt-record';
-import { codeOf } from './attempts-of';
-import type { CallHost } from './call-host';
+import type { AttemptRecord } from '../calls/attempt-record';
+import { codeOf } from '../calls/attempts-of';
 import {
   cancellation,
   type Exchange,
@@ -12,9 +8,14 @@ import {
   type Outcome,
   rejection,
   type TimeLimit,
-} from './exchange';
+} from '../calls/exchange';
+import type { Member } from '../health/member';
+import { isServed, type Sample } from '../health/sample';
+import type { Server } from '../servers/server';
+import type { WatchedCall } from '../weighing/watchlist';
+import type { CallHost } from './call-host';
 import type { Admission } from './mechanisms';
-import { isServed, type Sample, sampleOf } from './sample';
+import { sampleOf } from './sample-of';
 
 /** A streamed body that nobody reads never ends, and must not count as load for ever. */
 const MAX_STREAM_MS = 10 * 60_000;
@@ -120,10 +121,10 @@ export class Attempt {
   }
 
   #record(outcome: Outcome): void {
-    const { openBody, blameless = false } = outcome;
+    const { openBody } = outcome;
     const sample = this.#sampleOf(outcome);
     this.#cancelTimer?.();
-    this.host.mechanisms.record(this.#admission, sample, blameless, openBody !== undefined);
+    this.host.mechanisms.record(this.#admission, sample, openBody !== undefined);
     if (openBody) {
       this.#holdUntilEnd(openBody, sample);
     } else {

@@ -1,22 +1,20 @@
 import { captureContext, type InContext, sleep } from '../../../base/src/door';
-import { Permit } from '../limiting/overload-gate';
-import type { CallOptions } from '../options/call-options';
-import type { RetryConfig } from '../options/retry-options';
-import type { OpeningPick } from '../picking/opening-pick';
-import { DeadlineExceededError } from '../reporting/errors';
-import type { Server } from '../servers/server';
-import { Attempt, type AttemptOwner } from './attempt';
-import { AttemptRecord } from './attempt-record';
-import { keepRecords } from './attempts-of';
-import type { CallHost } from './call-host';
-import type { CallTrace } from './call-tracer';
+import { AttemptRecord } from '../calls/attempt-record';
+import { keepRecords } from '../calls/attempts-of';
+import type { CallTrace } from '../calls/call-tracer';
 import {
   type Exchange,
   type Outcome,
   type OutcomeKind,
   type TimeLimit,
   rejection,
-} from './exchange';
+} from '../calls/exchange';
+import { isServed, type Sample } from '../health/sample';
+import { Permit } from '../limiting/overload-gate';
+import type { CallOptions } from '../options/call-options';
+import type { RetryConfig } from '../options/retry-options';
+import type { OpeningPick } from '../picking/opening-pick';
+import { DeadlineExceededError } from '../reporting/errors';
 import { type Finish, Race } from '../retrying/race';
 import {
   callsForRetry,
@@ -27,8 +25,10 @@ import {
   RetryPlan,
   retryPolicyOf,
 } from '../retrying/retry-plan';
-import { routeKeyOf } from './routes';
-import { isServed, type Sample } from './sample';
+import type { Server } from '../servers/server';
+import { routeKeyOf } from '../stats/routes';
+import { Attempt, type AttemptOwner } from './attempt';
+import type { CallHost } from './call-host';
 
 /** A refused connection must not hide that an earlier attempt may have been processed. */
 const PROGRESS: Record<OutcomeKind, number> = {
@@ -137,7 +137,9 @@ export class Call implements AttemptOwner {
     this.#race!.ended({ attempt, outcome, sample });
   }
 
-  hedge(): boolean {
+  hedge(isStalled: boolean): boolean {
+    // Where the sound servers queue too, a hedge only makes their queues longer.
+    if (!isStalled && this.host.mechanisms.queue.isQueueing) return false;
     return this.mayHedge && this.#sendHedge();
   }
 

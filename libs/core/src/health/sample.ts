@@ -1,7 +1,4 @@
-import { messageOf } from '../../../base/src/door';
-import type { Member } from '../health/member';
-import { parseRetryAfter } from '../retrying/retry-after';
-import type { Outcome } from './exchange';
+import type { Member } from './member';
 
 /**
  * What an attempt says of its server.
@@ -33,29 +30,12 @@ export interface Sample {
   readonly latencyMs: number;
   /** The attempt's own time ran out, or the caller's. */
   readonly timedOut: boolean;
+  /** A kept-alive connection was reset as it was reused, which stays out of the server's figures. */
+  readonly isBlameless: boolean;
   /** For a person, unless the result is good: "status 503", or an error's message. */
   readonly detail: string;
   /** From `Retry-After`, or 0. */
   readonly askedMs: number;
-}
-
-export function sampleOf(
-  outcome: Outcome,
-  member: Member,
-  startedAt: number,
-  endedAt: number,
-  result = resultOf(outcome, member, startedAt),
-): Sample {
-  return {
-    member,
-    result,
-    startedAt,
-    endedAt,
-    latencyMs: endedAt - startedAt,
-    timedOut: outcome.timedOut === true,
-    detail: result === 'good' ? '' : detailOf(outcome),
-    askedMs: result === 'good' ? 0 : parseRetryAfter(outcome.retryAfter),
-  };
 }
 
 /** Whether the server replied, with any status. */
@@ -73,22 +53,4 @@ export function isServed({ result }: Sample): boolean {
 /** Whether the caller stopped waiting before any time had run out, which says nothing by itself. */
 export function isCutShort({ result, timedOut }: Sample): boolean {
   return result === 'outrun' || (result === 'abandoned' && !timedOut);
-}
-
-function resultOf(outcome: Outcome, member: Member, startedAt: number): Result {
-  const { kind, status = 0, timedOut, blameless } = outcome;
-  if (kind === 'caller') return 'abandoned';
-  if (kind === 'answered') {
-    if (status >= 500) return 'erroring';
-    return status === 429 ? 'refused' : status >= 400 ? 'rejected' : 'good';
-  }
-  // A server that has answered a later call is there, and it is this call that hangs.
-  return blameless || (timedOut && member.stats.hasAnsweredSince(startedAt))
-    ? 'doubtful'
-    : 'unreachable';
-}
-
-function detailOf({ kind, status, result }: Outcome): string {
-  if (kind === 'answered') return `status ${status}`;
-  return kind === 'caller' ? 'their callers gave up' : messageOf(result);
 }

@@ -3,6 +3,9 @@ import type { Clock } from '../../../base/src/door';
 import { Breakers, type Pass } from '../health/breakers';
 import type { Member } from '../health/member';
 import type { Roster } from '../health/roster';
+import { isServed, type Sample } from '../health/sample';
+import { TimeoutGauge } from '../health/timeout-gauge';
+import { updateStats } from '../health/update-stats';
 import { OverloadGate } from '../limiting/overload-gate';
 import {
   type BalancingConfig,
@@ -12,12 +15,10 @@ import {
 import type { Reporter } from '../reporting/reporter';
 import { RetryThrottle } from '../retrying/retry-throttle';
 import { QueueGauge } from '../stats/queue-gauge';
-import { TimeoutGauge } from '../stats/timeout-gauge';
 import { OutlierDetector } from '../weighing/outlier-detector';
 import { Relief } from '../weighing/relief';
 import type { Watch, WatchedCall } from '../weighing/watchlist';
 import { ZoneRooms } from '../weighing/zone-rooms';
-import { isServed, type Sample } from './sample';
 
 export interface MechanismsHost {
   readonly clock: Clock;
@@ -96,12 +97,12 @@ export class Mechanisms {
   }
 
   /** `isStream` says that the body is still to come, and `recordEndOfStream` with it. */
-  record(admission: Admission, sample: Sample, isBlameless: boolean, isStream: boolean): void {
+  record(admission: Admission, sample: Sample, isStream: boolean): void {
     const { call, pass, watch, outliers, isExtra } = admission;
     const { member, latencyMs, endedAt } = sample;
     const wasSound = member.isSound;
     if (!watch?.isOverdue) member.stats.stopPending();
-    member.stats.record(sample, isBlameless, watch?.isLate === true);
+    updateStats(sample, watch?.isLate === true);
     this.#timeouts.record(sample, call.timeLimit?.ms ?? Infinity);
     // A stream counts at its end, but an open breaker cannot wait that long.
     const wasQueued = this.#timeouts.wasQueued(sample);
@@ -125,7 +126,7 @@ export class Mechanisms {
 
   recordEndOfStream(admission: Admission, sample: Sample): void {
     const { watch, outliers } = admission;
-    if (!isServed(sample)) sample.member.stats.failed();
+    if (!isServed(sample)) sample.member.stats.failed(true);
     this.#tellBreaker({ ...admission, pass: 'closed' }, sample);
     if (watch && !isServed(sample)) outliers!.recordCut(watch, sample);
   }
