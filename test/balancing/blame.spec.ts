@@ -129,13 +129,24 @@ it('a fault that all servers share is told once for each spell', async () => {
 });
 
 describe('a 429', () => {
-  it('keeps its server out for as long as Retry-After asks, while others can serve', async () => {
-    const { does, inTurn, reached } = await start(['a', 'b']);
-    does.a = { ms: 0, result: { status: 429, headers: { 'retry-after': '20' } } };
-    await inTurn(95);
-    expect(tally(reached).a).toBe(1);
+  const REFUSING = { ms: 0, result: { status: 429, headers: { 'retry-after': '20' } } };
+
+  it('that comes once proves nothing, whatever its Retry-After', async () => {
+    const { does, inTurn } = await start(['a', 'b']);
+    await inTurn(100);
+    does.a = REFUSING;
+    expect(await inTurn(2)).toEqual({ 429: 1, b: 1 });
     does.a = {};
-    await inTurn(10);
+    expect(await inTurn(10)).toEqual({ a: 5, b: 5 });
+  });
+
+  it('from a server in doubt keeps it out for as long as Retry-After asks', async () => {
+    const { does, inTurn, describe } = await start(['a', 'b']);
+    does.a = REFUSING;
+    while (describe('a').state === 'up') await inTurn(1);
+    does.a = {};
+    expect(await inTurn(95)).toEqual({ b: 95 });
+    await inTurn(100);
     expect(await inTurn(10)).toEqual({ a: 5, b: 5 });
   });
 

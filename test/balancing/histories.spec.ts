@@ -82,14 +82,15 @@ async function play(rule: string, filter: string, { seed, slowStartMs, first, st
 
   const listed = () => list.servers as Server[];
   const isReachable = ({ id }: Server) => balancer.getReachableServers().some((s) => s.id === id);
+  const isLeftWaiting = ({ host }: Server) => ['slow', 'stalled'].includes(describe(host).cause!);
   const allowed = (match?: { version: string }) =>
     listed()
       .filter(({ zone }) => !filter.includes('exclusive') || zone?.toLowerCase() === 'east')
       .filter(({ metadata }) => !match || metadata.version === match.version);
 
-  function checkPick(picked: Server, candidates: Server[], isTrial = false) {
+  function checkPick(picked: Server, candidates: Server[], isProbe = false) {
     expect(candidates).toContainEqual(picked);
-    if (!isTrial && candidates.some(isReachable)) expect(isReachable(picked)).toBe(true);
+    if (!isProbe && candidates.some(isReachable)) expect(isReachable(picked)).toBe(true);
   }
 
   function call({ key, match }: { key?: string; match?: { version: string } }) {
@@ -97,7 +98,11 @@ async function play(rule: string, filter: string, { seed, slowStartMs, first, st
     const attempt = (picked: Server) => {
       try {
         const untried = allowed(match).filter(({ id }) => !tried.includes(id));
-        checkPick(picked, untried, describe(picked.host).state === 'half-open');
+        checkPick(
+          picked,
+          untried,
+          describe(picked.host).state === 'half-open' || isLeftWaiting(picked),
+        );
       } catch (fault) {
         faults.push(fault);
       }
@@ -130,7 +135,9 @@ async function play(rule: string, filter: string, { seed, slowStartMs, first, st
         .map(({ host }) => host);
       expect([inFlight, zone.load]).toEqual([onIt([each.host]), onIt(peers) / (peers.length || 1)]);
       const isUp = each.weight > 0 && verdicts.get(each.host) === true;
-      if (!isUp || consecutiveFailures < 3) expect(isReachable(each)).toBe(isUp);
+      // Calls that a history leaves open while others end make their server an outlier.
+      const isSuspect = consecutiveFailures >= 3 || isLeftWaiting(each);
+      if (!isUp || !isSuspect) expect(isReachable(each)).toBe(isUp);
     }
     if (allowed().length > 0) checkPick(balancer.chooseServer(), allowed());
     else expect(() => balancer.chooseServer()).toThrow(NoServersAvailableError);

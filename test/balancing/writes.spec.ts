@@ -64,8 +64,10 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
       calls.push(...backends.map(() => send(loadBalancer)));
       await vi.waitFor(settled, 10_000);
     };
+    // Other calls put the server in doubt. The first that it leaves waiting is never hedged soon.
+    await round({ retry: false });
+    await clock.advance(2000);
     await round();
-    // Other calls put the server in doubt.
     for (let left = 10; left > 0; left--) {
       await round({ retry: false });
       await clock.advance(500);

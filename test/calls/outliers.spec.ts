@@ -1,4 +1,4 @@
-// Judging and holding back on real sockets. The clock is injected, so no real pause is a fault.
+// Outliers and overload on real sockets. The clock is injected, so no real pause is a fault.
 import type { ServerResponse } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
@@ -44,24 +44,16 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
     expect(service().servers[0]).toMatchObject({ cause: 'stalled' });
   });
 
-  it('a caller that makes one call at a time is freed from a frozen server, but not from a long poll', async () => {
-    const { axios, clock, backends, inTurn, service } = await start();
+  it('a long poll that has often been answered at once is not hedged when it idles', async () => {
+    const { axios, clock, backends, service } = await start();
     const polls: ServerResponse[] = [];
     for (const backend of backends) backend.handler = (_, response) => polls.push(response);
-    const controller = new AbortController();
-    const poll = axios.get('http://users/poll', { signal: controller.signal }).catch(() => {});
-    await vi.waitFor(() => expect(polls).toHaveLength(1));
-    await clock.advance(60_000);
+    const poll = axios.get('http://users/quick');
+    await vi.waitFor(() => expect(polls).toHaveLength(1), 10_000);
+    await clock.advance(120_000);
     expect(service().counts.hedges).toBe(0);
-    controller.abort();
-    await poll;
-
-    for (const backend of backends.slice(1)) backend.handler = answer(200);
-    const calls = inTurn(3);
-    await vi.waitFor(() => expect(polls).toHaveLength(2), 10_000);
-    await clock.advance(3000);
-    await calls;
-    expect(service().servers[0]).toMatchObject({ cause: 'stalled' });
+    polls[0].end('news');
+    expect((await poll).data).toBe('news');
   });
 
   it('a stream that lasts a minute is neither copied nor held against its server', async () => {
@@ -85,7 +77,7 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
   it('a call that is held back fails with the error of a timeout', async () => {
     const { axios, clock, backends, service } = await start();
     for (const backend of backends) backend.handler = neverAnswer;
-    await clock.advance(1);
+    await clock.advance(200);
     const post = (timeout: number) => axios.post('http://users/x', '', { timeout }).catch((e) => e);
     void times(20, () => post(0));
     const timingOut = Promise.all(times(10, () => post(50)));

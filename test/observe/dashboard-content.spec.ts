@@ -109,7 +109,7 @@ describe('the page', () => {
     await run(100, () => 10, 20);
     await run(10, (port) => (port === 2 ? 60 : 10), 70);
     expect(await page()).toContain('<p class="reason">6 times slower than its peers');
-    await run(150, () => 5000, 10);
+    await run(350, () => 5000, 10);
     expect(await page()).toMatch(/The whole service is timing out\. \d+ calls may be in flight/);
   });
 

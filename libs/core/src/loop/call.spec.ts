@@ -190,9 +190,9 @@ describe('a deadline', () => {
 describe('the retry budget', () => {
   it('allows 20% of the calls plus 10 a second, over 10 seconds', async () => {
     const { call, counts, clock, balancer } = await setUp({ circuitBreaker: false });
-    for (let made = 0; made < 500; made++) await call(all(status(503)), {}, 0);
+    for (let made = 0; made < 500; made++) await call({ a: { result: status(503) } }, {}, 0);
     expect(counts()).toMatchObject({ calls: 500, retries: 200, picks: 700 });
-    expect(counts().denied).toBeGreaterThan(400);
+    expect(counts().denied).toBe(300);
     await clock.advance(10_000);
     expect(balancer.snapshot().retryBudget).toBe(100);
   });

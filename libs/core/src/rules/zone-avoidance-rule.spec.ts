@@ -12,6 +12,9 @@ import { AvailabilityFilteringRule } from './availability-filtering-rule';
 import { WeightedRoundRobinRule } from './weighted-round-robin-rule';
 import { ZoneAvoidanceRule } from './zone-avoidance-rule';
 
+/** As the default it would also pass busy servers. */
+const named = () => ({ rule: new ZoneAvoidanceRule({ random: seededRandom() }) });
+
 describe('ZoneAvoidanceRule', () => {
   it('is the default, and round robin while no zone is busy', async () => {
     const { picks, balancer } = await startBalancer(zones({ a: 2, b: 1 }));
@@ -20,7 +23,7 @@ describe('ZoneAvoidanceRule', () => {
   });
 
   it('avoids only the busiest zone', async () => {
-    const { picks, load } = await startBalancer(zones({ a: 3, b: 4, c: 3 }));
+    const { picks, load } = await startBalancer(zones({ a: 3, b: 4, c: 3 }), named());
     await load({ b0: 2, b1: 2, b2: 2, b3: 2, c0: 1, c1: 1, c2: 1 });
     expect(zonesOf(picks(100))).toBe('ac');
   });
@@ -84,7 +87,7 @@ describe('ZoneAvoidanceRule', () => {
   });
 
   it('never avoids a server without a zone', async () => {
-    const { picks, load } = await startBalancer([...zones({ a: 1, b: 1 }), 'x']);
+    const { picks, load } = await startBalancer([...zones({ a: 1, b: 1 }), 'x'], named());
     await load({ x: 9, a0: 1 });
     expect(zonesOf(picks(20))).toBe('bx');
   });
