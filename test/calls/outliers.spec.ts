@@ -77,15 +77,15 @@ describe.each(TRANSPORTS)('with %s', (_, transport) => {
   it('a call that is held back fails with the error of a timeout', async () => {
     const { axios, clock, backends, service } = await start();
     for (const backend of backends) backend.handler = neverAnswer;
-    await clock.advance(200);
+    await clock.advance(2000);
     const post = (timeout: number) => axios.post('http://users/x', '', { timeout }).catch((e) => e);
     void times(20, () => post(0));
-    const timingOut = Promise.all(times(10, () => post(50)));
-    await clock.advance(50);
+    const timingOut = Promise.all(times(10, () => post(500)));
+    await clock.advance(500);
     const [timedOut] = await timingOut;
-    const held = post(50);
+    const held = post(500);
     await vi.waitFor(() => expect(service().counts.held).toBe(1));
-    await clock.advance(50);
+    await clock.advance(500);
     const { name, code, message, isAxiosError } = timedOut;
     expect(await held).toMatchObject({ name, code, message, isAxiosError });
   });
