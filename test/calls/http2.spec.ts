@@ -282,6 +282,23 @@ describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
     await closed;
   });
 
+  it('tells the server of a cancelled upload, though that retires the connection', async () => {
+    const server = await startServer();
+    const { axios } = await start([server]);
+    const [source, controller] = [new PassThrough(), new AbortController()];
+    const config = { http2Options: { sessionTimeout: 60_000 }, signal: controller.signal };
+    await axios.get('/', config);
+    const call = axios.post('/', source, config).catch(() => {});
+    source.write('part');
+    const [stream] = await once(server.server, 'stream');
+    const closed = new Promise((resolve) => stream.once('close', resolve));
+    await delay(110);
+    controller.abort();
+    await Promise.all([call, closed]);
+    await axios.get('/', { ...config, signal: undefined });
+    expect([stream.rstCode > 0, server.sessions]).toEqual([true, 2]);
+  });
+
   it('keeps a connection on which others are answered while one times out', async () => {
     const server = await startServer(() => {});
     const { axios } = await start([server], { retry: false });

@@ -55,10 +55,10 @@ export class Http2Connection {
     return id > this.#lastStreamId;
   }
 
-  /** It seems dead, so it ends with its last call. An orderly close would wait for the server. */
+  /** It seems dead, so it takes no further call, and ends after its last. */
   retire(): void {
     this.#isRetired = true;
-    if (this.#streams === 0) this.session.destroy();
+    if (this.#streams === 0) this.#rest();
   }
 
   request(headers: OutgoingHttpHeaders, endStream: boolean): ClientHttp2Stream {
@@ -71,12 +71,17 @@ export class Http2Connection {
   }
 
   #rest(): void {
-    if (this.#isRetired) this.session.destroy();
-    if (this.session.destroyed) return;
+    const { session } = this;
+    if (session.destroyed) return;
     const { sessionTimeout = DEFAULT_IDLE_MS } = this.options;
-    this.session.unref();
-    if (sessionTimeout === null) return;
-    this.#idleTimer = setTimeout(() => this.session.close(), sessionTimeout).unref();
+    session.unref();
+    clearTimeout(this.#idleTimer);
+    if (this.#isRetired) {
+      // An orderly close would wait for the server, and an end at once would lose the last stream's reset.
+      this.#idleTimer = setTimeout(() => session.destroy(), DEFAULT_IDLE_MS).unref();
+    } else if (sessionTimeout !== null) {
+      this.#idleTimer = setTimeout(() => session.close(), sessionTimeout).unref();
+    }
   }
 }
 
@@ -88,9 +93,9 @@ export class Http2Sessions {
 
   get(origin: string, options: SessionOptions): Http2Connection {
     for (const connection of this.#byOrigin.get(origin) ?? []) {
+      if (!connection.takesRequests) continue;
       if (this.connects.isTooOld(connection.socket)) connection.session.close();
-      if (connection.takesRequests && isDeepStrictEqual(connection.options, options))
-        return connection;
+      if (connection.isOpen && isDeepStrictEqual(connection.options, options)) return connection;
     }
     return this.#open(origin, options);
   }
@@ -98,7 +103,8 @@ export class Http2Sessions {
   /** Calls in flight finish first. */
   close(): void {
     for (const connections of this.#byOrigin.values()) {
-      for (const { session } of connections) session.close();
+      for (const connection of connections)
+        if (connection.takesRequests) connection.session.close();
     }
   }
 
