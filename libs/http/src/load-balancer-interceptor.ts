@@ -53,6 +53,8 @@ export interface InterceptorOptions extends Omit<Wiring, 'agents'> {
 export class LoadBalancerInterceptor {
   /** @internal */
   readonly nodeAgents: BalancedAgents;
+  /** @internal Whether the app has given it an axios instance. */
+  hasAttached = false;
   readonly #destinations: Destinations;
   readonly #wiring: Wiring;
   readonly #isPassthrough: PassthroughTest;
@@ -78,6 +80,7 @@ export class LoadBalancerInterceptor {
   /** Makes `instance` a balanced client. In place of passing the global axios, set `markAll`. */
   attach<T extends AnyAxiosInstance>(instance: T): T {
     const client = instance as unknown as AxiosInstance;
+    this.hasAttached = true;
     // Of any copy of axios, only the default export has the class.
     if (!('Axios' in instance)) {
       this.balance(client);

@@ -1,6 +1,7 @@
 // What the other libs may use of this one. They import nothing else from it.
 export { ClientFactory } from './clients/client-factory';
 export { describeEvent, type EventLine } from './events/describe-event';
+export { ALL_SERVICES, EventStream } from './events/event-stream';
 export { LoadBalancerClient } from './module/load-balancer-client';
 export { ModuleConfig } from './options/module-config';
 export { PORT_KEYS } from './registration/rpc-listeners';

@@ -1,7 +1,7 @@
 // The kinds of value that options take.
 import * as v from 'valibot';
 import { MAX_DELAY_MS } from '../time/clock';
-import { options, satisfying } from '../validation/schemas';
+import { type Cures, options, satisfying } from '../validation/schemas';
 import { isRecord, type Schema } from '../validation/validate';
 import type { ConfigOf, Entries, Form, Option, OptionsOf } from './option';
 import { durationIn, readBoolean, type Reader, readNumber } from './readers';
@@ -80,12 +80,15 @@ export function oneOrMore<T>(item: Option<T>): Option<T | readonly T[]> {
   return { ...v.lazy((input) => (Array.isArray(input) ? list : item)), form: list.form };
 }
 
-export function group<E extends Entries>(fields: E): Option<OptionsOf<E>, ConfigOf<E>> {
+export function group<E extends Entries>(
+  fields: E,
+  cures?: Cures,
+): Option<OptionsOf<E>, ConfigOf<E>> {
   const entries = Object.entries(fields).map(([key, it]) => [
     key,
     it.isRequired ? it : v.optional(it),
   ]);
-  return { ...options(Object.fromEntries(entries)), form: { kind: 'group', fields } };
+  return { ...options(Object.fromEntries(entries), cures), form: { kind: 'group', fields } };
 }
 
 /** A group that `false` switches off. */

@@ -5,14 +5,17 @@ import { explain, isRecord, type Schema } from './validate';
 
 type Parsed<E extends v.ObjectEntries> = v.InferOutput<v.ObjectSchema<E, undefined>>;
 
+/** What to tell someone who has written a key that is no slip, but belongs elsewhere or is not needed. */
+export type Cures = ReadonlyMap<string, string>;
+
 /** An options object. An unknown key is reported before a missing one, which it often explains. */
-export function options<E extends v.ObjectEntries>(entries: E): Schema<Parsed<E>> {
+export function options<E extends v.ObjectEntries>(entries: E, cures?: Cures): Schema<Parsed<E>> {
   const keys = Object.keys(entries);
   const knownKey = v.pipe(
     v.string(),
     v.check(
       (key) => keys.includes(key),
-      ({ input }) => `unknown option. ${suggest(input, keys)}`,
+      ({ input }) => `unknown option. ${cures?.get(input) ?? suggest(input, keys)}`,
     ),
   );
   return v.pipe(

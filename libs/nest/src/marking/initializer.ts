@@ -28,7 +28,7 @@ export class Initializer implements OnModuleInit {
   markTwin(twin: HttpService): void {
     this.#twins.add(twin);
     // First, because axios runs the first request interceptor last, after any that sets an adapter.
-    this.interceptor.attach(twin.axiosRef);
+    this.interceptor.balance(twin.axiosRef);
     this.#customize(twin);
   }
 

@@ -18,8 +18,10 @@ export const LOAD_BALANCED_HTTP: Type<any> & { readonly description: string } =
     static readonly description = '@LoadBalanced() HttpService of HttpModule';
   };
 
-// Nest's errors show the name.
-Object.defineProperty(LOAD_BALANCED_HTTP, 'name', { value: LOAD_BALANCED_HTTP.description });
+// Nest's "can't resolve" error shows the name, and no other words of ours.
+Object.defineProperty(LOAD_BALANCED_HTTP, 'name', {
+  value: `${LOAD_BALANCED_HTTP.description} (to mock it, provide LOAD_BALANCED_HTTP)`,
+});
 
 const CURE = 'import LoadBalancerModule.forRoot() in the root module';
 
@@ -62,7 +64,7 @@ function refuseUnbalanced(): never {
 function warnOfUsers(modules: ModulesContainer): void {
   if (warnedApps.has(modules)) return;
   warnedApps.add(modules);
-  const users = usersOf(modules, LOAD_BALANCED_HTTP).join(', ');
+  const users = usersOf(modules.values(), LOAD_BALANCED_HTTP).join(', ');
   if (users)
     new Logger('LoadBalancer').warn(`The @LoadBalanced() calls of ${users} will fail: ${CURE}`);
 }

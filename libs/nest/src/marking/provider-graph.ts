@@ -14,6 +14,8 @@ interface Wrapper {
   readonly inject?: readonly unknown[] | null;
 }
 
+type Module = NonNullable<ReturnType<ModulesContainer['get']>>;
+
 /** Whoever has one of these can ask for anything. */
 const LOCATORS: readonly unknown[] = [ModuleRef, ModulesContainer, LazyModuleLoader];
 
@@ -31,8 +33,8 @@ export function mayNeed(modules: ModulesContainer, token: unknown, needed: unkno
 }
 
 /** The names of the providers and controllers that inject `token`. */
-export function usersOf(modules: ModulesContainer, token: unknown): string[] {
-  const names = [...modules.values()]
+export function usersOf(modules: Iterable<Module>, token: unknown): string[] {
+  const names = [...modules]
     .flatMap(({ providers, controllers }) => [...providers.values(), ...controllers.values()])
     .filter((wrapper) => tokensOf(wrapper).includes(token))
     .map((wrapper) => nameOfToken(wrapper.token));

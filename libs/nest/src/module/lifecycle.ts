@@ -9,6 +9,7 @@ import { ALL_SERVICES, EventStream } from '../events/event-stream';
 import { Initializer } from '../marking/initializer';
 import { ModuleConfig } from '../options/module-config';
 import { ServiceRegistration } from '../registration/service-registration';
+import { SetupCheck } from './setup-check';
 
 const SECOND_ROOT =
   'LoadBalancerModule.forRoot() is imported more than once, and a client sees the options of only ' +
@@ -28,6 +29,7 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap {
     private readonly events: EventStream,
     private readonly initializer: Initializer,
     private readonly modules: ModulesContainer,
+    private readonly setupCheck: SetupCheck,
   ) {}
 
   async onModuleInit(): Promise<void> {
@@ -36,7 +38,7 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap {
     if (summary?.level === 'warn') this.events.warn(ALL_SERVICES, summary.text);
     else if (summary) this.events.log(summary.text);
     for (const warning of sources.warnings) this.events.warn(ALL_SERVICES, warning);
-    if (this.#isSecondRoot) this.events.warn(ALL_SERVICES, SECOND_ROOT);
+    if (this.#roots[1] === this) this.events.warn(ALL_SERVICES, SECOND_ROOT);
     for (const name of sources.eagerNames) await this.factory.destinationOf(name);
     if (!options.watchProperties) return;
 
@@ -47,6 +49,8 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap {
   }
 
   onApplicationBootstrap(): void {
+    // Each of several roots sees only a part of the set-up.
+    if (this.#roots.length === 1) this.setupCheck.run();
     this.registration.start();
   }
 
@@ -65,11 +69,10 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap {
     this.events.complete();
   }
 
-  get #isSecondRoot(): boolean {
-    const roots = [...this.modules.values()].flatMap(
-      ({ providers }) => providers.get(Lifecycle) ?? [],
+  get #roots(): unknown[] {
+    return [...this.modules.values()].flatMap(
+      ({ providers }) => providers.get(Lifecycle)?.instance ?? [],
     );
-    return roots[1]?.instance === this;
   }
 
   async #apply(layer: PropertyLayer): Promise<void> {

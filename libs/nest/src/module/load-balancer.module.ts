@@ -22,6 +22,7 @@ import { ServiceRegistration } from '../registration/service-registration';
 import { featureModule, findFeatures } from './feature-module';
 import { Lifecycle } from './lifecycle';
 import { LoadBalancerClient } from './load-balancer-client';
+import { SetupCheck } from './setup-check';
 import { SHUTDOWN_ORDER_MODULES } from './shutdown-order';
 
 /** The options of `forRootAsync`: `useFactory` with `inject`, `useClass` or `useExisting`. */
@@ -76,12 +77,13 @@ export class LoadBalancerModule {
     const { imports = [], providers = [] } = ConfigurableModuleClass.registerAsync(options);
     const exported = [
       ClientFactory,
+      EventStream,
       Initializer,
       Lifecycle,
       LoadBalancerClient,
       ServiceRegistration,
     ];
-    const internal = [AppProviders, EventStream, UsedRegistries];
+    const internal = [AppProviders, SetupCheck, UsedRegistries];
     const marking = earlyMarkingProviders(MODULE_OPTIONS_TOKEN);
     return {
       module: LoadBalancerModule,

@@ -14,6 +14,7 @@ import {
 import {
   APP_OPTIONS,
   type AppOptions,
+  CLIENT_OPTIONS,
   type ClientOptions,
   type OwnParts,
   type PropertySource,
@@ -108,8 +109,34 @@ export interface LoadBalancerOptionsFactory {
   createLoadBalancerOptions(): LoadBalancerOptions | Promise<LoadBalancerOptions>;
 }
 
+const ROOT_OPTIONS = { ...MODULE_OPTIONS, ...APP_OPTIONS };
+
+function cure(keys: readonly string[], text: string): [key: string, cure: string][] {
+  return keys.map((key) => [key, text]);
+}
+
+const ROOT_CURES = new Map([
+  ...cure(['isGlobal', 'global'], 'The module is always global, so leave it out.'),
+  ...cure(['services'], 'Did you mean "clients"?'),
+  ...cure(['useFactory', 'useClass', 'useExisting', 'inject', 'imports'], 'Use forRootAsync().'),
+  ...cure(
+    Object.keys(CLIENT_OPTIONS),
+    'It is an option of a service: put it under "clients.<name>", or under "defaults" for all.',
+  ),
+]);
+
+export const CLIENT_CURES = new Map([
+  ...cure(['url', 'urls', 'host', 'hosts', 'instances'], 'Did you mean "listOfServers"?'),
+  ...cure(
+    ['timeout', 'timeoutMs'],
+    'Did you mean "readTimeoutMs", or "deadlineMs" for a whole call?',
+  ),
+  ...cure(['retries', 'maxRetries'], 'Did you mean "retry: { nextServer }"?'),
+  ...cure(Object.keys(ROOT_OPTIONS), 'It is an option of the module: put it beside "clients".'),
+]);
+
 export function checkModuleOptions(given: unknown): LoadBalancerOptions {
-  const checked = validate(kind.group({ ...MODULE_OPTIONS, ...APP_OPTIONS }), given ?? {}, '');
+  const checked = validate(kind.group(ROOT_OPTIONS, ROOT_CURES), given ?? {}, '');
   if (checked.register === true && !checked.springCloud) {
     const problem = 'true needs "springCloud: true". Otherwise give at least { service }';
     throw new LoadBalancerConfigError('register', problem);

@@ -20,6 +20,7 @@ import {
 import { parseServiceName } from '../../../core/src/door';
 import type { Registry } from '../../../discovery/src/door';
 import type { AppSetup } from './app-setup';
+import { CLIENT_CURES } from './module-options';
 
 type ByService = ReadonlyMap<string, ClientOptions>;
 
@@ -50,7 +51,7 @@ export class OptionSources {
     features: readonly unknown[],
     registries: RegistryPool,
   ): OptionSources {
-    const schema = kind.group(clientEntries(Object.keys(module.parts ?? {})));
+    const schema = kind.group(clientEntries(Object.keys(module.parts ?? {})), CLIENT_CURES);
     return new OptionSources(module, registries, schema, {
       defaults: validate(schema, module.defaults ?? {}, 'defaults'),
       clients: byService(schema, module.clients ?? {}, 'clients'),
@@ -76,12 +77,22 @@ export class OptionSources {
 
   /** The services that code or properties name. */
   names(): string[] {
-    const { clients, features, properties } = this.layers;
-    const inCode = new Set([clients, ...features.values()].flatMap((map) => [...map.keys()]));
+    const { properties } = this.layers;
+    const inCode = this.namesInCode();
     // A variable cannot spell `resume-service` exactly, and must not add a service of its own.
-    const claimed = new Set([...inCode].map((name) => properties.optionsOf(name)));
+    const claimed = new Set(inCode.map((name) => properties.optionsOf(name)));
     const others = properties.services.filter((name) => !claimed.has(properties.optionsOf(name)));
     return [...inCode, ...others];
+  }
+
+  namesInCode(): string[] {
+    const { clients, features } = this.layers;
+    return [...new Set([clients, ...features.values()].flatMap((map) => [...map.keys()]))];
+  }
+
+  /** Whether the option is set for this very service, and not only for all. */
+  setsOwn(name: string, option: keyof ClientOptions): boolean {
+    return this.#ownLayers(name).some((layer) => layer?.[option] !== undefined);
   }
 
   /** The service's name as options in code spell it, if that is with capitals. */

@@ -12,7 +12,7 @@ import {
   ModuleConfig,
   describeEvent,
   type EventLine,
-  LoadBalancerClient,
+  EventStream,
 } from '../../../nest/src/door';
 import { type Slot, SLOT_MS, Track } from './track';
 
@@ -38,10 +38,10 @@ export class History implements OnModuleInit, OnApplicationShutdown {
   constructor(
     private readonly factory: ClientFactory,
     private readonly moduleConfig: ModuleConfig,
-    client: LoadBalancerClient,
+    stream: EventStream,
   ) {
     // Not in a hook, which would miss the services that are loaded eagerly.
-    client.events$.subscribe((event) => this.#note(event));
+    stream.events$.subscribe((event) => this.#note(event));
   }
 
   get events(): PastEvent[] {

@@ -14,6 +14,7 @@ import { PAGE_HEADERS, renderPage } from './page/page';
 
 export interface Route {
   readonly controller: Type;
+  readonly hasGuardsOption: boolean;
   mapFor(adapter: AbstractHttpAdapter): void;
 }
 
@@ -25,10 +26,10 @@ interface FastifyConfig {
 /** The page's one route. It is a plain controller, so prefix, guards and middleware all apply. */
 export function createRoute(
   path: string,
-  guards: readonly (Type<CanActivate> | CanActivate)[],
+  guards: readonly (Type<CanActivate> | CanActivate)[] | undefined,
 ): Route {
   @Controller({ path, version: VERSION_NEUTRAL })
-  @UseGuards(...guards)
+  @UseGuards(...(guards ?? []))
   class DashboardController {
     constructor(
       private readonly overview: Overview,
@@ -48,6 +49,7 @@ export function createRoute(
 
   return {
     controller: DashboardController,
+    hasGuardsOption: guards !== undefined,
     mapFor(adapter) {
       const { prototype } = DashboardController;
       const method = Object.getOwnPropertyDescriptor(prototype, 'page')!;
