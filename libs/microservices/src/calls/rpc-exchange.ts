@@ -1,4 +1,4 @@
-import { type Cancel, type Clock, onAbort } from '../../../base/src/door';
+import { type Cancel, type Clock, type Link, onAbort } from '../../../base/src/door';
 import {
   type CallOptions,
   cancellation,
@@ -25,7 +25,11 @@ export interface ExchangeConfig extends ConnectionConfig {
 }
 
 /** Sends one TCP or gRPC request to whichever servers the attempt loop chooses. */
-export class RpcExchange<C extends Connection> implements Exchange, AttemptLimits {
+export class RpcExchange<C extends Connection>
+  implements Exchange, AttemptLimits, Link<RpcExchange<C>>
+{
+  older: RpcExchange<C> | undefined;
+  newer: RpcExchange<C> | undefined;
   readonly readTimeoutMs: number;
   readonly deadlineAt: number;
   /** By the number of their attempt. */

@@ -1,5 +1,5 @@
 import type { Observable, Subscriber } from 'rxjs';
-import type { Clock, InContext } from '../../../base/src/door';
+import { Chain, type Clock, type InContext } from '../../../base/src/door';
 import {
   canonicalServiceName,
   type LoadBalancerEvent,
@@ -33,7 +33,7 @@ const UNSUBSCRIBED = rejection(
 export class RpcService<C extends Connection> {
   readonly #wiring: Wiring<C>;
   /** Those that a closing client must end. An event ends by itself, as soon as it is written. */
-  readonly #awaitingReply = new Set<RpcExchange<C>>();
+  readonly #awaitingReply = new Chain<RpcExchange<C>>();
 
   constructor(
     private readonly host: RpcHost,
@@ -73,7 +73,7 @@ export class RpcService<C extends Connection> {
 
   /** Fails the calls in flight, and closes the connections. A later call opens new ones. */
   close(): void {
-    for (const exchange of this.#awaitingReply)
+    for (const exchange of this.#awaitingReply.toArray())
       exchange.cancel(rejection('caller', this.#wiring.protocol.closedError()));
     this.#wiring.pool.retireAll();
   }
@@ -95,7 +95,7 @@ export class RpcService<C extends Connection> {
     if (!isEvent) this.#awaitingReply.add(exchange);
     subscriber.add(() => {
       cancelExpiry?.();
-      this.#awaitingReply.delete(exchange);
+      this.#awaitingReply.remove(exchange);
       exchange.cancel(UNSUBSCRIBED);
     });
     balancer.run(exchange, options).then(

@@ -19,6 +19,12 @@ const LINGER_MS = 1000;
 const CRASHED = 'Internal server error';
 const NO_HANDLER = 'There is no matching message handler';
 
+interface Pending {
+  listener: ReplyListener | undefined;
+  /** Stops waiting for replies. Set once the request has been written. */
+  forget: Cancel | undefined;
+}
+
 /** Nest's own client, for the life of one socket. It does the framing, serializing and TLS. */
 export class TcpConnection extends ClientTCP implements Connection {
   readonly opened: Promise<void>;
@@ -60,37 +66,34 @@ export class TcpConnection extends ClientTCP implements Connection {
   }
 
   request(packet: ReadPacket, listener: ReplyListener): Cancel {
-    let isWritten = false;
-    this.#gatherWrites();
-    const cancel = this.publish({ ...packet }, (reply: WritePacket) => {
-      const { err, response, isDisposed } = reply;
-      if (!err && !isDisposed) listener.next(response);
-      else if (!err && response === undefined) listener.complete();
-      else if (!err) listener.complete(response);
-      else if (isDisposed) listener.fail(errorReply(err, statusOf(err)));
-      // Nest has made the error itself: the serializer has thrown, or the socket has closed.
-      else if (isWritten) listener.fail(rejection('dropped', connectionClosed(this.#error)));
-      else listener.fail(rejection('caller', err));
-    });
-    isWritten = true;
-    return cancel;
+    const pending: Pending = { listener, forget: undefined };
+    // Nest adds an id to it, which is slow on a copy that was made by spreading.
+    const copy = Object.assign({}, packet);
+    pending.forget = this.publish(copy, (reply) => this.#deliver(reply, pending));
+    return () => {
+      pending.forget?.();
+      // Nest's busy Map keeps a deleted callback alive until the next full collection, and it would
+      // keep the whole call with it.
+      pending.listener = pending.forget = undefined;
+    };
   }
 
   event(packet: ReadPacket, listener: ReplyListener): void {
-    // Its caller may exit as soon as it is told that the event has been written.
-    this.#socket.uncork();
     this.dispatchEvent(packet).then(
       () => listener.complete(undefined),
       (error: unknown) => listener.fail(rejection('caller', error)),
     );
   }
 
-  /** The system call is the dearest part of a request, so those of one tick share it. */
-  #gatherWrites(): void {
-    const socket = this.#socket;
-    if (socket.writableCorked) return;
-    socket.cork();
-    process.nextTick(() => socket.uncork());
+  #deliver({ err, response, isDisposed }: WritePacket, { listener, forget }: Pending): void {
+    if (!listener) return;
+    if (!err && !isDisposed) listener.next(response);
+    else if (!err && response === undefined) listener.complete();
+    else if (!err) listener.complete(response);
+    else if (isDisposed) listener.fail(errorReply(err, statusOf(err)));
+    // Nest has made the error itself: the socket has closed, or the serializer has thrown.
+    else if (forget) listener.fail(rejection('dropped', connectionClosed(this.#error)));
+    else listener.fail(rejection('caller', err));
   }
 
   override close(): void {
