@@ -43,7 +43,7 @@ export function watchForSilence(agent: unknown): void {
 export function closeOlderIfSilent(socket: Socket | null): void {
   const use = lastUses.get(socket!);
   if (!use || use.bytesRead !== socket!.bytesRead || !isLongSilence(use.endedAt)) return;
-  for (const peer of [...use.peers()]) {
+  for (const peer of use.peers()) {
     if ((lastUses.get(peer)?.endedAt ?? 0) <= use.endedAt) peer.destroy();
   }
 }

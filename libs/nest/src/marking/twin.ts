@@ -71,7 +71,9 @@ function shareInstance(plain: HttpService): void {
       const call = markedCalls.getStore();
       return call?.plain === plain ? instanceFor(call, own) : own;
     },
-    set: (instance: AxiosInstance) => (own = instance),
+    set(instance: AxiosInstance) {
+      own = instance;
+    },
   });
 }
 
