@@ -5,6 +5,8 @@ const NO_SYMBOL = 'The token is a class since 7365338, and was declared as a sym
 const LEFT_OUT =
   'Programs of 12bfc1e leave it out; programs/7365338.ts shows that it still reads as a number';
 const RACED = 'A call that was only idempotent was raced, so an older write could land last';
+const BUSY = 'The default rule gave a busy server its full turns, and calls queued there';
+const STALL = 'A brief stall counted as overload, and the limit then lost calls for long after';
 const UNFILLED = 'A config that promised to have its defaults filled in lacked these';
 const SHORTHAND =
   'Programs of 7365338 write it so; programs/12bfc1e.ts shows that its members can still be read';
@@ -85,8 +87,28 @@ export const RELEASES = [
           'It listed past the cache, watched for only 30 s, and took each lost watch for an outage',
       },
       'test/nest/context.spec.ts': { 'a copy of a stuck call': RACED },
+      'libs/core/src/calls/call.spec.ts': {
+        'allows 20% of the calls plus 10 a second':
+          'Retries went on though none succeeded, and multiplied along a chain of services',
+      },
+      'libs/core/src/rules/zone-avoidance-rule.spec.ts': {
+        'avoids only the busiest zone': BUSY,
+        'never avoids a server without a zone': BUSY,
+      },
+      'test/balancing/histories.spec.ts': {
+        'over random histories':
+          'A server that was still silent counted as healthy again, and lost further calls',
+      },
+      'test/balancing/no-fault.spec.ts': { 'rescue the calls that are stuck': RACED },
+      'test/calls/outliers.spec.ts': {
+        'one call at a time is freed':
+          'A call was hedged merely for being long, so long polls lost messages',
+        'a call that is held back fails': STALL,
+      },
+      'test/observe/dashboard-content.spec.ts': { 'and when calls are held back': STALL },
       'test/balancing/blame.spec.ts': {
         'leaves one that does {"ms"': RACED,
+        'for as long as Retry-After asks': "One tenant's 429 took a sound server out for everybody",
       },
       'libs/discovery/src/registry-server-list.spec.ts': {
         'of "abcd" that becomes "x"':
