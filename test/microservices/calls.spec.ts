@@ -216,11 +216,13 @@ describe.each([
     it('of each attempt', async () => {
       const users = { readTimeoutMs: 1000 };
       const { call } = await caller([await provider(never), await provider()], { users });
+      const repeating = await caller([await provider(never), await provider()], {
+        users,
+        ...idempotent,
+      });
       const [once, again] = await Promise.all([
         settled(call('create')),
-        caller([await provider(never), await provider()], { users, ...idempotent }).then((it) =>
-          settled(it.call('create')),
-        ),
+        settled(repeating.call('create')),
       ]);
       expect(once.code).toBe(transport === Transport.TCP ? 'ETIMEDOUT' : 4);
       expect([outcomesOf(once), outcomesOf(again)]).toEqual([['failed'], ['failed', 'answered']]);
@@ -250,6 +252,23 @@ describe.each([
       await vi.waitUntil(async () => outcomesOf(await settled(call('create')))[0] === 'unsent');
       await server.restart();
       expect(await settled(call('create'))).toEqual({ text: server.address });
+    });
+
+    it('and lets its trial call finish, though a hedge has answered first', async () => {
+      const back = await provider(() => delay(300, {}));
+      const { call, stats } = await caller([back, await provider()], {
+        users: { hedge: { afterMs: 100 }, circuitBreaker: { baseMs: 200, maxMs: 200 } },
+        client: { safe: ['find'] },
+      });
+      back.stop();
+      await vi.waitUntil(
+        async () => (await settled(call('create')), stats()[0].state === 'open'),
+        WAIT,
+      );
+      await back.restart();
+      await vi.waitUntil(() => stats()[0].state === 'half-open', WAIT);
+      await firstValueFrom(call('find'));
+      await vi.waitUntil(() => stats()[0].state === 'up', WAIT);
     });
 
     it('that has gone silent', async () => {

@@ -136,7 +136,7 @@ async function startRelay(target: string) {
         near.unpipe(far).resume();
         far.unpipe(near).resume();
       }),
-    stop() {
+    stop: () => {
       server.close();
       relay.cut();
     },

@@ -22,10 +22,7 @@ export interface LoadBalancedClientAsyncOptions extends Named {
   /** The modules that export what is injected. Default: none. */
   readonly imports?: ModuleMetadata['imports'];
   /** Gives the client's options. Default: none. */
-  // oxlint-disable-next-line typescript/no-explicit-any -- as in Nest, `inject` decides the types
-  readonly useFactory?: (
-    ...injected: any[]
-  ) => LoadBalancedClientOptions | Promise<LoadBalancedClientOptions>;
+  readonly useFactory?: FactoryProvider<LoadBalancedClientOptions>['useFactory'];
   /** The arguments of `useFactory`. Default: none. */
   readonly inject?: FactoryProvider['inject'];
   /** A class that is built here, and asked for the options. Default: none. */

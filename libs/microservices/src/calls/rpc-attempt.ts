@@ -41,6 +41,10 @@ export class RpcAttempt<C extends Connection> implements ReplyListener, OpenBody
     private readonly settle: (outcome: Outcome) => void,
   ) {}
 
+  get isStreaming(): boolean {
+    return this.#state === 'streaming';
+  }
+
   start(): void {
     const { shared, clock, limits } = this;
     this.#giveUpAt = limits.deadlineAt;

@@ -30,6 +30,8 @@ export class RpcExchange<C extends Connection>
 {
   older: RpcExchange<C> | undefined;
   newer: RpcExchange<C> | undefined;
+  /** Whether the attempt loop has chosen a reply. */
+  isDecided = false;
   readonly readTimeoutMs: number;
   readonly deadlineAt: number;
   /** By the number of their attempt. */
@@ -107,7 +109,9 @@ export class RpcExchange<C extends Connection>
   cancel(outcome: Outcome): void {
     if (this.#cancelled) return;
     this.#cancelled = outcome;
-    for (const attempt of this.#attempts) attempt?.fail(outcome);
+    // The loop ends those that have lost, but may let a trial of a doubted server run on.
+    for (const attempt of this.#attempts)
+      if (!this.isDecided || attempt?.isStreaming) attempt?.fail(outcome);
     for (const listener of this.#listeners ?? []) listener(outcome.result);
   }
 }

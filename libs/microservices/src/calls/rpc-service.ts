@@ -99,7 +99,10 @@ export class RpcService<C extends Connection> {
       exchange.cancel(UNSUBSCRIBED);
     });
     balancer.run(exchange, options).then(
-      (reply) => (reply as Reply).pipe(subscriber),
+      (reply) => {
+        exchange.isDecided = true;
+        (reply as Reply).pipe(subscriber);
+      },
       (error: unknown) => subscriber.error(error),
     );
   }
