@@ -24,11 +24,11 @@ export interface Proxy {
 const NGINX_TEMP_PATHS = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
 
 // The limits of both suit the slowest sound servers, which take 40 ms a call, one call at a time:
-// 10 calls on a server are answered well within the callers' timeout of 1 s, and the rest are shed.
+// 10 or 15 calls on a server are answered within the callers' timeout of 1 s, and the rest are shed.
 
 /**
- * It repeats no POST that it has sent, as `non_idempotent` is not named. The default `max_fails=1
- * fail_timeout=10s` would shut the whole fleet out for 10 s after one moment of 503s.
+ * It repeats no POST that it has sent, as `non_idempotent` is not named. Each server is listed again
+ * as a backup, or one moment of 503s would shut the whole fleet out for all of `fail_timeout`.
  */
 export const NGINX: Proxy = {
   name: 'nginx',
@@ -38,6 +38,7 @@ upstream users {
   zone users 256k;
   least_conn;
 ${addresses.map((address) => `  server ${address} max_conns=10 max_fails=3 fail_timeout=1s;`).join('\n')}
+${addresses.map((address) => `  server ${address} max_conns=5 max_fails=0 backup;`).join('\n')}
   keepalive 256;
 }
 server {
