@@ -44,7 +44,7 @@ it.each([
   await clock.advance(2000);
 
   await expect.poll(() => page.locator('.share').allTextContents()).toEqual(['90%', '10%']);
-  expect(await rowOf(page, 2).innerText()).toMatch(/open\s+3 failures in a row/);
+  expect(await rowOf(page, 2).innerText()).toMatch(/ejected\s+3 failures in a row/);
   expect(await page.locator('li').first().innerText()).toContain('127.0.0.1:2 is open');
   expect(new Set(requests)).toEqual(new Set([address]));
   expect(complaints).toEqual([]);
@@ -125,6 +125,8 @@ it('draws a busy minute in light and dark, and fits a phone', async () => {
   const { page, complaints } = await open(`${url}/load-balancer`);
   expect(await rowOf(page, 8082).innerText()).toContain('failures in a row');
   expect(await rowOf(page, 8083).innerText()).toContain('left it out');
+  expect(await rowOf(page, 9203).innerText()).toMatch(/times slower.*last late call/s);
+  expect(await page.locator('.failed dd').first().innerText()).not.toBe('0');
   expect(await rowOf(page, 8084).innerText()).toContain('slow start');
   const widthOf = async (port: number) =>
     page.evaluate<number>(

@@ -24,15 +24,17 @@ export async function startShop() {
       random,
       registry,
       register: { service: 'orders', port: 3000, zone: 'eu-1a', drainMs: 0 },
-      clients: { users: { slowStartMs: 60_000 }, search: { rule: 'PeakEwmaRule' } },
+      clients: { users: { slowStartMs: 60_000 }, search: {}, billing: {} },
     },
-    { imports: [DashboardModule.forRoot()] },
+    { imports: [DashboardModule.forRoot({ guards: [] })] },
   );
 
   async function answer({ port }: { port: number }) {
     if (port === 8082 && clock.now() > 27_000) throw refused();
-    const usualMs = port === 9203 && clock.now() > 34_000 ? 70 : port > 9000 ? 24 : 11;
+    if (port > 9000 && random() < 0.004) return { status: 500, headers: {} };
+    const usualMs = port === 9203 && clock.now() > 34_000 ? 240 : port > 9000 ? 24 : 11;
     await sleep(clock, usualMs * (0.6 + random() * random() * 1.8));
+    return { status: 200, headers: {} };
   }
 
   while (clock.now() < 64_000) {

@@ -109,8 +109,48 @@ describe('the page', () => {
     await run(100, () => 10, 20);
     await run(10, (port) => (port === 2 ? 60 : 10), 70);
     expect(await page()).toContain('<p class="reason">6 times slower than its peers');
+    expect(await page()).toMatch(/\(60 ms against 10 ms\).*>60 ms<\/b><small>last late call/);
     await run(350, () => 5000, 10);
     expect(await page()).toMatch(/The whole service is timing out\. \d+ calls may be in flight/);
+  });
+
+  it('leads with the failed calls, and forgets them after a minute', async () => {
+    const { client, clock, page } = await start();
+    await clock.advance(3000);
+    for (let i = 0; i < 3; i++) await client.execute('users', () => ({ status: 429, headers: {} }));
+    const figures = async () =>
+      [...(await page()).matchAll(/<dt>(.*?)<\/dt> ?<dd.*?>(.*?)</g)].map(
+        ([, label, value]) => `${label}: ${value}`,
+      );
+    expect((await figures())[0]).toBe('Failed calls, last minute: 3');
+    await clock.advance(50_000);
+    expect((await figures())[0]).toBe('Failed calls, last minute: 3');
+    await clock.advance(12_000);
+    expect((await figures())[0]).toBe('Failed calls, last minute: 0');
+    expect(await figures()).toContain('All failed: 3');
+  });
+
+  it('shows a frozen server as failing, although hedges have saved its calls', async () => {
+    const { client, clock, server, view, page } = await start();
+    for (let i = 0; i < 400; i++) {
+      const work = ({ port }) => sleep(clock, port === 2 && i >= 100 ? 1e6 : 10);
+      void client.execute('users', work, { safe: true });
+      await clock.advance(50);
+    }
+    const failures = (port: number) => server(port).slots.reduce((sum, it) => sum + it.failures, 0);
+    expect([failures(1), failures(2) > 0, view().services[0]!.recentFailedCalls]).toEqual([
+      0,
+      true,
+      0,
+    ]);
+    expect(await page()).toMatch(/>ejected<.*>no answer</);
+  });
+
+  it('names the services that have not been called, and builds none', async () => {
+    const { client, page } = await start(undefined, { clients: { billing: {}, audit: {} } });
+    expect(await page()).toMatch(/not called yet: <b>audit<\/b>, <b>billing<\/b>/);
+    expect(await page('bill')).not.toContain('audit');
+    expect(client.snapshot().services).toHaveLength(1);
   });
 
   it('escapes metadata and the search, and hides credentials', async () => {

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { metrics } from '@opentelemetry/api';
@@ -100,6 +101,29 @@ it('counts calls, picks and retries, and the breaker that opens and closes', asy
     'ribbon_servers users up': 2,
     'ribbon_servers users open': 0,
   });
+});
+
+it('has the documented alert on failed calls fire only once callers see failures', async () => {
+  const alert = /`rate\((ribbon_failed_total)\[5m]\) \/ rate\((\w+)\[5m]\) > ([\d.]+)`/;
+  const [, failed, calls, limit] = alert.exec(readFileSync('docs/production.md', 'utf8'))!;
+  const [a, b] = await startBackends(2);
+  const clients = { users: { listOfServers: [a.address, b.address] } };
+  const { axios, scrape } = await start({ clients, eagerLoad: true });
+  async function fires() {
+    const before = await scrape();
+    for (let i = 0; i < 10; i++) await axios.get('http://users/').catch(() => {});
+    const after = await scrape();
+    const rise = (name: string) => after[`${name} users`]! - before[`${name} users`]!;
+    return rise(failed!) / rise(calls!) > Number(limit);
+  }
+
+  expect(await fires()).toBe(false);
+  a.handler = answer(503);
+  expect(await fires()).toBe(false);
+  b.handler = answer(500);
+  expect(await fires()).toBe(true);
+  a.handler = b.handler = answer(404);
+  expect(await fires()).toBe(false);
 });
 
 it('counts hedges, and what the budget refuses', async () => {

@@ -15,7 +15,9 @@ export {
   type OutcomeKind,
   type TimeLimit,
   rejection,
+  methodOf,
 } from './calls/exchange';
+export type { FailedCall } from './calls/failed-call';
 export type { ServerCall } from './calls/function-exchange';
 export { findGrpcError, readGrpcStatus } from './calls/grpc-statuses';
 export {

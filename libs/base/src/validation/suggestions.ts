@@ -18,3 +18,24 @@ export function suggest(word: string, valid: readonly string[]): string {
 export function nearMiss(word: string, names: readonly string[]): string | undefined {
   return names.find((name) => distance(word, name) <= 2);
 }
+
+/**
+ * Whether `typed` is `meant` but for letter case, or for one slip within a word of four letters or
+ * more. Names such as `v1` and `v2`, or `eu-1a` and `eu-1b`, differ on purpose.
+ */
+export function isSlipOf(typed: string, meant: string): boolean {
+  const wordsOf = (text: string): string[] =>
+    text
+      .slice(0, 100)
+      .toLowerCase()
+      .split(/([a-z]+)/);
+  const [ours, theirs] = [wordsOf(typed), wordsOf(meant)];
+  if (ours.length !== theirs.length) return false;
+  const [at, another] = [...ours.keys()].filter((index) => ours[index] !== theirs[index]);
+  if (at === undefined) return true;
+  const [word, real] = [ours[at]!, theirs[at]!];
+  if (another !== undefined || !/^[a-z]{4,}$/.test(real)) return false;
+  const lettersOf = (text: string): string => text.split('').sort().join('');
+  // Two swapped letters count as two edits.
+  return distance(word, real) <= (lettersOf(word) === lettersOf(real) ? 2 : 1);
+}

@@ -2,6 +2,7 @@ import { kind, type OptionsOf, validate, withDefaults } from '../../../base/src/
 import { ZonePreferenceServerListFilter } from '../filters/zone-affinity-filters';
 import { ConfigurationBasedServerList } from '../lists/configuration-based-server-list';
 import { PollingServerListUpdater } from '../lists/polling-server-list-updater';
+import type { SourceConfig } from '../lists/server-source';
 import { BALANCING_OPTIONS, type BalancingConfig } from '../options/balancing-options';
 import { type BuiltInPart, createPart } from '../parts/descriptor';
 import { fitting, type Role } from '../parts/roles';
@@ -47,7 +48,10 @@ type AllEntries = typeof BALANCING_OPTIONS & typeof OWN & typeof PARTS;
 export interface BalancerOptions extends OptionsOf<AllEntries> {}
 
 export type Parts = Required<OptionsOf<typeof PARTS>>;
-export type BalancerConfig = BalancingConfig & Parts & Pick<BalancerOptions, 'primer'>;
+export type BalancerConfig = BalancingConfig &
+  Parts &
+  Pick<BalancerOptions, 'primer'> &
+  Pick<SourceConfig, 'sharesExclude'>;
 
 const OPTIONS: AllEntries = { ...BALANCING_OPTIONS, ...OWN, ...PARTS };
 const schema = kind.group(OPTIONS);

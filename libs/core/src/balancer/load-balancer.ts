@@ -1,11 +1,15 @@
 import { captureContext, systemClock } from '../../../base/src/door';
 import type { CallTracer } from '../calls/call-tracer';
 import type { Exchange } from '../calls/exchange';
-import { functionExchange, type ServerCall } from '../calls/function-exchange';
+import type { FailedCall } from '../calls/failed-call';
+import { runFunction } from '../calls/function-call';
+import type { ServerCall } from '../calls/function-exchange';
 import { Roster } from '../health/roster';
+import { notListed } from '../lists/exclusions';
 import { ServerSource } from '../lists/server-source';
 import { Call } from '../loop/call';
 import type { CallHost } from '../loop/call-host';
+import { HangWarning } from '../loop/hang-warning';
 import { Mechanisms } from '../loop/mechanisms';
 import {
   type CallOptions,
@@ -73,7 +77,8 @@ export class LoadBalancer {
       picker: () => this.#picker,
       budget: new RetryBudget(),
       hedgeDelay: new HedgeDelay(),
-      counts: { calls: 0, picks: 0, retries: 0, hedges: 0, denied: 0, held: 0 },
+      hangWarning: new HangWarning(clock, reporter),
+      counts: { calls: 0, failed: 0, picks: 0, retries: 0, hedges: 0, denied: 0, held: 0 },
     };
     this.#source = new ServerSource({
       ...this.#host,
@@ -116,6 +121,17 @@ export class LoadBalancer {
     this.#host.tracer = tracer;
   }
 
+  /** @internal */
+  onFailure(listener: (call: FailedCall) => void): void {
+    const { reporter } = this.#host;
+    this.#host.onFailure = (call) => reporter.guard('log of failed calls', () => listener(call));
+  }
+
+  /** @internal Far cheaper than a snapshot. */
+  get failedCalls(): number {
+    return this.#host.counts.failed;
+  }
+
   /** @internal The swap itself, which cannot fail. */
   apply(config: BalancerConfig): Promise<void> {
     const { roster, reporter, hedgeDelay, mechanisms } = this.#host;
@@ -133,6 +149,7 @@ export class LoadBalancer {
   /** Stops all timers. Calls in flight finish; new ones are refused. */
   close(): void {
     this.#host.mechanisms.close();
+    this.#host.hangWarning.dispose();
     this.#source.close();
   }
 
@@ -149,13 +166,8 @@ export class LoadBalancer {
   /** Runs `call` on a server, with the service's retries, breaker and limits. */
   async execute<T>(call: ServerCall<T>, options: ExecuteOptions = {}): Promise<T> {
     const checked = scoped(checkExecuteOptions(options));
-    const exchange = functionExchange(
-      call,
-      checked,
-      this.#config.readTimeoutMs,
-      this.#host.reporter,
-    );
-    return (await this.start().run(exchange, checked)) as T;
+    const run = (exchange: Exchange): Promise<unknown> => this.start().run(exchange, checked);
+    return (await runFunction(call, checked, this.#host, run)) as T;
   }
 
   /** @internal */
@@ -168,10 +180,14 @@ export class LoadBalancer {
     this.#inBackground(() => this.#source.add(createServers(servers)));
   }
 
-  /** Takes a server out until the next ping round finds it alive. */
+  /** Takes a server out until the next ping round finds it alive. The `exclude` option lasts. */
   markServerDown(server: ServerSpec): void {
-    const { roster } = this.#host;
-    const member = roster.listed(createServer(server).id);
+    const { roster, reporter } = this.#host;
+    const { id } = createServer(server);
+    const member = roster.listed(id);
+    // A server that was just chosen may have left the list since, which is nobody's mistake.
+    if (!member && !roster.remembered().some((it) => it.server.id === id))
+      reporter.warn(notListed('markServerDown() was given', id, roster.all));
     if (!member) return;
     member.downBecause = 'it was marked down';
     roster.touch(member);
@@ -182,7 +198,7 @@ export class LoadBalancer {
     return this.#host.roster.all;
   }
 
-  /** Those that pass their ping, whose breaker lets a call through, and whose weight is above 0. */
+  /** Those that pass their ping, whose breaker lets a call through, and that are neither drained nor excluded. */
   getReachableServers(): readonly Server[] {
     return this.#host.roster.healthy;
   }

@@ -24,6 +24,8 @@ export interface ServerSnapshot extends Server {
   readonly idleMs?: number;
   /** Of its last 128 good answers. */
   readonly latencyMs?: { readonly p50: number; readonly p90: number; readonly p99: number };
+  /** While it loses turns for being slow: how long its last late call took, or had waited. */
+  readonly lateMs?: number;
 }
 
 type FirstCount = 'calls' | 'picks' | 'retries' | 'hedges' | 'denied';
@@ -123,6 +125,7 @@ function describeMember(
     consecutiveFailures: stats.consecutiveFailures,
     idleMs: since(member.calledAt, now),
     latencyMs: p50 === undefined ? undefined : { p50, p90: p90!, p99: p99! },
+    lateMs: member.breaker.name === 'closed' ? member.doubt?.lateMs : undefined,
   };
 }
 

@@ -2,6 +2,8 @@
 export interface CallCounts {
   /** Calls begun. */
   calls: number;
+  /** Calls whose caller got a 5xx, a 429 or no answer. A failure that a retry has hidden is none. */
+  failed: number;
   /** One for each attempt: first tries, retries and hedges. */
   picks: number;
   /** Attempts that followed a failure. */

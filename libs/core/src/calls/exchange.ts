@@ -51,6 +51,8 @@ export interface Exchange {
   readonly safe?: boolean;
   /** False when the body can be read only once. */
   readonly replayable: boolean;
+  /** Whether it may rightly stay quiet for any time, as a streaming gRPC call may. */
+  readonly isStream?: boolean;
   /** Whether `send` needs a signal even when the loop has no limit to enforce. */
   readonly needsSignal?: boolean;
   /** A limit on each attempt that `send` does not enforce itself. */
@@ -72,6 +74,11 @@ export interface Exchange {
   abandon?(attempt: number): void;
   /** Calls `listener` when the caller cancels, or at once if it has. */
   onCancel(listener: (reason: unknown) => void): Cancel;
+}
+
+/** For a message: `GET `, `TCP ` or `gRPC `, with its space, or nothing. */
+export function methodOf({ route = '' }: Exchange): string {
+  return route.slice(0, route.indexOf(' ') + 1);
 }
 
 export function rejection(kind: OutcomeKind, error: unknown): Outcome {

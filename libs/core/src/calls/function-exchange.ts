@@ -3,11 +3,16 @@ import type { Classify, ExecuteOptions, Verdict } from '../options/call-options'
 import type { Reporter } from '../reporting/reporter';
 import type { Server } from '../servers/server';
 import { cancellation, type Exchange, type Outcome, type OutcomeKind, rejection } from './exchange';
+import { isFailure } from './failed-call';
 import { classifyGrpcError, findGrpcError } from './grpc-statuses';
+import { type Feed, isPlainObservable, type ObservableLike } from './observable-relay';
 import { classifySocketError, isTimeout, namesAnother } from './socket-errors';
 
 /** What `execute` runs on the chosen server. The signal aborts when the attempt is given up. */
 export type ServerCall<T> = (server: Server, signal: AbortSignal) => PromiseLike<T> | T;
+
+/** Subscribes to the Observable that a function has returned. */
+export type Follow = (source: ObservableLike, server: Server, signal: AbortSignal) => Feed;
 
 /** What the responses and errors of the common HTTP clients share. */
 interface ResponseLike {
@@ -31,6 +36,7 @@ export function functionExchange<T>(
   { signal, classify }: ExecuteOptions,
   timeoutMs: number | undefined,
   reporter: Reporter,
+  follow: Follow,
 ): Exchange {
   return {
     idempotent: false,
@@ -43,7 +49,10 @@ export function functionExchange<T>(
       let outcome: Outcome;
       try {
         const result = await call(server, attemptSignal!);
-        outcome = answer(result, false, result as ResponseLike | undefined);
+        outcome =
+          isPlainObservable(result) && !attemptSignal!.aborted
+            ? await firstOf(follow(result, server, attemptSignal!), server)
+            : answer(result, false, result as ResponseLike | undefined);
       } catch (error) {
         outcome = await failure(error, server);
       }
@@ -57,6 +66,17 @@ export function functionExchange<T>(
       }
     },
   };
+}
+
+/** An Observable's first value is the answer, and the rest is its body. */
+async function firstOf(feed: Feed, server: Server): Promise<Outcome> {
+  const first = await feed.first;
+  const onEnd = (listener: (error?: unknown) => void): void =>
+    void feed.end.then(async (error) =>
+      listener(error && isFailure(await failure(error, server)) ? error : undefined),
+    );
+  const openBody = { onEnd, discard: () => feed.discard() };
+  return { ...answer(first, false, first as ResponseLike | undefined), openBody };
 }
 
 async function failure(error: unknown, server: Server): Promise<Outcome> {

@@ -8,6 +8,8 @@ export interface Doubt {
   readonly cause: 'flaky' | 'slow' | 'stalled';
   /** As in "6 times slower than its peers". */
   readonly reason: string;
+  /** For the cause `slow`: how long the call took that `reason` speaks of. */
+  readonly lateMs?: number;
   /** From when its weight reaches the floor until it is whole again, it is reported as `open`. */
   readonly isEjected: boolean;
   /** Whether it has answered nothing since it last left a call waiting. */

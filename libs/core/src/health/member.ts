@@ -14,6 +14,8 @@ export class Member {
   doubt: Doubt | undefined;
   /** Why it is down, by its ping or by `markServerDown`. */
   downBecause: string | undefined;
+  /** Written by `ServerSource`, from the `exclude` option. */
+  isExcluded = false;
   awaitsPing = false;
   awaitsPriming = false;
   /** When its slow start began: when it joined a list that was in use, or came back up. */
@@ -39,7 +41,7 @@ export class Member {
 
   /** Whether nothing but the outcomes of its calls could keep it from more. */
   get isInService(): boolean {
-    return this.server.weight > 0 && !this.downBecause && !this.starting;
+    return this.server.weight > 0 && !this.isExcluded && !this.downBecause && !this.starting;
   }
 
   /** Whether its calls give no reason to avoid it. */
@@ -63,7 +65,7 @@ export class Member {
 
   state(now: number): ServerState {
     const { breaker } = this;
-    if (this.server.weight === 0) return 'drained';
+    if (this.isExcluded || this.server.weight === 0) return 'drained';
     if (this.downBecause) return 'down';
     if (this.starting) return 'starting';
     if (breaker.name === 'closed') return this.doubt?.isEjected ? 'open' : 'up';
@@ -78,7 +80,7 @@ export class Member {
           ? `${this.doubt.reason}, so it gets 1 in ${2 ** this.doubt.halvings} of its turns`
           : 'healthy';
       case 'drained':
-        return 'its weight is 0';
+        return this.isExcluded ? 'it is listed in "exclude"' : 'its weight is 0';
       case 'down':
         return this.downBecause!;
       case 'starting':

@@ -12,6 +12,7 @@ export function updateStats(sample: Sample, wasLate: boolean): void {
     // Not answering must never make a server look good, as one that was never measured does.
     if (wasLate && stats.peakLatencyMs === undefined) stats.unanswered(latencyMs, endedAt);
     else stats.abandoned(latencyMs, endedAt);
+    if (wasLate || sample.timedOut || (result === 'outrun' && sample.member.doubt)) stats.missed();
   } else if (!sample.isBlameless) {
     stats.unanswered(latencyMs, endedAt);
     if (result === 'refused') stats.refused();

@@ -6,6 +6,7 @@ import type { BalancingConfig } from '../options/balancing-options';
 import { NoServersAvailableError } from '../reporting/errors';
 import { checkServerCount, createServer, type Server } from '../servers/server';
 import { CallEvidence } from './call-evidence';
+import { Exclusions } from './exclusions';
 import { type ListConfig, ListFollower, type ListHost } from './list-follower';
 
 export interface SourceHost extends Pick<ListHost, 'clock' | 'random' | 'reporter'> {
@@ -18,7 +19,10 @@ export interface SourceConfig
   extends
     MonitorConfig,
     ListConfig,
-    Pick<BalancingConfig, 'firstListTimeoutMs' | 'secure' | 'securePorts'> {}
+    Pick<BalancingConfig, 'firstListTimeoutMs' | 'secure' | 'securePorts' | 'exclude'> {
+  /** Whether `exclude` is meant for all services, so that it may name the servers of others. */
+  readonly sharesExclude?: boolean;
+}
 
 /** So that a server that has not changed stays the same object. */
 const secured = new WeakMap<Server, Server>();
@@ -33,6 +37,9 @@ export class ServerSource {
   #config: SourceConfig | undefined;
   #follower: ListFollower | undefined;
   #monitor: HealthMonitor | undefined;
+  #exclusions = new Exclusions();
+  /** The last that were compared with a list. */
+  #checkedExclusions = this.#exclusions;
   #listed: readonly Server[] = [];
   readonly #added = new Map<string, Server>();
   readonly #evidence: CallEvidence;
@@ -66,6 +73,7 @@ export class ServerSource {
     const { roster, clock, random, reporter } = this.host;
     const previous = this.#follower;
     previous?.stop();
+    this.#exclude(new Exclusions(config.exclude));
     this.#monitor?.stop();
     this.#monitor = new HealthMonitor(roster, config, clock, reporter, this.host.onRecovery);
     this.#monitor.start();
@@ -79,6 +87,7 @@ export class ServerSource {
         this.#listed = servers;
         this.listedAt = clock.now();
         this.#publish(isFirstList);
+        this.#checkExclusions();
       },
       narrow: (servers) => {
         this.#listed = servers;
@@ -117,6 +126,23 @@ export class ServerSource {
     return error(`${this.description} gave no list within ${this.#config!.firstListTimeoutMs} ms`);
   }
 
+  #exclude(exclusions: Exclusions): void {
+    const { roster } = this.host;
+    this.#exclusions = exclusions;
+    const changed = roster.remembered().filter((it) => it.isExcluded !== exclusions.has(it.server));
+    // All change before any listener hears of one.
+    for (const member of changed) member.isExcluded = !member.isExcluded;
+    for (const member of changed) roster.touch(member);
+  }
+
+  #checkExclusions(): void {
+    const { roster, reporter } = this.host;
+    if (this.#checkedExclusions === this.#exclusions || roster.all.length === 0) return;
+    if (this.#config!.exclude && !this.#config!.sharesExclude)
+      this.#exclusions.warnOfUnlisted(roster.all, this.#checkedExclusions, reporter);
+    this.#checkedExclusions = this.#exclusions;
+  }
+
   #publish(isFirstList = this.listedAt === undefined): void {
     const { roster, clock } = this.host;
     // The servers of a first list are new only to this client, and need no slow start.
@@ -126,6 +152,7 @@ export class ServerSource {
       servers.map((server) => this.#withScheme(server)),
       (member, isNew) => {
         if (isNew) member.coldAt = coldAt;
+        member.isExcluded = this.#exclusions.has(member.server);
         this.#monitor!.vet(member, isNew);
       },
     );

@@ -14,6 +14,7 @@ import { isServed, type Sample } from '../health/sample';
 import type { Server } from '../servers/server';
 import type { WatchedCall } from '../weighing/watchlist';
 import type { CallHost } from './call-host';
+import type { UntimedAttempt } from './hang-warning';
 import type { Admission } from './mechanisms';
 import { sampleOf } from './sample-of';
 
@@ -38,6 +39,7 @@ export class Attempt {
   readonly startedAt: number;
   readonly #member: Member;
   readonly #admission: Admission;
+  readonly #untimed: UntimedAttempt | undefined;
   #isOver = false;
   #controller: AbortController | undefined;
   #cancelTimer: Cancel | undefined;
@@ -52,6 +54,8 @@ export class Attempt {
     const member = (this.#member = host.roster.memberOf((this.server = record.server)));
     this.startedAt = member.calledAt = host.clock.now();
     this.#admission = host.mechanisms.begin(member, owner, isExtra, this.startedAt);
+    if (!owner.timeLimit)
+      this.#untimed = host.hangWarning.add(member, owner.exchange, this.startedAt);
     host.counts.picks++;
   }
 
@@ -93,6 +97,7 @@ export class Attempt {
 
   #end(outcome: Outcome): void {
     this.#isOver = true;
+    if (this.#untimed) this.host.hangWarning.remove(this.#untimed);
     this.#report(outcome);
   }
 

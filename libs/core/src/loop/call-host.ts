@@ -1,14 +1,18 @@
 import type { CallTracer } from '../calls/call-tracer';
+import type { FailedCall } from '../calls/failed-call';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { PickerHost } from '../picking/picker';
 import type { HedgeDelay } from '../retrying/hedge-delay';
 import type { RetryHost } from '../retrying/retry-plan';
+import type { HangWarning } from './hang-warning';
 import type { Mechanisms } from './mechanisms';
 
 /** What a call needs of its load balancer. */
 export interface CallHost extends PickerHost, RetryHost {
   readonly mechanisms: Mechanisms;
   readonly hedgeDelay: HedgeDelay;
+  readonly hangWarning: HangWarning;
   tracer?: CallTracer;
+  onFailure?: (call: FailedCall) => void;
   config(): BalancingConfig;
 }

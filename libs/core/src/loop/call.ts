@@ -3,12 +3,14 @@ import { AttemptRecord } from '../calls/attempt-record';
 import { keepRecords } from '../calls/attempts-of';
 import type { CallTrace } from '../calls/call-tracer';
 import {
+  cancellation,
   type Exchange,
   type Outcome,
   type OutcomeKind,
   type TimeLimit,
   rejection,
 } from '../calls/exchange';
+import { gaveUpOnSilence, isFailure } from '../calls/failed-call';
 import { isServed, type Sample } from '../health/sample';
 import { Permit } from '../limiting/overload-gate';
 import type { CallOptions } from '../options/call-options';
@@ -53,6 +55,8 @@ export class Call implements AttemptOwner {
   #plan: RetryPlan | undefined;
   #route: string | undefined;
   #hasHedged = false;
+  /** Whether the balancer itself has ended the call, as when it has no server. */
+  #isTurnedAway = false;
   /** What the caller gets if nothing better comes. */
   #best: Outcome | undefined;
   #expired: DeadlineExceededError | undefined;
@@ -107,7 +111,7 @@ export class Call implements AttemptOwner {
         await this.#wait((signal) => gate.wait(permit, this.timeLimit, signal));
       }
       let server: Server | undefined =
-        exchange.firstServer ??
+        this.#unlessExcluded(exchange.firstServer) ??
         opening.now(options, mayRunTwice(exchange, options, this.#policy)) ??
         (await this.#wait((signal) => opening.eventually(options, signal)));
       let isExtra = false;
@@ -121,7 +125,9 @@ export class Call implements AttemptOwner {
         server = retry?.delayMs ? await this.#pauseBefore(retry) : retry?.server;
       }
     } catch (error) {
-      this.#keep(rejection('caller', error));
+      const isCancelled = this.#waiting?.signal.aborted === true;
+      this.#isTurnedAway = !isCancelled;
+      this.#keep(isCancelled ? cancellation(error) : rejection('caller', error));
     } finally {
       cancelDeadline?.();
       gate?.leave(permit);
@@ -129,6 +135,7 @@ export class Call implements AttemptOwner {
     const { rejected, result } = this.#best!;
     this.#trace?.end(this.#best!);
     keepRecords(result, this.#records);
+    if (this.#hasFailed(this.#best!)) this.#countFailure(this.#best!);
     if (rejected) throw result;
     return result;
   }
@@ -145,6 +152,27 @@ export class Call implements AttemptOwner {
 
   settle(): void {
     this.#race!.settle();
+  }
+
+  #hasFailed(outcome: Outcome): boolean {
+    if (outcome.kind !== 'caller') return isFailure(outcome);
+    if (outcome.timedOut || this.#isTurnedAway || this.#expired) return true;
+    const last = this.#records.at(-1);
+    if (!last) return false;
+    const { clock, roster } = this.host;
+    const { answeredAt } = roster.memberOf(last.server).stats;
+    return gaveUpOnSilence(outcome, clock.now() - Math.max(this.#startedAt, answeredAt));
+  }
+
+  #countFailure(outcome: Outcome): void {
+    const { host, exchange } = this;
+    host.counts.failed++;
+    const ms = host.clock.now() - this.#startedAt;
+    host.onFailure?.({ exchange, attempts: this.#records, outcome, ms });
+  }
+
+  #unlessExcluded(server: Server | undefined): Server | undefined {
+    return server && this.host.roster.memberOf(server).isExcluded ? undefined : server;
   }
 
   /** Made when first needed, as most calls are neither retried nor hedged. */
@@ -196,7 +224,10 @@ export class Call implements AttemptOwner {
   async #pauseBefore({ server, delayMs }: Retry): Promise<Server | undefined> {
     const { host } = this;
     await this.#wait((signal) => sleep(host.clock, delayMs, signal, true));
-    return host.roster.listed(server.id)?.server ?? host.picker().next(this.options, this.#tried);
+    return (
+      this.#unlessExcluded(host.roster.listed(server.id)?.server) ??
+      host.picker().next(this.options, this.#tried)
+    );
   }
 
   /** The `hedge` option covers the first attempt of any idempotent call. */

@@ -4,8 +4,10 @@ import {
   type ConfigOf,
   kind,
   type OptionsOf,
+  quote,
   type Schema,
 } from '../../../base/src/door';
+import { createServers } from '../servers/server';
 import { retry } from './retry-options';
 
 const BREAKER_OPTIONS = {
@@ -39,6 +41,15 @@ const eitherDelay = v.pipe(
     'expected either afterMs or percentile',
   ),
 ) as Schema<Hedge<'afterMs'> | Hedge<'percentile'>>;
+
+/** One address, or several with commas between them. */
+const addresses = kind.value(
+  kind.parsedBy((given: unknown): string => {
+    if (typeof given !== 'string') throw new TypeError(`expected "host:port", got ${quote(given)}`);
+    createServers(given);
+    return given;
+  }),
+);
 
 /** The options of a balancer that are plain values. */
 export const BALANCING_OPTIONS = {
@@ -79,6 +90,12 @@ export const BALANCING_OPTIONS = {
   outlierDetection: kind.boolean,
   /** Holds calls back while the whole service is timing out. Default on. */
   overloadProtection: kind.boolean,
+  /**
+   * Servers that get no call, whatever their health: `host:port`, or `host` for all its ports. Default: none.
+   * @example
+   * client.reconfigure('users', { exclude: ['10.0.0.5:8080'] })
+   */
+  exclude: kind.oneOrMore(addresses),
   /** Only servers with this metadata. Default: all servers. */
   match: kind.metadata,
   /** Like `match`, but falls back to the other servers when none that fits can take the call. Default: none. */

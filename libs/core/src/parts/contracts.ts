@@ -21,6 +21,8 @@ export interface ServerStats {
   readonly failures: number;
   /** Those since its last good answer, and 429 answers too. */
   readonly consecutiveFailures: number;
+  /** @internal Attempts that got a 5xx, a 429 or no answer, or were given up as late. */
+  readonly unserved?: number;
   /** A moving average of recent successes. Unset before the first. */
   readonly meanLatencyMs: number | undefined;
   /** Jumps to a slow or failed attempt, then fades. Unset before the first attempt ends. */

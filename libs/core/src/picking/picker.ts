@@ -9,6 +9,7 @@ import { matches, type Metadata, type Server } from '../servers/server';
 import type { Relief } from '../weighing/relief';
 import { CheckedFilter, CheckedRule } from './checked-parts';
 import { ADMITTED, FAILING_QUICKLY, KEYED, type Probe, SOUND, WEIGHED } from './pools';
+import { PreferenceCheck } from './preference-check';
 import { SlowStart } from './slow-start';
 import { warnOfUnusedWeights } from './unused-weights';
 
@@ -41,10 +42,12 @@ export class Picker {
   readonly #rule: Rule;
   readonly #slowStart: SlowStart | undefined;
   readonly #filters: readonly CheckedFilter[];
+  readonly #preferenceCheck: PreferenceCheck;
   readonly #keyless: PickContext;
   readonly #matching = new Sublists();
   readonly #preferred = new Sublists();
   readonly #untried = new Sublists();
+  readonly #included = new Sublists();
   readonly #undrained = new Sublists();
   /** What went into the filters in the last first attempt, then what came out of each. */
   readonly #trail: (readonly Server[])[] = [];
@@ -59,6 +62,7 @@ export class Picker {
     if (config.slowStartMs) this.#slowStart = new SlowStart(rule, config.slowStartMs, host);
     this.#rule = this.#slowStart ?? rule;
     this.#filters = [config.filter].flat().map((part) => new CheckedFilter(part, reporter));
+    this.#preferenceCheck = new PreferenceCheck(reporter);
     this.#keyless = { statsOf: (server) => roster.statsOf(server) };
   }
 
@@ -91,7 +95,7 @@ export class Picker {
   /** For when no healthy server is left. A drained one is called only if all are, and not retried on. */
   sick(call: CallOptions, tried = NONE): Server | undefined {
     const { roster } = this.host;
-    const { all } = roster;
+    const all = this.#notExcluded;
     const outlier = this.#pick(roster.serversIn(ADMITTED), call, tried);
     if (outlier || this.#failsFast) return outlier;
     const undrained = this.#undrained.get(all, undefined, ({ weight }) => weight > 0);
@@ -102,6 +106,8 @@ export class Picker {
   /** Why a list that has servers gave none. */
   explainNone(call: CallOptions): string {
     const { all } = this.host.roster;
+    if (this.#match(all, call).length > 0 && this.#match(this.#notExcluded, call).length === 0)
+      return 'every server that could take the call is listed in "exclude"';
     if (this.#match(all, call).length === 0) {
       const keys = Object.keys({ ...this.config.match, ...call.match }).join(', ');
       return `none of its ${all.length} servers has the metadata that "match" asks for (${keys})`;
@@ -126,6 +132,12 @@ export class Picker {
       const warmth = this.#slowStart?.warmthOf(server) ?? 1;
       return warmth < 1 ? `it is in slow start, at ${Math.round(warmth * 100)}%` : undefined;
     };
+  }
+
+  /** A change of `exclude` makes a new picker, so only the list can outdate this. */
+  get #notExcluded(): readonly Server[] {
+    const { roster } = this.host;
+    return this.#included.get(roster.all, undefined, (it) => !roster.memberOf(it).isExcluded);
   }
 
   get #failsFast(): boolean {
@@ -161,6 +173,8 @@ export class Picker {
   ): Server | undefined {
     const open = this.#untried.without(this.#match(pool, call), tried);
     const preferred = narrowBy(this.#preferred, open, this.config.prefer, call.prefer);
+    if (preferred.length === 0 && open.length > 0)
+      this.#preferenceCheck.missed(this.config.prefer, call.prefer, this.host.roster.all);
     const server = this.#choose(preferred, call, trail);
     return server ?? (preferred === open ? undefined : this.#choose(open, call, trail));
   }

@@ -5,14 +5,14 @@ import type { Server } from '../servers/server';
  * - `up`: gets calls.
  * - `starting`: waits for its first ping, or for priming.
  * - `down`: failed its ping, or was marked down.
- * - `open`: its circuit breaker is open.
+ * - `open`: its circuit breaker is open, or it is ejected as an outlier and gets only a few probes.
  * - `half-open`: gets one trial call, which closes or opens the breaker.
- * - `drained`: its weight is 0.
+ * - `drained`: its weight is 0, or it is listed in `exclude`.
  */
 export type ServerState = 'up' | 'starting' | 'down' | 'open' | 'half-open' | 'drained';
 
 /**
- * Why a server's breaker is open.
+ * Why a server is `open`. The first two open its breaker, and the others eject it as an outlier.
  * - `unreachable`: transport failures in a row.
  * - `erroring`: 5xx answers in a row.
  * - `flaky`: it fails or refuses more of its calls than its peers do.

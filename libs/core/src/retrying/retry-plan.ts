@@ -151,7 +151,8 @@ export class RetryPlan {
     const delayMs = backoff ? backoffMs(this.#retries + 1, backoff, random) : 0;
     if (delayMs >= timeLeftMs) return undefined;
 
-    const same = roster.listed(failed.id)?.server;
+    const member = roster.listed(failed.id);
+    const same = member?.isExcluded ? undefined : member?.server;
     const askedMs = parseRetryAfter(outcome.retryAfter);
     const canWait = askedMs <= MAX_RETRY_AFTER_MS && askedMs < timeLeftMs;
     if (same && canWait && this.#onThisServer < sameServer) {

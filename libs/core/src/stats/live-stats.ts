@@ -17,6 +17,7 @@ export class LiveStats implements ServerStats {
   requests = 0;
   failures = 0;
   consecutiveFailures = 0;
+  unserved = 0;
   /** Attempts in a row that failed without an answer of any status. */
   silences = 0;
   /** A moving average of the share of attempts that got no 2xx or 3xx. */
@@ -101,17 +102,24 @@ export class LiveStats implements ServerStats {
     this.#peak.observeAtLeast(latencyMs, now);
   }
 
+  /** The call went elsewhere or was given up, because the answer was late. */
+  missed(): void {
+    this.unserved++;
+  }
+
   succeeded(): void {
     this.consecutiveFailures = 0;
   }
 
   /** A 429 is no failure, but it must not make the server look idle and well. */
   refused(): void {
+    this.unserved++;
     this.consecutiveFailures++;
   }
 
   failed(wasAnswered: boolean): void {
     this.failures++;
+    this.unserved++;
     this.consecutiveFailures++;
     if (!wasAnswered) this.silences++;
   }

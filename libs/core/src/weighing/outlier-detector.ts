@@ -8,7 +8,7 @@ import type { Roster } from '../health/roster';
 import { isAnswer, isCutShort, isServed, type Sample } from '../health/sample';
 import { FAILED, LATE, OVERDUE, REJECTED, type Sign } from './evidence';
 import { routeRecords } from './route-records';
-import { ServerRecord } from './server-record';
+import { type Lateness, ServerRecord } from './server-record';
 import { Watch, type WatchedCall, Watchlist } from './watchlist';
 
 export interface DetectorHost {
@@ -168,8 +168,8 @@ export class OutlierDetector {
     return doubt !== undefined && doubt.cause !== 'flaky';
   }
 
-  #slowness({ route }: Watch, ms: number): number {
-    return ms / Math.max(route.baseline!.usualMs, 0.01);
+  #slowness({ route }: Watch, ms: number): Lateness {
+    return { ms, usualMs: Math.max(route.baseline!.usualMs, 0.01) };
   }
 
   #recordOf(member: Member): ServerRecord {

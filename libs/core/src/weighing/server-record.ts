@@ -5,6 +5,12 @@ import { Evidence, FAILED, LATE, OVERDUE } from './evidence';
 /** A server that asks for a longer rest is asked again after this time. */
 const MAX_RETRY_AFTER_MS = 60_000;
 
+/** How long a call has taken, and how long its route usually takes. */
+export interface Lateness {
+  readonly ms: number;
+  readonly usualMs: number;
+}
+
 /** What the outlier detector knows of one server, and the doubt that follows from it. */
 export class ServerRecord {
   readonly evidence = new Evidence();
@@ -14,8 +20,7 @@ export class ServerRecord {
   #restsUntil = -Infinity;
   #lastFailure: Sample | undefined;
   #lastRejection: Sample | undefined;
-  /** Its last late call, as a multiple of the usual time. */
-  #slowness = { times: 0, wasAnswered: false };
+  #lastLate = { ms: 0, usualMs: 1, wasAnswered: false };
 
   answered(): void {
     this.#isSilent = false;
@@ -26,10 +31,11 @@ export class ServerRecord {
     this.#isSilent = true;
   }
 
-  wasLate(times: number, wasAnswered: boolean): void {
+  wasLate({ ms, usualMs }: Lateness, wasAnswered: boolean): void {
+    const last = this.#lastLate;
     // A call that is still open gives only a lower bound.
-    if (wasAnswered || !this.#slowness.wasAnswered || times > this.#slowness.times)
-      this.#slowness = { times, wasAnswered };
+    if (wasAnswered || !last.wasAnswered || ms / usualMs > last.ms / last.usualMs)
+      this.#lastLate = { ms, usualMs, wasAnswered };
   }
 
   /** One refusal may be meant for one user, so `Retry-After` counts only once the server is in doubt. */
@@ -45,15 +51,18 @@ export class ServerRecord {
     if (halvings === 0) return undefined;
     const isEjected = halvings >= FLOOR || previous?.isEjected === true;
     const { cause } = this.evidence.strongest;
-    return { halvings, cause, reason: this.#reason, isEjected, isSilent: this.#isSilent };
+    const lateMs = cause === 'slow' ? this.#lastLate.ms : undefined;
+    return { halvings, cause, reason: this.#reason, lateMs, isEjected, isSilent: this.#isSilent };
   }
 
   get #reason(): string {
     const sign = this.evidence.strongest;
     if (sign === OVERDUE) return 'it has stopped answering, while its peers go on';
     if (sign === LATE) {
-      const { times, wasAnswered } = this.#slowness;
-      return `${wasAnswered ? '' : 'at least '}${Math.round(times)} times slower than its peers`;
+      const { ms, usualMs, wasAnswered } = this.#lastLate;
+      // It names the one call, as the server's percentiles are mostly of the time before.
+      const times = `${wasAnswered ? '' : 'at least '}${Math.round(ms / usualMs)} times`;
+      return `${times} slower than its peers on its last late call (${rounded(ms)} ms against ${rounded(usualMs)} ms)`;
     }
     const { result, timedOut, detail } = (
       sign === FAILED ? this.#lastFailure : this.#lastRejection
@@ -62,4 +71,8 @@ export class ServerRecord {
     const does = isRefusal ? 'refuses' : timedOut ? 'leaves unanswered' : 'fails';
     return `it ${does} more calls than its peers (${detail})`;
   }
+}
+
+function rounded(ms: number): number {
+  return ms < 10 ? Number(ms.toPrecision(2)) : Math.round(ms);
 }

@@ -65,6 +65,10 @@ export class RpcExchange<C extends Connection>
     return this.request.replayable;
   }
 
+  get isStream(): boolean {
+    return this.request.isStreamed === true;
+  }
+
   get timeLimit(): TimeLimit | undefined {
     const ms = this.readTimeoutMs;
     return ms < Infinity ? { ms, error: () => this.timeoutError() } : undefined;

@@ -53,6 +53,7 @@ export class ClientFactory {
       registries,
       router: new ServiceRouter(module, registries),
       onEvent: (event) => this.#onEvent(event),
+      logFailure: (service, line) => events.logFailure(service, line),
       serviceNames: () => [
         ...module.sources.names(),
         ...this.#built.flatMap(({ name, hasHadServers }) => (hasHadServers ? name : [])),

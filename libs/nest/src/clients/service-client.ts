@@ -15,6 +15,7 @@ import {
 } from '../../../core/src/door';
 import type { Registry } from '../../../discovery/src/door';
 import type { Destination, ServiceAddress } from '../../../http/src/door';
+import { FailureLog } from '../events/failure-log';
 import type { ModuleConfig } from '../options/module-config';
 import type { AppProviders } from './app-providers';
 import { CalledPorts } from './called-ports';
@@ -32,6 +33,7 @@ export interface ClientHost {
   readonly registries: UsedRegistries;
   readonly router: ServiceRouter;
   readonly onEvent: (event: LoadBalancerEvent) => void;
+  logFailure(service: string, line: string): void;
   /** Those that are configured, or have been found. */
   serviceNames(): string[];
 }
@@ -65,6 +67,8 @@ export class ServiceClient implements Destination {
     const { clock, random } = host.module;
     this.balancer = new LoadBalancer({ name, clock, random, onEvent: host.onEvent });
     this.balancer.adviseWith(() => this.#advice());
+    const failures = new FailureLog(clock, (line) => host.logFailure(name, line));
+    this.balancer.onFailure((call) => failures.note(call));
     this.#reporter = new Reporter(name, host.onEvent);
   }
 
@@ -111,7 +115,13 @@ export class ServiceClient implements Destination {
     const primer = primeConnections ? new ConnectionPrimer(priming) : undefined;
     // Only a balancer that runs announces a change and waits for its list.
     if (isChange) this.balancer.start();
-    const listed = this.balancer.apply({ ...(config as BalancingConfig), ...parts, primer });
+    const sharesExclude = !this.host.module.sources.setsOwn(this.name, 'exclude');
+    const listed = this.balancer.apply({
+      ...(config as BalancingConfig),
+      ...parts,
+      primer,
+      sharesExclude,
+    });
     this.balancer.start();
     await listed;
     await retired?.close();

@@ -1,4 +1,4 @@
-import type { LoadBalancerEvent, Server } from '../../../core/src/door';
+import type { LoadBalancerEvent, OpenCause, Server } from '../../../core/src/door';
 
 export interface EventLine {
   readonly level: 'log' | 'warn' | 'error';
@@ -17,8 +17,10 @@ export function describeEvent(event: LoadBalancerEvent): EventLine {
       return { level: 'log', text: changes.join('; ') };
     }
     case 'server-state': {
-      const { server, state, reason } = event;
+      const { server, state, reason, cause } = event;
       const level = state === 'down' || state === 'open' ? 'warn' : 'log';
+      if (state === 'open' && !isBreakerCause(cause))
+        return { level, text: `${server.id} is ejected: ${reason}` };
       const subject = state.endsWith('open') ? `the breaker of ${server.id}` : server.id;
       return { level, text: `${subject} is ${state}${state === 'up' ? '' : `: ${reason}`}` };
     }
@@ -39,6 +41,11 @@ export function describeEvent(event: LoadBalancerEvent): EventLine {
       return { level: reason ? 'warn' : 'log', text: `this app is ${state}${where}${why}` };
     }
   }
+}
+
+/** With any other cause, an `open` server is an outlier, and its breaker is closed. */
+function isBreakerCause(cause: OpenCause | undefined): boolean {
+  return cause === 'unreachable' || cause === 'erroring';
 }
 
 function name(servers: readonly Server[]): string {

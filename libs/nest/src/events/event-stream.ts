@@ -31,6 +31,11 @@ export class EventStream {
     this.#logger.log(message);
   }
 
+  /** For a single call, which is no event. */
+  logFailure(service: string, line: string): void {
+    this.#logger.warn(`${service}: ${line}`);
+  }
+
   complete(): void {
     this.#subject.complete();
   }

@@ -14,7 +14,7 @@ import {
   type EventLine,
   EventStream,
 } from '../../../nest/src/door';
-import { type Slot, SLOT_MS, Track } from './track';
+import { type Slot, SLOT_MS, SLOTS, Track } from './track';
 
 const KEPT_EVENTS = 200;
 
@@ -28,6 +28,8 @@ export interface PastEvent extends EventLine {
 export class History implements OnModuleInit, OnApplicationShutdown {
   /** A track goes when the balancer forgets its server. */
   readonly #tracks = new WeakMap<ServerStats, Track>();
+  /** Each service's total of failed calls at the last samples, oldest first. */
+  readonly #failedCalls = new WeakMap<LoadBalancer, number[]>();
   /** The states that servers have left since the last sample. */
   readonly #changedFrom = new Map<string, ServerState>();
   /** Newest first. Only the line is kept, as an event may hold 10,000 servers. */
@@ -47,6 +49,11 @@ export class History implements OnModuleInit, OnApplicationShutdown {
   get events(): PastEvent[] {
     const now = this.moduleConfig.clock.now();
     return this.#events.map(({ at, ...event }) => ({ ...event, ageMs: now - at }));
+  }
+
+  /** Those of the last minute, up to this moment. */
+  failedCallsOf(balancer: LoadBalancer): number {
+    return balancer.failedCalls - (this.#failedCalls.get(balancer)?.[0] ?? 0);
   }
 
   requestsOf(balancer: LoadBalancer, server: Server): number {
@@ -77,6 +84,8 @@ export class History implements OnModuleInit, OnApplicationShutdown {
 
   /** Reads the live stats, which is far cheaper than a snapshot. */
   #sample(balancer: LoadBalancer): void {
+    const totals = this.#failedCalls.get(balancer) ?? [0];
+    this.#failedCalls.set(balancer, [...totals, balancer.failedCalls].slice(-SLOTS));
     const changes = this.#changedFrom;
     for (const server of balancer.getAllServers()) {
       const stats = balancer.statsOf(server);

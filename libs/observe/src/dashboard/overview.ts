@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { LoadBalancer, Server, ServerSnapshot, ServiceSnapshot } from '../../../core/src/door';
 import {
   ClientFactory,
+  ModuleConfig,
   type RegistrationSnapshot,
   ServiceRegistration,
 } from '../../../nest/src/door';
@@ -9,7 +10,14 @@ import { History, type PastEvent } from './history';
 import type { Slot } from './track';
 
 /** What one page holds at most. The search reaches the rest. */
-const MOST = { services: 30, servers: 300, serversOfOne: 100, events: 50, searchLength: 300 };
+const MOST = {
+  services: 30,
+  servers: 300,
+  serversOfOne: 100,
+  events: 50,
+  unused: 50,
+  searchLength: 300,
+};
 
 export interface ServerView extends ServerSnapshot {
   /** Of its service's attempts in the last minute, from 0 to 1. */
@@ -22,6 +30,7 @@ export interface ServiceView extends ServiceSnapshot {
   /** The servers that fit the search, but not the page. */
   readonly leftOut: number;
   readonly recentRequests: number;
+  readonly recentFailedCalls: number;
 }
 
 export interface PageView {
@@ -30,6 +39,8 @@ export interface PageView {
   readonly services: readonly ServiceView[];
   /** The services that fit the search, but not the page. */
   readonly leftOut: number;
+  /** The names of configured services that have not been called, and how many did not fit the page. */
+  readonly unused: { readonly names: readonly string[]; readonly leftOut: number };
   readonly events: readonly PastEvent[];
 }
 
@@ -50,6 +61,7 @@ export class Overview {
     private readonly factory: ClientFactory,
     private readonly registration: ServiceRegistration,
     private readonly history: History,
+    private readonly module: ModuleConfig,
   ) {}
 
   find(typed: string): PageView {
@@ -59,8 +71,12 @@ export class Overview {
     const found = this.factory.balancers.flatMap((balancer) => this.#search(balancer, fits));
     const services = foremost(found, MOST.services);
     const room = Math.min(MOST.serversOfOne, Math.floor(MOST.servers / services.length));
+    const inUse = new Set(this.factory.balancers.map(({ name }) => name));
+    const unused = this.module.sources.names().filter((name) => !inUse.has(name) && fits(name));
+    const names = unused.toSorted().slice(0, MOST.unused);
     return {
       search,
+      unused: { names, leftOut: unused.length - names.length },
       registration: this.registration.snapshot(),
       services: services
         .map((service) => this.#view(service, room))
@@ -83,7 +99,8 @@ export class Overview {
     const servers = named ? all : all.filter(({ server }) => fits(server.id) || fits(server.zone));
     if (!named && servers.length === 0) return [];
     const requests = all.reduce((sum, server) => sum + server.requests, 0);
-    return [{ balancer, servers, requests, sick: reachable.size < all.length }];
+    const sick = reachable.size < all.length || this.history.failedCallsOf(balancer) > 0;
+    return [{ balancer, servers, requests, sick }];
   }
 
   #view({ balancer, servers, requests }: FoundService, room: number): ServiceView {
@@ -94,7 +111,13 @@ export class Overview {
       const slots = this.history.slotsOf(balancer, server, present.state);
       return { ...present, slots, share: own / (requests || 1) };
     });
-    return { ...snapshot, shown, leftOut: servers.length - shown.length, recentRequests: requests };
+    return {
+      ...snapshot,
+      shown,
+      leftOut: servers.length - shown.length,
+      recentRequests: requests,
+      recentFailedCalls: this.history.failedCallsOf(balancer),
+    };
   }
 }
 

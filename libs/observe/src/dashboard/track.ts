@@ -6,6 +6,7 @@ export const SLOTS = 30;
 /** One server during `SLOT_MS`. */
 export interface Slot {
   readonly requests: number;
+  /** Attempts that got a 5xx, a 429 or no answer, or were given up as late. */
   readonly failures: number;
   /** Its moving average at the slot's end. Unset without a good answer in the slot. */
   readonly latencyMs: number | undefined;
@@ -34,11 +35,12 @@ export class Track {
     if (slot !== this.#last + 1) this.#restartAt(slot);
     const index = (this.#last = slot) % SLOTS;
     const requests = (this.#requests[index] = stats.requests - this.#totalRequests);
-    const failures = (this.#failures[index] = stats.failures - this.#totalFailures);
+    const { unserved = 0 } = stats;
+    const failures = (this.#failures[index] = unserved - this.#totalFailures);
     this.#latencyMs[index] = requests > failures ? (stats.meanLatencyMs ?? 0) : 0;
     if (changedFrom || this.#changedFrom) (this.#changedFrom ??= [])[index] = changedFrom;
     this.#totalRequests = stats.requests;
-    this.#totalFailures = stats.failures;
+    this.#totalFailures = unserved;
   }
 
   /** Oldest first, up to the last record. States are traced back from the one that it had then. */

@@ -10,6 +10,7 @@ export interface Reading {
 }
 
 const COUNTERS: readonly [count: keyof CallCounts, description: string][] = [
+  ['failed', 'Calls whose caller got a 5xx, a 429 or no answer'],
   ['calls', 'Calls, however many attempts each took'],
   ['picks', 'Servers picked for first tries, retries and hedges'],
   ['retries', 'Attempts made after a failed one'],
@@ -29,7 +30,7 @@ export function observe(meter: Meter, read: () => Reading): Cancel {
   const gauges = {
     servers: meter.createObservableGauge('ribbon.servers', { description: 'Servers by state' }),
     openBreakers: meter.createObservableGauge('ribbon.breakers.open', {
-      description: 'Servers whose circuit breaker is open or half-open',
+      description: 'Servers that are open or half-open, by their breaker or as outliers',
     }),
     passedOver: meter.createObservableGauge('ribbon.servers.passed_over', {
       description: 'Those servers, by why they are passed over',

@@ -2,7 +2,15 @@ import type { CallCounts, LoadBalancer, ServiceSnapshot } from '../../../core/sr
 
 /** No service can have this name. */
 const OTHER = '(other)';
-const NO_COUNTS: CallCounts = { calls: 0, picks: 0, retries: 0, hedges: 0, denied: 0, held: 0 };
+const NO_COUNTS: CallCounts = {
+  calls: 0,
+  failed: 0,
+  picks: 0,
+  retries: 0,
+  hedges: 0,
+  denied: 0,
+  held: 0,
+};
 
 /** All that is reported under one value of the service label. */
 export interface Account {

@@ -54,11 +54,12 @@ export function renderPage(view: PageView): string {
     </html>`.source;
 }
 
-function content({ search, registration, services, leftOut, events }: PageView): Markup {
+function content({ search, registration, services, leftOut, unused, events }: PageView): Markup {
   const none = search ? 'No service or server fits the search.' : 'No service has been called yet.';
-  return html`${registration && registrationLine(registration)}
-    ${services.length > 0 ? services.map(serviceCard) : html`<p class="card note">${none}</p>`}
+  return html`${registration && registrationLine(registration)} ${services.map(serviceCard)}
+    ${services.length + unused.names.length === 0 && html`<p class="card note">${none}</p>`}
     ${leftOut > 0 && html`<p class="card note">Search to see ${counted(leftOut, 'more service')}.</p>`}
+    ${unused.names.length > 0 && unusedLine(unused)}
     <section class="card" aria-label="Recent events">
       <header><h2>Recent events</h2></header>
       <ol>
@@ -66,6 +67,15 @@ function content({ search, registration, services, leftOut, events }: PageView):
       </ol>
       ${events.length === 0 && html`<p class="note">There are none.</p>`}
     </section>`;
+}
+
+/** Their lists are not read for the page, which changes nothing. */
+function unusedLine({ names, leftOut }: PageView['unused']): Markup {
+  return html`<p class="card note" id="unused">
+    Configured, but not called yet:
+    ${names.map((name, at) => html`${at > 0 && ', '}<b>${name}</b>`)}
+    ${leftOut > 0 && `and ${counted(leftOut, 'more service')}`}
+  </p>`;
 }
 
 function registrationLine(registration: RegistrationSnapshot): Markup {

@@ -31,13 +31,14 @@ function holdingBack({ limit, held }: NonNullable<ServiceView['overload']>): Mar
   </p>`;
 }
 
-function totals({ recentRequests, counts, retryBudget }: ServiceView): Markup {
+function totals({ recentRequests, recentFailedCalls, counts, retryBudget }: ServiceView): Markup {
   const figures = Object.entries({
-    'Picks, last minute': recentRequests,
+    'Attempts, last minute': recentRequests,
     'All calls': counts.calls,
+    'All failed': counts.failed,
     Retries: counts.retries,
     Hedges: counts.hedges,
-    Denied: counts.denied,
+    'Retries denied': counts.denied,
     'Held back': counts.held,
     'Retry budget': retryBudget,
   });
@@ -48,7 +49,13 @@ function totals({ recentRequests, counts, retryBudget }: ServiceView): Markup {
         <dd>${value === undefined ? 'no limit' : count(value)}</dd>
       </div>`,
   );
-  return html`<dl>${items}</dl>`;
+  return html`<dl>
+    <div class="failed">
+      <dt>Failed calls, last minute</dt>
+      <dd class="${recentFailedCalls > 0 && 'error'}">${count(recentFailedCalls)}</dd>
+    </div>
+    ${items}
+  </dl>`;
 }
 
 function table({ shown }: ServiceView): Markup {
@@ -63,9 +70,9 @@ function table({ shown }: ServiceView): Markup {
         <th>Server</th>
         <th>State</th>
         <th>Share of traffic</th>
-        <th>Latency, p50</th>
+        <th>Latency of answers</th>
         <th class="number">In flight</th>
-        <th class="number">Failures</th>
+        <th class="number">Failed or late</th>
       </tr>
     </thead>
     <tbody>

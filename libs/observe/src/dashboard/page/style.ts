@@ -34,10 +34,12 @@ button { min-width: 84px; cursor: pointer; }
 .card { border: 1px solid var(--line); border-radius: 10px; background: var(--card); }
 .card > header { justify-content: space-between; padding: 12px 16px; }
 .card > header p { margin-top: 3px; }
+.failed dt { color: var(--text); font-weight: 600; }
+.failed { padding-right: 24px; border-right: 1px solid var(--line); }
 dl { display: flex; flex-wrap: wrap; gap: 4px 24px; text-align: right; }
 .note, .alert { padding: 10px 16px; }
 .note, #registration { color: var(--faint); }
-#registration b, #registration code { color: var(--text); }
+#unused b, #registration b, #registration code { color: var(--text); }
 section > .note, .alert, tr, li { border-top: 1px solid var(--line); }
 .alert { background: color-mix(in srgb, currentColor 9%, transparent); }
 
@@ -46,8 +48,8 @@ th, td { padding: 8px 16px; font-weight: 400; text-align: left; }
 thead th { padding-block: 6px; }
 thead th:nth-child(2) { width: 30%; }
 thead th:nth-child(3), thead th:nth-child(4) { width: 20%; }
-.number { width: 72px; padding-left: 0; text-align: right; }
-.pair { display: grid; grid-template-columns: 80px minmax(0, 1fr); align-items: center; gap: 6px; }
+.number { width: 96px; padding-left: 0; text-align: right; }
+.pair { display: grid; grid-template-columns: 88px minmax(0, 1fr); align-items: center; gap: 6px; }
 .pair small { display: block; white-space: nowrap; }
 .pair .state { justify-self: start; white-space: nowrap; }
 .reason { margin-top: 3px; }

@@ -1,0 +1,44 @@
+import { type Clock, messageOf } from '../../../base/src/door';
+import { type FailedCall, methodOf } from '../../../core/src/door';
+
+/** Often enough to follow an outage, and seldom enough to leave the rest of the log readable. */
+const LEAST_GAP_MS = 10_000;
+
+/** Logs where one service's failed calls went, which their errors do not say. */
+export class FailureLog {
+  #loggedAt = -Infinity;
+  #skipped = 0;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly log: (line: string) => void,
+  ) {}
+
+  note(call: FailedCall): void {
+    // A call that went nowhere has an error of ours, which says it all.
+    if (call.attempts.length === 0) return;
+    const now = this.clock.now();
+    if (now - this.#loggedAt < LEAST_GAP_MS) return void this.#skipped++;
+    const more =
+      this.#skipped > 0 ? ` (${this.#skipped} more failed since the last such line)` : '';
+    this.#loggedAt = now;
+    this.#skipped = 0;
+    this.log(describeCall(call) + more);
+  }
+}
+
+/** It has no path, and no words of a server's, as either may hold a credential. */
+function describeCall({ exchange, attempts, outcome, ms }: FailedCall): string {
+  const tries = attempts.map((it) => `${it.server.id} ${endOf(it)} after ${Math.round(it.ms)} ms`);
+  const { name } = Object(outcome.result) as Partial<Error>;
+  const error = outcome.kind === 'caller' && name ? ` with ${messageOf(name)}` : '';
+  return `a ${methodOf(exchange)}call failed${error} after ${Math.round(ms)} ms: ${tries.join('; ')}`;
+}
+
+function endOf({ outcome, status, code }: FailedCall['attempts'][number]): string {
+  if (outcome === 'answered') return `answered ${status ?? ''}`.trim();
+  const why = code ? ` (${messageOf(code)})` : '';
+  if (outcome === 'unsent') return `was not reached${why}`;
+  if (outcome === 'dropped') return `dropped the connection${why}`;
+  return outcome === 'failed' ? `gave no answer${why}` : 'was given up';
+}
