@@ -11,6 +11,7 @@ import { measureRpc } from './rpc/section';
 import { figureOf, isMet, printTable, type Result } from './support/report';
 import { reportingSteal } from './support/steal';
 import { runProgram } from './support/worker';
+import { measureWorlds } from './worlds/section';
 
 async function measureDiscovery(): Promise<Result[]> {
   const code = await runProgram(require.resolve('./discovery/main'));
@@ -18,6 +19,7 @@ async function measureDiscovery(): Promise<Result[]> {
 }
 
 const SECTIONS = new Map<string, () => Promise<Result[]>>([
+  ['worlds', measureWorlds],
   ['faults', measureFaults],
   ['proxies', () => withCoresAwake(compareWithProxies)],
   ['hedging', () => withCoresAwake(measureHedging)],

@@ -59,11 +59,6 @@ export class OverloadGate {
     return this.#cancelReview && { limit: this.#limit.calls, held: this.#held.size };
   }
 
-  /** Whether the servers are behind, so that a timeout is no fault of any one of them. */
-  get isQueued(): boolean {
-    return this.#limit.mode === 'queued';
-  }
-
   /** Whether an extra request would take the place of a call that waits. */
   get isHolding(): boolean {
     return this.#held.size > 0;

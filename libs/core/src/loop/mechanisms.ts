@@ -53,39 +53,20 @@ export class Mechanisms {
   /** What stays switched on keeps what it has learnt. */
   configure(config: BalancingConfig): void {
     const { host, queue } = this;
+    const { circuitBreaker, overloadProtection = true } = config;
     const detects = detectsOutliers(config);
-    if (config.circuitBreaker) this.#breakerConfig = config.circuitBreaker;
-    this.breakers = switched(
-      this.breakers,
-      config.circuitBreaker !== false,
-      () =>
-        new Breakers({
-          ...host,
-          config: () => this.#breakerConfig,
-          onClose: (it) => this.outliers?.forget(it),
-        }),
-    );
-    this.outliers = switched(
-      this.outliers,
-      detects,
-      () =>
-        new OutlierDetector({
-          ...host,
-          onLate: (it, ms) => this.#zones?.waited(it.stats.zone, ms),
-        }),
-    );
+    if (circuitBreaker) this.#breakerConfig = circuitBreaker;
+    this.breakers = switched(this.breakers, circuitBreaker !== false, () => this.#newBreakers());
+    this.outliers = switched(this.outliers, detects, () => this.#newDetector());
     this.#zones = switched(this.#zones, detects, () => new ZoneRooms(host, queue));
-    this.gate = switched(
-      this.gate,
-      config.overloadProtection !== false,
-      () => new OverloadGate({ ...host, queue }),
-    );
+    this.gate = switched(this.gate, overloadProtection, () => new OverloadGate({ ...host, queue }));
   }
 
-  /** Stops all timers. The breakers have none, and keep their state for a last snapshot. */
+  /** Calls in flight then change no state, start no timer and cause no event. */
   close(): void {
-    this.outliers = switched(this.outliers, false);
-    this.gate = switched(this.gate, false);
+    this.outliers?.stop();
+    this.gate?.dispose();
+    this.breakers = this.outliers = this.gate = undefined;
   }
 
   begin(member: Member, call: WatchedCall, isExtra: boolean, now: number): Admission {
@@ -99,29 +80,20 @@ export class Mechanisms {
   /** `isStream` says that the body is still to come, and `recordEndOfStream` with it. */
   record(admission: Admission, sample: Sample, isStream: boolean): void {
     const { call, pass, watch, outliers, isExtra } = admission;
-    const { member, latencyMs, endedAt } = sample;
+    const { member } = sample;
     const wasSound = member.isSound;
     if (!watch?.isOverdue) member.stats.stopPending();
     updateStats(sample, watch?.isLate === true);
     this.#timeouts.record(sample, call.timeLimit?.ms ?? Infinity);
-    // A stream counts at its end, but an open breaker cannot wait that long.
     const wasQueued = this.#timeouts.wasQueued(sample);
-    if (pass !== 'closed' || !(wasQueued || (isStream && isServed(sample))))
-      this.#tellBreaker(admission, sample);
+    // A stream counts at its end. A trial always counts, as its breaker waits for it.
+    const countsNow = !wasQueued && !(isStream && isServed(sample));
+    if (countsNow || pass !== 'closed') this.#tellBreaker(admission, sample);
     if (watch) outliers!.record(watch, sample, wasQueued);
     this.throttle.record(sample, call, isExtra);
     this.gate?.record(sample, call);
-
     if (wasQueued) this.#relieve(true);
-    if (sample.result !== 'good' || !wasSound) return;
-    if (watch) this.#zones?.answered(member.stats.zone, latencyMs);
-    if (!this.queue.observe(latencyMs, endedAt)) return;
-    this.#relieve(this.queue.isQueueing);
-  }
-
-  #relieve(isQueueing: boolean): void {
-    this.relief.update(isQueueing);
-    if (isQueueing) this.breakers?.hurry();
+    else if (wasSound && sample.result === 'good') this.#measureQueues(sample);
   }
 
   recordEndOfStream(admission: Admission, sample: Sample): void {
@@ -131,19 +103,40 @@ export class Mechanisms {
     if (watch && !isServed(sample)) outliers!.recordCut(watch, sample);
   }
 
+  #measureQueues({ member, latencyMs, endedAt }: Sample): void {
+    if (this.host.roster.all.length > 1) this.#zones?.answered(member.stats.zone, latencyMs);
+    if (this.queue.observe(latencyMs, endedAt)) this.#relieve(this.queue.isQueueing);
+  }
+
+  /** Servers that queue need the help of those that are out. */
+  #relieve(isQueueing: boolean): void {
+    this.relief.update(isQueueing);
+    if (isQueueing) this.breakers?.hurry();
+  }
+
   #tellBreaker({ pass, watch }: Admission, sample: Sample): void {
     const { member, result } = sample;
     this.breakers?.record(sample, pass, result === 'outrun' || watch?.isLate === true);
     if (isServed(sample) && member.breaker.name === 'closed') member.stats.succeeded();
+  }
+
+  #newBreakers(): Breakers {
+    const onClose = (member: Member): void => this.outliers?.forget(member);
+    return new Breakers({ ...this.host, config: () => this.#breakerConfig, onClose });
+  }
+
+  #newDetector(): OutlierDetector {
+    const onLate = ({ stats }: Member, ms: number): unknown => this.#zones?.waited(stats.zone, ms);
+    return new OutlierDetector({ ...this.host, onLate });
   }
 }
 
 function switched<T extends { dispose(): void }>(
   present: T | undefined,
   isOn: boolean,
-  create?: () => T,
+  create: () => T,
 ): T | undefined {
-  if (isOn) return present ?? create?.();
+  if (isOn) return present ?? create();
   present?.dispose();
   return undefined;
 }

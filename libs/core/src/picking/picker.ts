@@ -1,4 +1,5 @@
 import type { Clock, Random } from '../../../base/src/door';
+import type { Member } from '../health/member';
 import type { Pool, Roster } from '../health/roster';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { CallOptions } from '../options/call-options';
@@ -16,6 +17,9 @@ import { warnOfUnusedWeights } from './unused-weights';
 const NONE: readonly Server[] = Object.freeze([]);
 /** In a longer list, drawing again is cheaper than copying the list without one server. */
 const LONG_LIST = 100;
+
+/** If fewer calls than one in this many can be repeated, a trial does not wait for one. */
+const RARE = 100;
 
 export interface PickerConfig extends Pick<
   BalancingConfig,
@@ -52,6 +56,7 @@ export class Picker {
   /** What went into the filters in the last first attempt, then what came out of each. */
   readonly #trail: (readonly Server[])[] = [];
   #weighed = NONE;
+  #picksSinceRepeatable = Infinity;
 
   constructor(
     private readonly host: PickerHost,
@@ -67,14 +72,17 @@ export class Picker {
   }
 
   /** For a first attempt, which probes a doubted server as often as that server's weight says. */
-  healthy(call: CallOptions, probe?: Probe): Server | undefined {
-    const { roster, reporter, random, mechanisms } = this.host;
+  healthy(call: CallOptions, probe: Probe = 'none'): Server | undefined {
+    const { roster, reporter, mechanisms } = this.host;
     if (this.#weighed !== roster.all)
       warnOfUnusedWeights(this.config.rule, (this.#weighed = roster.all), reporter);
+    if (probe !== 'none')
+      this.#picksSinceRepeatable = probe === 'once' ? this.#picksSinceRepeatable + 1 : 0;
     if (!mechanisms.outliers?.hasDoubts) return this.#pick(roster.healthy, call, NONE);
-    if (call.key !== undefined) return this.#pickFirst([KEYED], call, NONE);
-    const pools = WEIGHED[probe ?? 'none'];
-    return this.#pickFirst(pools.slice(mechanisms.relief.drawHalvings(random)), call, NONE);
+    const server = this.#pickFirst(this.#poolsOf(call, probe), call, NONE);
+    const mayWait = server && probe === 'once' && this.#picksSinceRepeatable < RARE;
+    // The trial of a server that left calls waiting is better made by one that can be repeated.
+    return mayWait && hangs(roster.memberOf(server)) ? (this.sound(call, NONE) ?? server) : server;
   }
 
   /** For a hedge, which is of no use on another server that is in doubt or on trial. */
@@ -145,6 +153,14 @@ export class Picker {
     return circuitBreaker && circuitBreaker.failFast === true;
   }
 
+  /** The later ones are wider, for when an earlier one has no server for the call. */
+  #poolsOf({ key }: CallOptions, probe: Probe): readonly Pool[] {
+    const { mechanisms, random } = this.host;
+    return key === undefined
+      ? WEIGHED[probe].slice(mechanisms.relief.drawHalvings(random))
+      : [KEYED];
+  }
+
   #pickFirst(
     pools: readonly Pool[],
     call: CallOptions,
@@ -196,6 +212,10 @@ export class Picker {
   #match(servers: readonly Server[], call: CallOptions): readonly Server[] {
     return narrowBy(this.#matching, servers, this.config.match, call.match);
   }
+}
+
+function hangs({ breaker }: Member): boolean {
+  return breaker.name !== 'closed' && breaker.timedOut;
 }
 
 /** Those with the metadata that the service asks for, and over that the call. */

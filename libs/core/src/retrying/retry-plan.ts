@@ -54,7 +54,10 @@ export function mayRace(exchange: Exchange, call: CallOptions): boolean {
   return exchange.replayable && call.idempotent !== false && (call.safe ?? exchange.safe === true);
 }
 
-/** Any bad answer of a server that is known to fail more than its peers is likely to be its own. */
+/**
+ * A bad answer of an ejected server, or in a trial, is likely to be that server's own. It is retried
+ * whatever its status, unless the sound servers have too many calls already.
+ */
 export function callsForRetry(
   { attempt, outcome, sample }: Finish,
   policy: RetryConfig,

@@ -3,6 +3,7 @@
 // evidence fades, only good answers set the usual time, and the doubted servers get their turns back
 // as the sound ones queue up.
 import type { Cancel, Clock } from '../../../base/src/door';
+import type { Doubt } from '../health/doubt';
 import type { Member } from '../health/member';
 import type { Roster } from '../health/roster';
 import { isAnswer, isCutShort, isServed, type Sample } from '../health/sample';
@@ -23,13 +24,18 @@ const TICK_MS = 1000;
 /** Calls that begin closer together meet the same pause of their server, so only one is timed. */
 const LEAST_SPACING_MS = 10;
 
+// A key's 4xx belongs to the key, and comes from one server only because its calls all go there.
+const SHOWN_BY_KEYED_ANSWER = [FAILED, OVERDUE];
+const SHOWN_BY_ANSWER = [...SHOWN_BY_KEYED_ANSWER, REJECTED];
+const SHOWN_BY_PROMPT_ANSWER = [...SHOWN_BY_ANSWER, LATE];
+
 export class OutlierDetector {
   readonly #routes = routeRecords();
   readonly #servers = new WeakMap<Member, ServerRecord>();
   readonly #doubted = new Set<Member>();
   readonly #watchlist: Watchlist;
   #cancelTick: Cancel | undefined;
-  #isDisposed = false;
+  #isStopped = false;
 
   constructor(private readonly host: DetectorHost) {
     this.#watchlist = new Watchlist(host.clock);
@@ -56,12 +62,13 @@ export class OutlierDetector {
     return watch;
   }
 
+  /** A timeout that `wasQueued` comes with many others, and is no fault of its server. */
   record(watch: Watch, sample: Sample, wasQueued: boolean): void {
-    const { member, route, call, stopTiming } = watch;
+    const { member, route, stopTiming } = watch;
     const { result, latencyMs, endedAt } = sample;
     this.#watchlist.remove(watch);
     stopTiming?.();
-    if (this.#isDisposed) return;
+    if (this.#isStopped) return;
     // A hedge starts later, so an attempt that it has beaten was late.
     if (stopTiming && result === 'outrun' && watch.isHedged) this.#late(watch);
     if (isCutShort(sample) || wasQueued) return;
@@ -70,20 +77,18 @@ export class OutlierDetector {
     if (isAnswer(sample)) server.answered();
     else if (sample.timedOut && result !== 'doubtful') server.leftWaiting();
     if (watch.isLate && isAnswer(sample)) server.wasLate(this.#slowness(watch, latencyMs), true);
-    // A key's 4xx belongs to the key, and comes from one server only because its calls all go there.
-    const signs = result === 'good' && watch.stopTiming ? ON_TIME : call.hasKey ? KEYED : ANY;
     const found = result === 'good' ? undefined : result === 'rejected' ? REJECTED : FAILED;
-    this.#weigh(watch, isAnswer(sample) ? signs : UNANSWERED, found);
+    this.#weigh(watch, signsShownBy(sample, watch), found);
     if (found) server.failed(sample);
-    if (result === 'good' && !this.#isSlow(member)) route.addLatency(latencyMs, endedAt);
+    if (result === 'good' && !isSlow(member.doubt)) route.addLatency(latencyMs, endedAt);
     this.#publish(member);
     if (this.#watchlist.size > 0 && isServed(sample)) this.#tickLater();
   }
 
   /** A stream was cut, after its headers had been recorded as a good answer. */
   recordCut(watch: Watch, sample: Sample): void {
-    if (this.#isDisposed) return;
-    this.#weigh(watch, UNANSWERED, FAILED);
+    if (this.#isStopped) return;
+    this.#weigh(watch, [FAILED], FAILED);
     this.#recordOf(watch.member).failed(sample);
     this.#publish(watch.member);
   }
@@ -94,10 +99,16 @@ export class OutlierDetector {
     this.#publish(member);
   }
 
-  dispose(): void {
-    this.#isDisposed = true;
+  /** Ends all timers, and learns nothing more. */
+  stop(): void {
+    this.#isStopped = true;
     this.#cancelTick?.();
     this.#watchlist.clear();
+  }
+
+  /** Also gives every server its full weight. */
+  dispose(): void {
+    this.stop();
     for (const member of this.#doubted) this.forget(member);
   }
 
@@ -136,12 +147,11 @@ export class OutlierDetector {
     if (!hasChanged) return;
     this.#tickLater();
     this.host.roster.touch(member);
-    if (this.#isSlow(member) && (before?.cause ?? 'flaky') === 'flaky')
-      this.#watchlist.hedgeWaiting();
+    if (isSlow(doubt) && !isSlow(before)) this.#watchlist.hedgeWaiting();
   }
 
   #tickLater(): void {
-    if (!this.#isDisposed)
+    if (!this.#isStopped)
       this.#cancelTick ??= this.host.clock.schedule(TICK_MS, () => this.#tick());
   }
 
@@ -164,10 +174,6 @@ export class OutlierDetector {
     if (this.hasDoubts || this.#watchlist.size > 0) this.#tickLater();
   }
 
-  #isSlow({ doubt }: Member): boolean {
-    return doubt !== undefined && doubt.cause !== 'flaky';
-  }
-
   #slowness({ route }: Watch, ms: number): Lateness {
     return { ms, usualMs: Math.max(route.baseline!.usualMs, 0.01) };
   }
@@ -179,7 +185,13 @@ export class OutlierDetector {
   }
 }
 
-const UNANSWERED = [FAILED];
-const KEYED = [FAILED, OVERDUE];
-const ANY = [...KEYED, REJECTED];
-const ON_TIME = [...ANY, LATE];
+/** The signs of which the attempt shows whether they are there. A quick failure is not on time. */
+function signsShownBy(sample: Sample, { call, stopTiming }: Watch): readonly Sign[] {
+  if (!isAnswer(sample)) return [FAILED];
+  if (sample.result === 'good' && stopTiming) return SHOWN_BY_PROMPT_ANSWER;
+  return call.hasKey ? SHOWN_BY_KEYED_ANSWER : SHOWN_BY_ANSWER;
+}
+
+function isSlow(doubt: Doubt | undefined): boolean {
+  return doubt !== undefined && doubt.cause !== 'flaky';
+}

@@ -11,6 +11,7 @@ export class Relief {
   /** The share of picks in which doubts are set aside. */
   #share = 0;
 
+  /** Whether the sound servers need most of the help that they can get. */
   get isHigh(): boolean {
     return this.#share > 0.5;
   }
