@@ -128,7 +128,9 @@ export class OverloadGate {
     this.#cancelReview();
     this.#cancelReview = undefined;
     this.#limit.lift();
-    while (this.#held.oldest) this.#wake(this.#held.oldest, true);
+    const stale = process.env.STALE && !this.#isDisposed ? this.host.clock.now() - this.#limit.timeoutMs / 2 : -Infinity;
+    while (this.#held.newest && this.#held.newest.since >= stale) this.#wake(this.#held.newest, true);
+    while (this.#held.newest) this.#wake(this.#held.newest, false);
     const message = 'calls are no longer held back';
     this.host.reporter.emit({ type: 'warning', message, holdingBack: false });
   }

@@ -110,7 +110,7 @@ export class Mechanisms {
 
   /** Servers that queue need the help of those that are out. */
   #relieve(isQueueing: boolean): void {
-    this.relief.update(isQueueing);
+    this.relief.update(isQueueing, this.outliers?.hasDoubts === true);
     if (isQueueing) this.breakers?.hurry();
   }
 

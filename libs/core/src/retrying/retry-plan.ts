@@ -117,7 +117,7 @@ export class RetryPlan {
 
     const { counts, reporter, mechanisms } = this.host;
     const isFutile =
-      this.policy.budget !== false && mechanisms.throttle.isFutile(sample, this.owner.route);
+      this.policy.budget !== false && !mechanisms.throttle.allows(sample, this.owner.route);
     if (outcome.kind === 'unsent') counts.retries++;
     else if (!payForExtra(this.host, this.policy, 'retries', isFutile)) return undefined;
     this.#retries++;

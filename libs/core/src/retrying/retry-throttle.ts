@@ -7,11 +7,13 @@ import { RouteMap } from '../stats/routes';
 /** The credit of a route. A brief fault of all servers uses it up, and a fault of one never does. */
 const CREDIT = {
   most: 10,
-  /** So a route's retries go on while at least one in three succeeds. */
-  ofSuccess: 2,
+  /** Paid in advance once any has failed, as a retry that hangs tells of its failure only late. */
+  ofRetry: -1,
   ofFailure: -1,
+  /** So a route's retries go on while two in five succeed. */
+  ofSuccess: 4,
   /** So one call in twenty finds out whether they work again. */
-  ofCall: 0.05,
+  ofCall: 0.1,
 };
 
 export class RetryThrottle {
@@ -33,9 +35,14 @@ export class RetryThrottle {
     credit.left = Math.min(CREDIT.most, Math.max(0, credit.left + change));
   }
 
-  isFutile(failed: Sample, route: string): boolean {
+  /** Whether the attempt that `failed` is worth another. If so, that is charged to its route. */
+  allows(failed: Sample, route: string): boolean {
     const { timeouts } = this;
-    if (timeouts.isBusy(failed.member) || timeouts.isOfSilentService(failed)) return true;
-    return (this.#credits.find(route)?.left ?? CREDIT.most) < 1;
+    if (timeouts.isBusy(failed.member) || timeouts.isOfSilentService(failed)) return false;
+    const credit = this.#credits.find(route);
+    if (!credit || credit.left === CREDIT.most) return true;
+    if (credit.left < -CREDIT.ofRetry - CREDIT.ofFailure) return false;
+    credit.left += CREDIT.ofRetry;
+    return true;
   }
 }

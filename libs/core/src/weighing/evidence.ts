@@ -27,8 +27,11 @@ const SIGNS = [FAILED, REJECTED, LATE, OVERDUE];
 const GRACE = 6;
 const MOST = GRACE + FLOOR * Math.LN2;
 
-/** A server that gets no calls is back from the floor within a minute. */
-const FADE_PER_SECOND = 0.1;
+/**
+ * A server that gets no calls is back from the floor within a minute. The delay lets a caller that
+ * makes few calls keep what it has learnt from one probe to the next.
+ */
+const FADE = { afterMs: 20_000, perSecond: 0.13 };
 
 /** The peers' rate is the highest over these spans, so that a fault that begins on all shows at once. */
 const SPANS = [3, 12, HISTORY_LENGTH];
@@ -37,6 +40,8 @@ const SHARED_RATE = 0.75;
 
 export class Evidence {
   readonly #sums = { failed: 0, rejected: 0, late: 0, overdue: 0 };
+  /** How long it has been in doubt since its last bad outcome. */
+  #unchangedMs = 0;
 
   /** The sign with the highest sum. A stall makes calls late too, and is the more exact word. */
   get strongest(): Sign {
@@ -56,6 +61,7 @@ export class Evidence {
     const sum = this.#sums[sign.name];
     if (!isFound && sum === 0) return;
     const ratio = logLikelihoodRatio(sign, isFound, peerRate(sign, history, own));
+    if (ratio > 0) this.#unchangedMs = 0;
     this.#sums[sign.name] = Math.min(MOST, Math.max(0, sum + ratio));
   }
 
@@ -65,8 +71,9 @@ export class Evidence {
 
   /** Only what costs the server turns needs to fade. Good calls clear the rest. */
   fade(ms: number): void {
+    if ((this.#unchangedMs += ms) <= FADE.afterMs) return;
     for (const { name } of SIGNS)
-      if (this.#sums[name] > GRACE) this.#sums[name] -= (FADE_PER_SECOND * ms) / 1000;
+      if (this.#sums[name] > GRACE) this.#sums[name] -= (FADE.perSecond * ms) / 1000;
   }
 }
 

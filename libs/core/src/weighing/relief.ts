@@ -2,9 +2,9 @@ import type { Random } from '../../../base/src/door';
 import { FLOOR } from '../health/doubt';
 
 /** One batch may look queued by chance. Three in a row give the doubted servers all of their turns. */
-const RISE = 0.34;
+const RISE = +(process.env.RISE??0.34);
 /** Taking the turns away slowly keeps the queue from coming straight back. */
-const KEPT = 0.9;
+const KEPT = +(process.env.KEPT??0.9);
 
 /** Gives the doubted servers their turns back as the sound ones queue up. */
 export class Relief {
@@ -16,8 +16,8 @@ export class Relief {
     return this.#share > 0.5;
   }
 
-  update(isQueueing: boolean): void {
-    this.#share = isQueueing ? Math.min(1, this.#share + RISE) : this.#share * KEPT;
+  update(isQueueing: boolean, hasDoubts: boolean): void {
+    this.#share = isQueueing ? Math.min(1, this.#share + RISE) : this.#share * (hasDoubts ? KEPT : 0.5);
   }
 
   /**

@@ -101,12 +101,12 @@ export class Watchlist {
     }
   }
 
-  /** A probe of an ejected server is expected to be late, so its caller need not wait until it is. */
+  /** A call to a server in doubt is expected to be late, so its caller need not wait until it is. */
   #hedgeLater(watch: Watch): void {
     const { member, call, route, startedAt } = watch;
     const { baseline } = route;
     if (!baseline || watch.cancelHedge || !call.mayHedge) return;
-    const afterMs = Math.max(LEAST_HEDGE_MS, baseline.lateMs / (member.doubt?.isEjected ? 2 : 1));
+    const afterMs = Math.max(LEAST_HEDGE_MS, baseline.lateMs / (isOnSuspect(watch) ? 2 : 1));
     watch.cancelHedge = this.clock.schedule(
       Math.max(0, startedAt + afterMs - this.clock.now()),
       () => {
