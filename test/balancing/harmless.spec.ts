@@ -18,7 +18,11 @@ async function start(...args: Parameters<typeof startBalancer>) {
   const reached: string[] = [];
   const usual = () => sleep(clock, 10).then(() => status(200));
 
-  async function traffic(count: number, gapMs = 20, optionsOf = (_: number): ExecuteOptions => ({ safe: true })) {
+  async function traffic(
+    count: number,
+    gapMs = 20,
+    optionsOf = (_: number): ExecuteOptions => ({ safe: true }),
+  ) {
     for (let index = 0; index < count; index++) {
       const work = ({ host }) => (reached.push(host), (does[host] ?? usual)());
       void balancer.execute(work, optionsOf(index)).catch(() => {});
@@ -51,15 +55,21 @@ it('the last of a chain of three services gets under twice the requests when it 
   const chain = await Promise.all(times(3, () => startBalancer(fleet(3), { clock })));
   let requests = 0;
   const call = (hop: number) =>
-    hop === chain.length ? (requests++, status(503)) : chain[hop].balancer.execute(() => call(hop + 1), { safe: true });
+    hop === chain.length
+      ? (requests++, status(503))
+      : chain[hop].balancer.execute(() => call(hop + 1), { safe: true });
   for (let left = 300; left > 0; left--) await Promise.all([call(0), clock.advance(200)]);
   expect(requests).toBeLessThan(450);
 });
 
 it('keys stay on a slow server that fails no more than its peers', async () => {
-  const { clock, does, reached, traffic, picks, describe } = await start(['a', 'b', 'c'], { rule: new ConsistentHashRule() });
+  const { clock, does, reached, traffic, picks, describe } = await start(['a', 'b', 'c'], {
+    rule: new ConsistentHashRule(),
+  });
   const random = seededRandom();
-  const share = times(3000, (index) => picks(1, String(index % 50))[0]).filter((it) => it === 'a').length;
+  const share = times(3000, (index) => picks(1, String(index % 50))[0]).filter(
+    (it) => it === 'a',
+  ).length;
   for (const [host, ms] of Object.entries({ a: 100, b: 10, c: 10 }))
     does[host] = () => sleep(clock, ms).then(() => status(random() < 0.01 ? 500 : 200));
   await traffic(3000, 20, (index) => ({ key: String(index % 50), safe: true }));
@@ -81,7 +91,10 @@ describe('a frozen server', () => {
   });
 
   it('gets its trials from the calls that can be repeated', async () => {
-    const { balancer, does, traffic, describe, clock } = await start(['a', 'b'], { readTimeoutMs: 100, rule: new RoundRobinRule() });
+    const { balancer, does, traffic, describe, clock } = await start(['a', 'b'], {
+      readTimeoutMs: 100,
+      rule: new RoundRobinRule(),
+    });
     await traffic(100);
     does.a = never;
     while (describe('a').cause !== 'unreachable') await traffic(1);
@@ -109,18 +122,25 @@ describe('a frozen server', () => {
 
 describe('what is switched off or closed leaves nothing behind', () => {
   it('no call is held without overload protection, however many servers are dead', async () => {
-    const { balancer, clock, does, traffic } = await start(fleet(5), { overloadProtection: false, readTimeoutMs: 200 });
+    const { balancer, clock, does, traffic } = await start(fleet(5), {
+      overloadProtection: false,
+      readTimeoutMs: 200,
+    });
     await traffic(100);
     let freeAt = 0;
     does.s0 = does.s1 = does.s2 = () => Promise.reject(refused());
-    does.s3 = does.s4 = () => sleep(clock, (freeAt = Math.max(freeAt, clock.now()) + 10) - clock.now());
+    does.s3 = does.s4 = () =>
+      sleep(clock, (freeAt = Math.max(freeAt, clock.now()) + 10) - clock.now());
     await traffic(600, 5);
     expect(balancer.snapshot().counts.held).toBe(0);
   });
 
   it("a zone's limit ends with outlier detection, also with calls in flight", async () => {
     const options = { zone: 'a' };
-    const { balancer, clock, does, traffic, reconfigure, reached } = await start(zones({ a: 1, b: 3 }), options);
+    const { balancer, clock, does, traffic, reconfigure, reached } = await start(
+      zones({ a: 1, b: 3 }),
+      options,
+    );
     let freeAt = 0;
     does.a0 = () => sleep(clock, (freeAt = Math.max(freeAt, clock.now()) + 10) - clock.now());
     await traffic(100);
@@ -133,7 +153,9 @@ describe('what is switched off or closed leaves nothing behind', () => {
   });
 
   it('calls that time out after close() start no timer and cause no event', async () => {
-    const { balancer, clock, does, traffic, events } = await start(['a', 'b'], { readTimeoutMs: 1000 });
+    const { balancer, clock, does, traffic, events } = await start(['a', 'b'], {
+      readTimeoutMs: 1000,
+    });
     await traffic(50);
     await clock.advance(10_000);
     does.a = does.b = never;
@@ -150,7 +172,11 @@ it('events agree with the snapshot as the cause changes', async () => {
   const causes = new Set<unknown>();
   const flaky = seededRandom();
   await traffic(100);
-  for (const behaviour of [() => sleep(clock, 100), () => status(flaky() < 0.6 ? 429 : 200), () => status(500)]) {
+  for (const behaviour of [
+    () => sleep(clock, 100),
+    () => status(flaky() < 0.6 ? 429 : 200),
+    () => status(500),
+  ]) {
     does.a = behaviour;
     for (let left = 150; left > 0; left--) {
       await traffic(20, 25, () => ({}));
@@ -166,7 +192,9 @@ it('events agree with the snapshot as the cause changes', async () => {
 describe('on real sockets', () => {
   it('a route that hangs everywhere does not hold back one that resumes after a pause', async () => {
     const clock = new FakeClock();
-    const backends = await startBackends(2, (request, response) => (request.url === '/a' ? neverAnswer : answer(200))(request, response));
+    const backends = await startBackends(2, (request, response) =>
+      (request.url === '/a' ? neverAnswer : answer(200))(request, response),
+    );
     const { axios, client } = await startUsers(backends, { deadlineMs: 1000 }, {}, { clock });
     for (let left = 20; left > 0; left--) await axios.get('http://users/b');
     for (let left = 50; left > 0; left--) {
@@ -181,15 +209,22 @@ describe('on real sockets', () => {
   it("quiet streams that reach the caller's own timeout are held against no server", async () => {
     const clock = new FakeClock();
     const streams: ServerResponse[] = [];
-    const backends = await startBackends(3, (_, response) => (streams.push(response), response.write('a')));
+    const backends = await startBackends(
+      3,
+      (_, response) => (streams.push(response), response.write('a')),
+    );
     const { axios, client } = await startUsers(backends, {}, {}, { clock });
     const open = () => axios.get('http://users/feed', { responseType: 'stream', timeout: 60_000 });
-    const bodies = (await Promise.all(times(12, open))).map(({ data }) => data.on('error', () => {}).resume());
+    const bodies = (await Promise.all(times(12, open))).map(({ data }) =>
+      data.on('error', () => {}).resume(),
+    );
     await clock.advance(60_000);
     // What the socket's own timeout does, without the wait for it.
     for (const stream of streams) stream.destroy();
     await vi.waitFor(() => expect(bodies.every((it) => it.closed)).toBe(true), 10_000);
     const { servers } = client.snapshot().services[0];
-    expect(servers.map(({ state, failures }) => [state, failures])).toEqual(times(3, () => ['up', 0]));
+    expect(servers.map(({ state, failures }) => [state, failures])).toEqual(
+      times(3, () => ['up', 0]),
+    );
   });
 });

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { LoadBalancerConfigError } from '../../libs/base/src/validation/config-error';
-import { type ConfigLayer, SERVERS_KEY } from '../../libs/config/src/options/client-config';
+import type { ConfigLayer } from '../../libs/config/src/options/client-config';
 import type { PropertyLayer } from '../../libs/config/src/properties/property-layer';
 import {
   type PropertySource,
@@ -65,8 +65,9 @@ export function readAsSpring(sources: PropertySource[], reading: ReadingOptions 
 }
 
 function settingsIn(layer: PropertyLayer): Record<string, any> {
-  const shown = ({ listOfServers, [SERVERS_KEY]: _, ...rest }: ConfigLayer = layer.defaults) => ({
-    ...rest,
+  const shown = ({ listOfServers, ...rest }: ConfigLayer = layer.defaults) => ({
+    // Without the symbol under which a layer notes where its servers came from.
+    ...Object.fromEntries(Object.entries(rest)),
     listOfServers:
       listOfServers &&
       createServers(listOfServers).map(({ id, secure }) =>

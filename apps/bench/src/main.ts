@@ -46,10 +46,11 @@ async function main(asked: string[]): Promise<number> {
     console.log(`\n## ${name}\n`);
     results.push(...(await reportingSteal(SECTIONS.get(name)!)));
   }
+  const targets = results.filter(({ limit }) => limit < Infinity);
   console.log('\n## targets\n');
   printTable(
     ['measure', 'result', 'at most', ''],
-    results.map((result) => [
+    targets.map((result) => [
       result.measure,
       figureOf(result),
       `${result.limit}${result.unit}`,

@@ -22,7 +22,7 @@ export async function measureFaults(): Promise<Result[]> {
     const plain = await medianOf(row, plainRoundRobin);
     for (const [at, ours] of (await medianOf(row, balancer())).entries()) {
       const { measure, limit, unit } = ours;
-      const bound = `${limit}${unit}`;
+      const bound = limit < Infinity ? `${limit}${unit}` : 'no target';
       lines.push([at === 0 ? row.fault : '', measure, figureOf(plain[at]!), figureOf(ours), bound]);
       results.push({ ...ours, measure: `${row.fault}: ${measure}` });
     }

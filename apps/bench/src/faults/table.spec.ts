@@ -20,10 +20,10 @@ describe('with default options', { timeout: 120_000 }, () => {
     expect(await misses(row)).toEqual([]);
   });
 
-  it(`${quietCallers.fault}, but for a known miss while they learn`, async () => {
+  it(`${quietCallers.fault}, but for a known miss`, async () => {
     const missed = await misses(quietCallers);
-    expect(missed.map(({ measure }) => measure)).toEqual(['p99 of the first minute']);
-    expect(missed[0].value).toBeLessThan(5);
+    expect(missed.map(({ measure }) => measure)).toEqual(['p99 of the second minute']);
+    expect(missed[0].value).toBeLessThan(2.5);
   });
 
   it.each(['oneSlow', 'flaky30', 'frozen'] as const)('%s holds among 2 servers', async (name) => {

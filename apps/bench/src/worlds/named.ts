@@ -39,3 +39,12 @@ export const UNDER_LOAD: Record<string, World> = {
     durationMs: 20_000,
   }),
 };
+
+/** 2 servers at 70% load, of which one answers 500 to 10%. The other cannot serve all calls. */
+export const NEEDED_FLAKY_SERVER = world(2, {
+  workers: 1,
+  perSecond: 14,
+  durationMs: 400_000,
+  routes: [route(100)],
+  faults: [fault({ name: 'status', status: 500 }, 1, 0, Infinity, { share: 0.1 })],
+});

@@ -3,13 +3,14 @@ import { median, percentile } from '../support/numbers';
 import { printTable, type Result, times } from '../support/report';
 import { Worker } from '../support/worker';
 import { balanced } from './balanced';
-import { leastConnections } from './contenders';
+import { type Contender, leastConnections, roundRobin } from './contenders';
 import { drawWorld } from './draw';
-import { UNDER_LOAD } from './named';
+import { NEEDED_FLAKY_SERVER, UNDER_LOAD } from './named';
 import { play, type Score } from './play';
 import type { Player, Verdicts } from './player.worker';
 import { buildRelease } from './release';
 import type { Harm, Verdict } from './verdict';
+import type { World } from './world';
 
 /** The defaults were developed on seeds below 10,000. Tuning them on these would spoil the report. */
 const SEEDS = Array.from({ length: 1000 }, (_, at) => 100_001 + at);
@@ -99,18 +100,20 @@ function versus({ own, plain }: Verdict): string {
   return `(${figures(own)}; round robin: ${figures(plain)}; ${own.calls} calls)`;
 }
 
+/** The median of five plays. */
+async function p99Over(peer: Contender, world: World): Promise<number> {
+  const ratios: number[] = [];
+  for (const seed of [1, 2, 3, 4, 5])
+    ratios.push((await play(world, balanced(), seed)).p99 / (await play(world, peer, seed)).p99);
+  return median(ratios);
+}
+
 async function reportLoad(all: readonly Verdicts[]): Promise<Result[]> {
   const results: Result[] = [];
   const add = (name: string, value: number): unknown =>
     results.push({ measure: `p99 over least connections: ${name}`, value, limit: 1.25, unit: 'x' });
-  for (const [name, world] of Object.entries(UNDER_LOAD)) {
-    const ratios: number[] = [];
-    for (const seed of [1, 2, 3, 4, 5])
-      ratios.push(
-        (await play(world, balanced(), seed)).p99 / (await play(world, leastConnections, seed)).p99,
-      );
-    add(name, median(ratios));
-  }
+  for (const [name, world] of Object.entries(UNDER_LOAD))
+    add(name, await p99Over(leastConnections, world));
   const ratios = all
     .filter(
       (_, at) =>
@@ -132,5 +135,11 @@ async function reportLoad(all: readonly Verdicts[]): Promise<Result[]> {
 
 export async function measureWorlds(): Promise<Result[]> {
   const all = await playAll();
-  return [...reportWorlds(all), ...(await reportLoad(all))];
+  const needed = {
+    measure: 'p99 over round robin: 1 of 2 flaky, at 70% load',
+    value: await p99Over(roundRobin, NEEDED_FLAKY_SERVER),
+    limit: 1.1,
+    unit: 'x',
+  };
+  return [...reportWorlds(all), ...(await reportLoad(all)), needed];
 }

@@ -6,7 +6,7 @@ import type { QueueGauge } from '../stats/queue-gauge';
 /** Even where half of the calls time out by their own cost, so many in a row are 1 in 1,000. */
 const TIMEOUTS_IN_A_ROW = 10;
 /** A shorter silence is a stall, which ends sooner than holding calls back would help. */
-const SILENT_TIMEOUTS = +(process.env.ST??2);
+const SILENT_TIMEOUTS = 2;
 /** One probe may be lost on a dead server. */
 const LEAST_LIMIT = 2;
 /** The share of the timeout that calls may spend in a queue. The rest is for their own variance. */

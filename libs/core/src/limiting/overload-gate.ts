@@ -115,6 +115,7 @@ export class OverloadGate {
   dispose(): void {
     this.#isDisposed = true;
     this.#disengage();
+    while (this.#held.oldest) this.#wake(this.#held.oldest, true);
   }
 
   #engage(): void {
@@ -128,9 +129,7 @@ export class OverloadGate {
     this.#cancelReview();
     this.#cancelReview = undefined;
     this.#limit.lift();
-    const stale = process.env.STALE && !this.#isDisposed ? this.host.clock.now() - this.#limit.timeoutMs / 2 : -Infinity;
-    while (this.#held.newest && this.#held.newest.since >= stale) this.#wake(this.#held.newest, true);
-    while (this.#held.newest) this.#wake(this.#held.newest, false);
+    this.#letIn();
     const message = 'calls are no longer held back';
     this.host.reporter.emit({ type: 'warning', message, holdingBack: false });
   }
@@ -152,10 +151,19 @@ export class OverloadGate {
     return inFlight.size < this.#limit.calls;
   }
 
-  /** The newest has the most time left, and its caller is the likeliest still to care. */
+  /**
+   * The newest has the most time left, and its caller is the likeliest still to care. Those that
+   * have waited long stay, or they would all fall on a service that has only just recovered.
+   */
   #letIn(): void {
     const now = this.host.clock.now();
-    while (this.#held.newest && this.#hasRoom(now)) this.#wake(this.#held.newest, true);
+    const held = this.#held;
+    while (held.newest && !this.#hasWaitedLong(held.newest, now) && this.#hasRoom(now))
+      this.#wake(held.newest, true);
+  }
+
+  #hasWaitedLong({ since }: Permit, now: number): boolean {
+    return now - since >= this.#limit.timeoutMs / 2;
   }
 
   #wake(permit: Permit, isLetIn: boolean): void {
@@ -169,7 +177,7 @@ export class OverloadGate {
   /** A short wait shows only that calls come in bursts. A long one shows that there are too many. */
   #release(permit: Permit): void {
     const now = this.host.clock.now();
-    if (now - permit.since >= this.#limit.timeoutMs / 2) this.#lastLongWaitAt = now;
+    if (this.#hasWaitedLong(permit, now)) this.#lastLongWaitAt = now;
     this.#held.remove(permit);
     permit.wake = undefined;
     permit.since = now;

@@ -12,6 +12,7 @@ import {
   type BreakerConfig,
   detectsOutliers,
 } from '../options/balancing-options';
+import { SOUND } from '../picking/pools';
 import type { Reporter } from '../reporting/reporter';
 import { RetryThrottle } from '../retrying/retry-throttle';
 import { QueueGauge } from '../stats/queue-gauge';
@@ -82,8 +83,9 @@ export class Mechanisms {
     const { call, pass, watch, outliers, isExtra } = admission;
     const { member } = sample;
     const wasSound = member.isSound;
+    const wasLate = watch?.isLate === true;
     if (!watch?.isOverdue) member.stats.stopPending();
-    updateStats(sample, watch?.isLate === true);
+    updateStats(sample, wasLate);
     this.#timeouts.record(sample, call.timeLimit?.ms ?? Infinity);
     const wasQueued = this.#timeouts.wasQueued(sample);
     // A stream counts at its end. A trial always counts, as its breaker waits for it.
@@ -92,8 +94,11 @@ export class Mechanisms {
     if (watch) outliers!.record(watch, sample, wasQueued);
     this.throttle.record(sample, call, isExtra);
     this.gate?.record(sample, call);
-    if (wasQueued) this.#relieve(true);
-    else if (wasSound && sample.result === 'good') this.#measureQueues(sample);
+    const isGood = sample.result === 'good';
+    // Once the last sound server has fallen behind, none is left to show the queue.
+    if (wasQueued || (wasLate && !this.#hasSoundServer)) this.#relieve(true);
+    else if (wasSound && isGood) this.#measureQueues(sample);
+    else if (member.doubt && (wasLate || !isGood)) this.relief.charge();
   }
 
   recordEndOfStream(admission: Admission, sample: Sample): void {
@@ -101,6 +106,10 @@ export class Mechanisms {
     if (!isServed(sample)) sample.member.stats.failed(true);
     this.#tellBreaker({ ...admission, pass: 'closed' }, sample);
     if (watch && !isServed(sample)) outliers!.recordCut(watch, sample);
+  }
+
+  get #hasSoundServer(): boolean {
+    return this.host.roster.serversIn(SOUND).length > 0;
   }
 
   #measureQueues({ member, latencyMs, endedAt }: Sample): void {

@@ -14,11 +14,17 @@ function sample(result: Result, member = a, latencyMs = 10): Sample {
 }
 
 /** Makes calls whose first attempt fails, and returns how many were retried. */
-function retriesOf(throttle: RetryThrottle, calls: number, retry: (index: number) => Result, route = '/a') {
+function retriesOf(
+  throttle: RetryThrottle,
+  calls: number,
+  retry: (index: number) => Result,
+  route = '/a',
+) {
   let retries = 0;
   while (calls-- > 0) {
     throttle.record(sample('erroring'), { route }, false);
-    if (throttle.allows(sample('erroring'), route)) throttle.record(sample(retry(retries++)), { route }, true);
+    if (throttle.allows(sample('erroring'), route))
+      throttle.record(sample(retry(retries++)), { route }, true);
   }
   return retries;
 }
@@ -38,9 +44,21 @@ describe('the retry throttle', () => {
 
   it.each([
     ['of one server', [sample('good', b, 900), sample('unreachable', a, 1000)], true],
-    ['of two servers, while the rest are quick', [sample('good', c), sample('unreachable', b, 1000)], true],
-    ['of a service whose answers come just in time', [sample('good', c, 900), sample('unreachable', b, 1000)], false],
-    ['of a service that answers nothing', [b, c].map((it) => sample('unreachable', it, 1000)), false],
+    [
+      'of two servers, while the rest are quick',
+      [sample('good', c), sample('unreachable', b, 1000)],
+      true,
+    ],
+    [
+      'of a service whose answers come just in time',
+      [sample('good', c, 900), sample('unreachable', b, 1000)],
+      false,
+    ],
+    [
+      'of a service that answers nothing',
+      [b, c].map((it) => sample('unreachable', it, 1000)),
+      false,
+    ],
   ])('judges a timeout %s', (_, before, isRetried) => {
     const timeouts = new TimeoutGauge();
     const failed = sample('unreachable', a, 1000);

@@ -4,7 +4,7 @@
 /** So many calls in a row are seldom all costly, and yet a queue shows within a few round trips. */
 const BATCH = 16;
 /** The quickest answers of a batch vary by about a factor of two without any queue. */
-const QUEUE_FACTOR = +(process.env.QF??2.5);
+const QUEUE_FACTOR = 2.5;
 /** Below this, a difference in latency is noise or distance. */
 export const NOISE_MS = 3;
 

@@ -22,9 +22,13 @@ function play(rates: number[], turns: number, sign = FAILED) {
 }
 
 describe('evidence', () => {
-  it.each([0.01, 0.1, 0.5, 0.9, 1])('hardly grows where all servers fail at the rate %f', (rate) => {
-    for (const { doubted } of play([rate, rate, rate], 3000).servers) expect(doubted).toBeLessThan(0.02);
-  });
+  it.each([0.01, 0.1, 0.5, 0.9, 1])(
+    'hardly grows where all servers fail at the rate %f',
+    (rate) => {
+      for (const { doubted } of play([rate, rate, rate], 3000).servers)
+        expect(doubted).toBeLessThan(0.02);
+    },
+  );
 
   it.each([
     [0.1, 0],
@@ -52,11 +56,15 @@ describe('evidence', () => {
 
 describe('relief', () => {
   const shareOf = (relief: Relief, halvings: number, random = seededRandom()) =>
-    Array.from({ length: 20_000 }, () => relief.drawHalvings(random)).filter((it) => it >= halvings).length / 20_000;
+    Array.from({ length: 20_000 }, () => relief.drawHalvings(random)).filter((it) => it >= halvings)
+      .length / 20_000;
 
-  it.each([0, 1, 3, FLOOR])('leaves a server with %i halvings in as many picks as its weight says', (halvings) => {
-    expect(shareOf(new Relief(), halvings) * 2 ** halvings).toBeCloseTo(1, 0.4);
-  });
+  it.each([0, 1, 3, FLOOR])(
+    'leaves a server with %i halvings in as many picks as its weight says',
+    (halvings) => {
+      expect(shareOf(new Relief(), halvings) * 2 ** halvings).toBeCloseTo(1, 0.4);
+    },
+  );
 
   it('gives all turns back while the sound servers queue, and takes them away again', () => {
     const relief = new Relief();

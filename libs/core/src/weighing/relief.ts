@@ -1,12 +1,13 @@
 import type { Random } from '../../../base/src/door';
 import { FLOOR } from '../health/doubt';
 
-/** One batch may look queued by chance. Three in a row give the doubted servers all of their turns. */
-const RISE = +(process.env.RISE??0.34);
-/** Taking the turns away slowly keeps the queue from coming straight back. */
-const KEPT = +(process.env.KEPT??0.9);
+/**
+ * Relief ends by what it costs, about 100 bad calls. So it is brief for a server that fails every
+ * call and is no help, and lasts for one that fails a few.
+ */
+const KEPT_AFTER_BAD_CALL = 0.99;
 
-/** Gives the doubted servers their turns back as the sound ones queue up. */
+/** Gives the doubted servers their turns back when the sound ones queue up. */
 export class Relief {
   /** The share of picks in which doubts are set aside. */
   #share = 0;
@@ -16,8 +17,15 @@ export class Relief {
     return this.#share > 0.5;
   }
 
+  /** A queue that is over must not shield a server that fails later, so unused relief soon ends. */
   update(isQueueing: boolean, hasDoubts: boolean): void {
-    this.#share = isQueueing ? Math.min(1, this.#share + RISE) : this.#share * (hasDoubts ? KEPT : 0.5);
+    if (isQueueing) this.#share = 1;
+    else if (!hasDoubts) this.#share /= 2;
+  }
+
+  /** A doubted server has failed a call, or was late with it. */
+  charge(): void {
+    this.#share *= KEPT_AFTER_BAD_CALL;
   }
 
   /**

@@ -18,7 +18,10 @@ export class FailureLog {
     // A call that went nowhere has an error of ours, which says it all.
     if (call.attempts.length === 0) return;
     const now = this.clock.now();
-    if (now - this.#loggedAt < LEAST_GAP_MS) return void this.#skipped++;
+    if (now - this.#loggedAt < LEAST_GAP_MS) {
+      this.#skipped++;
+      return;
+    }
     const more =
       this.#skipped > 0 ? ` (${this.#skipped} more failed since the last such line)` : '';
     this.#loggedAt = now;
