@@ -97,7 +97,8 @@ describe('a frozen server', () => {
     });
     await traffic(100);
     does.a = never;
-    while (describe('a').cause !== 'unreachable') await traffic(1);
+    await traffic(20, 20, () => ({ idempotent: true }));
+    expect(describe('a').cause).toBe('unreachable');
     const posts: Promise<string>[] = [];
     for (let round = 0; round < 100; round++) {
       await traffic(1, 200);

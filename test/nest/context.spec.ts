@@ -117,7 +117,7 @@ describe('background work', () => {
   });
 });
 
-it('a copy of a stuck call is sent in the context of that call, whoever set the timer', async () => {
+it('a hedge of a stuck call is sent in the context of that call, whoever set the timer', async () => {
   const clock = new FakeClock();
   const balancer = await new LoadBalancer({
     name: 'users',
@@ -136,7 +136,7 @@ it('a copy of a stuck call is sent in the context of that call, whoever set the 
             if (!isFrozen || host !== 'a') clock.schedule(2, () => resolve(host));
           });
         },
-        { idempotent: true },
+        { safe: true },
       ),
     );
 

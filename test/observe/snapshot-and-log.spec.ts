@@ -69,7 +69,9 @@ describe('snapshot()', () => {
     const retry = { nextServer: 1, budget: { ratio: 0, minPerSecond: 1 } };
     const clients = { users: { listOfServers, retry, circuitBreaker: false as const } };
     const { client, axios, clock, users } = await start({ clients });
-    for (let i = 0; i < 12; i++) await expect(axios.get('http://users/')).rejects.toThrow('503');
+    // Each on a route of its own, or the retries would stop as futile before the budget is spent.
+    for (const route of 'abcdefghijkl')
+      await expect(axios.get(`http://users/${route}`)).rejects.toThrow('503');
     expect(users()).toMatchObject({ retryBudget: 0, counts: { retries: 10, denied: 2 } });
     await clock.advance(10_000);
     expect(users().retryBudget).toBe(10);

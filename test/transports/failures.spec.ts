@@ -73,12 +73,13 @@ describe('a server that fails after the request has left', () => {
   });
 
   it.each([
-    ['cuts', partly(cut)],
-    ['stalls in', stall],
-  ])('%s a streamed body', async (_, handler) => {
+    ['cuts', partly(cut), 1],
+    // A quiet stream that reaches its caller's timeout is no fault of the server.
+    ['stalls in', stall, 0],
+  ])('%s a streamed body', async (_, handler, failures) => {
     const servers = [await startBackend(handler)];
     const result = await onBoth({ servers }, { responseType: 'stream', timeout });
-    expect(result).toMatchObject({ data: { broke: { code: 'ECONNRESET' } }, failures: [1] });
+    expect(result).toMatchObject({ data: { broke: { code: 'ECONNRESET' } }, failures: [failures] });
   });
 
   it.skipIf(UNDER_NOCK)('is not timed out while its body still drips', async () => {

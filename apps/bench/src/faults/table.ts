@@ -149,7 +149,7 @@ function row(fault: string, scenario: Scenario, measure: Row['measure']): Row {
 const FREEZE: Fault = { does: 'hang', from: 10 };
 
 export const ROWS = {
-  none: row('none', steady(fleet(10)), evenTurns(0)),
+  none: row('none', steady(fleet(10)), evenTurns(1)),
   allFlaky: row(
     'every server fails 3%',
     steady(fleet(10, 10, { does: 500, share: 0.03 })),

@@ -66,11 +66,13 @@ describe('relief', () => {
     },
   );
 
-  it('gives all turns back while the sound servers queue, and takes them away again', () => {
+  it('gives all turns back while the sound servers queue, until that has cost many bad calls', () => {
     const relief = new Relief();
     for (let batch = 0; batch < 3; batch++) relief.update(true, true);
     expect(shareOf(relief, FLOOR)).toBe(1);
-    for (let batch = 0; batch < 1000; batch++) relief.update(false, true);
+    relief.update(false, true);
+    expect(shareOf(relief, FLOOR)).toBe(1);
+    for (let call = 0; call < 500; call++) relief.charge();
     expect(shareOf(relief, FLOOR)).toBeLessThan(0.02);
   });
 });
