@@ -7,6 +7,8 @@ const LEFT_OUT =
 const RACED = 'A call that was only idempotent was raced, so an older write could land last';
 const BUSY = 'The default rule gave a busy server its full turns, and calls queued there';
 const STALL = 'A brief stall counted as overload, and the limit then lost calls for long after';
+const FUTILE = 'Retries went on though none succeeded, and multiplied along a chain of services';
+const QUIET_STREAM = "A quiet stream that reached its caller's own timeout took sound servers out";
 const UNFILLED = 'A config that promised to have its defaults filled in lacked these';
 const SHORTHAND =
   'Programs of 7365338 write it so; programs/12bfc1e.ts shows that its members can still be read';
@@ -38,6 +40,7 @@ export const RELEASES = [
       'LoadBalancerOptions.registry may now be string': SHORTHAND,
     },
     exceptions: {
+      'test/transports/failures.spec.ts': { 'stalls in a streamed body': QUIET_STREAM },
       'libs/core/src/health/circuit-breaker.spec.ts': {
         'starts again from 10 s after a success':
           'A server that kept flapping was never out for longer than 10 s',
@@ -73,6 +76,7 @@ export const RELEASES = [
       'ServiceSnapshot.counts.held was number, and is any': LEFT_OUT,
     },
     exceptions: {
+      'test/transports/failures.spec.ts': { 'stalls in a streamed body': QUIET_STREAM },
       'test/calls/fetch-standard.spec.ts': {
         '/307 with a stream': 'It threw on a redirect that 12bfc1e followed',
         '"transfer-encoding":"chunked"':
@@ -88,9 +92,9 @@ export const RELEASES = [
       },
       'test/nest/context.spec.ts': { 'a copy of a stuck call': RACED },
       'libs/core/src/calls/call.spec.ts': {
-        'allows 20% of the calls plus 10 a second':
-          'Retries went on though none succeeded, and multiplied along a chain of services',
+        'allows 20% of the calls plus 10 a second': FUTILE,
       },
+      'test/observe/snapshot-and-log.spec.ts': { 'has the retry budget as it is spent': FUTILE },
       'libs/core/src/rules/zone-avoidance-rule.spec.ts': {
         'avoids only the busiest zone': BUSY,
         'never avoids a server without a zone': BUSY,

@@ -50,11 +50,21 @@ describe('with default options', { timeout: 120_000 }, () => {
     expect(await misses(ROWS.calmZone, { ...rest, servers: mixed })).toEqual([]);
   });
 
-  it.each([0.1, 100])('holds where everything takes %f times as long', async (times) => {
-    for (const row of [ROWS.none, ROWS.oneSlow, ROWS.flaky30, ROWS.frozen, ROWS.all503]) {
-      expect(await misses(row, stretched(shortened(row.scenario), times))).toEqual([]);
-    }
-  });
+  // Two times do not stretch: the 65 s for which a stalled server's first call is spared, and the
+  // minute in which evidence fades. Each costs one row, though far less than round robin loses there.
+  it.each([
+    [0.1, 'calls lost', 1],
+    [100, 'lost', 1.5],
+  ])(
+    'holds where everything takes %f times as long, but for "%s"',
+    async (times, measure, most) => {
+      const missed = [];
+      for (const row of [ROWS.none, ROWS.oneSlow, ROWS.flaky30, ROWS.frozen, ROWS.all503])
+        missed.push(...(await misses(row, stretched(shortened(row.scenario), times))));
+      expect(missed.map((it) => it.measure)).toEqual([measure]);
+      expect(missed[0].value).toBeLessThanOrEqual(most);
+    },
+  );
 });
 
 it.each(['oneSlow', 'flaky10', 'frozen', 'overload'] as const)(
