@@ -6,7 +6,7 @@ import { Fleet } from './fleet';
 import { Network } from './network';
 import type { World } from './world';
 
-/** After the last call could have ended, nothing may be held back or out of use for this long. */
+/** After the last call has ended, nothing may be held back or out of use for this long. */
 const REST_MS = 120_000;
 
 /** What the callers and the servers saw in one play of a world. */
@@ -48,15 +48,21 @@ export async function play(
   const giveUpAt = 2 * world.durationMs + 4 * timeoutMs;
   const isBusy = (): boolean => open > 0 && clock.now() < giveUpAt;
   while (isBusy()) await clock.runUntil(clock.now() + 1000);
-  await clock.runUntil(clock.now() + REST_MS + 5 * timeoutMs);
-  const breaches = [...new Set([...network.breaches, ...(callers.leftovers?.() ?? [])])];
+  const rest = (): Promise<void> => clock.runUntil(clock.now() + REST_MS + 5 * timeoutMs);
+  let openBefore = open;
+  await rest();
   const score = {
     calls: calls.length,
     lost: calls.length - latencies.length,
     p99: percentile(latencies, 99) ?? 0,
     requests: fleet.requests,
-    breaches,
   };
+  // While a queue is still draining, the cause of a server's being out has not ended.
+  while (open < openBefore) {
+    openBefore = open;
+    await rest();
+  }
+  const breaches = [...new Set([...network.breaches, ...(callers.leftovers?.() ?? [])])];
   await callers.close?.();
-  return score;
+  return { ...score, breaches };
 }
