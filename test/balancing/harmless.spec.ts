@@ -21,7 +21,7 @@ async function start(...args: Parameters<typeof startBalancer>) {
   async function traffic(
     count: number,
     gapMs = 20,
-    optionsOf = (_: number): ExecuteOptions => ({ safe: true }),
+    optionsOf: (call: number) => ExecuteOptions = () => ({ safe: true }),
   ) {
     for (let index = 0; index < count; index++) {
       const work = ({ host }) => (reached.push(host), (does[host] ?? usual)());
