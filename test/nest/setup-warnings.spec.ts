@@ -79,6 +79,39 @@ describe('a forgotten @LoadBalanced()', () => {
   });
 });
 
+describe('reconfigure', () => {
+  function warningsAfter(service: string, changes: object, options: LoadBalancerOptions) {
+    const useFactory = (client) => ({ onModuleInit: () => client.reconfigure(service, changes) });
+    const providers = [{ provide: 'HOOK', inject: [LoadBalancerClient], useFactory }];
+    return warningsOf(options, { providers });
+  }
+
+  it.each([undefined, new MemoryRegistry()])('warns of a mistyped name (%#)', async (registry) => {
+    const warnings = await warningsAfter(
+      'user',
+      { exclude: ['127.0.0.1:1'] },
+      { clients, registry },
+    );
+    expect(warnings).toContain(
+      'user: reconfigure() has changed a service that has no servers. Did you mean "users"?',
+    );
+  });
+
+  it.each<[string, object, LoadBalancerOptions]>([
+    ['users2', { listOfServers: '127.0.0.1:2' }, { clients }],
+    ['users2', { listOfServers: [] }, { clients }],
+    [
+      'users2',
+      { retry: false },
+      { clients, registry: new MemoryRegistry({ users2: '127.0.0.1:2' }) },
+    ],
+    ['users2', { retry: false }, { clients: { ...clients, users2: { listOfServers: [] } } }],
+    ['orders', { retry: false }, { clients, registry: new MemoryRegistry() }],
+  ])('does not suspect %s with %j (%#)', async (service, changes, options) => {
+    expect(await warningsAfter(service, changes, options)).toEqual([]);
+  });
+});
+
 describe('a service without servers', () => {
   it.each<[LoadBalancerOptions, string]>([
     [{ clients: { users: { listOfServers: undefined } } }, 'It has no servers'],

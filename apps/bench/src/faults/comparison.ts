@@ -71,7 +71,7 @@ const CASES: readonly Case[] = [
     p99Limit: 1.25,
   },
   { name: '3 of 10 ten times slower', scenario: brief(ROWS.threeSlow) },
-  { name: '1 of 5 answers 500 to 30%', scenario: brief(ROWS.flaky30) },
+  { name: '1 of 5 fails 30% with a 500', scenario: brief(ROWS.flaky30) },
   { name: '1 of 3 answers 429', scenario: brief(ROWS.sheds) },
   { name: '1 of 5 resets 20% of POSTs', scenario: brief(ROWS.resets) },
   {

@@ -167,12 +167,12 @@ export const ROWS = {
     onceKnown,
   ),
   flaky10: row(
-    '1 of 5 answers 500 to 10%',
+    '1 of 5 fails 10% with a 500',
     steady(fleet(5, 1, { does: 500, share: 0.1 })),
     lost(0.25),
   ),
   flaky30: row(
-    '1 of 5 answers 500 to 30%',
+    '1 of 5 fails 30% with a 500',
     steady(fleet(5, 1, { does: 500, share: 0.3 })),
     lost(0.25),
   ),

@@ -126,7 +126,10 @@ export class ClientFactory {
 
   /** @internal */
   async reconfigure(service: string, changes: ClientChanges): Promise<void> {
-    const { name, turns } = this.#entryOf(service).client;
+    const { client } = this.#entryOf(service);
+    const { name, turns } = client;
+    // A list, even an empty one, shows that a new service is meant.
+    const mayBeMistyped = !this.knows(name) && !changes?.listOfServers;
     const edit: Edit = (sources) => sources.withOverride(name, changes);
     // Looked up anew, as parts given to a client that was closed meanwhile would never be stopped.
     const concerned = (candidate: OptionSources): ServiceClient[] => [
@@ -134,6 +137,7 @@ export class ClientFactory {
       ...this.#built.filter((other) => isPortOf(name, other) && isOutdated(other, candidate)),
     ];
     await turns.run(() => this.#apply(edit, concerned));
+    if (mayBeMistyped) client.warnIfMistyped();
   }
 
   /** @internal Changes the sources, and with them every client whose config then differs. */

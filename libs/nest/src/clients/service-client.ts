@@ -132,11 +132,24 @@ export class ServiceClient implements Destination {
     return this.turns.run(() => this.build?.close());
   }
 
+  /** For a name that only `reconfigure` has given. An operator would think that the change is in force. */
+  warnIfMistyped(): void {
+    const alike = this.hasHadServers ? undefined : this.#alikeName;
+    if (!alike) return;
+    this.#reporter.warn(
+      `reconfigure() has changed a service that has no servers. Did you mean "${alike}"?`,
+    );
+  }
+
+  get #alikeName(): string | undefined {
+    const others = this.host.serviceNames().filter((other) => other !== this.name);
+    return nearMiss(this.name, others);
+  }
+
   /** A name that has never had a server may be a typo, or no service at all. */
   #advice(): string {
     if (this.hasHadServers) return '';
-    const others = this.host.serviceNames().filter((other) => other !== this.name);
-    const alike = nearMiss(this.name, others);
+    const alike = this.#alikeName;
     const mayBeHost = this.build?.config.registry && !this.host.module.sources.knows(this.name);
     const cure = mayBeHost ? '. If it is no service, list the host under "passthrough"' : '';
     if (!alike) return cure;
