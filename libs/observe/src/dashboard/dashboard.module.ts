@@ -82,7 +82,7 @@ export class DashboardModule implements NestModule, OnModuleInit {
     this.route.mapFor(this.adapterHost.httpAdapter);
   }
 
-  /** @internal */
+  /** Nest calls this at start-up. It warns if nothing guards the page. */
   onModuleInit(): void {
     const globalGuards = [...this.app.getGlobalGuards(), ...this.app.getGlobalRequestGuards()];
     const isServed = Boolean(this.adapterHost.httpAdapter);
