@@ -72,10 +72,15 @@ describe('a forgotten @LoadBalanced()', () => {
     expect(await warningsOf(options, metadata)).toEqual([]);
   });
 
-  it('is not suspected where main.ts attaches an instance', async () => {
-    const attach = (app) =>
-      app.get(LoadBalancerInterceptor).attach(app.get(HttpService).axiosRef.create());
-    expect(await warningsOf({ clients }, { providers: [Forgetful] }, attach)).toEqual([]);
+  it.each([
+    [
+      'attaches an instance',
+      (app) => app.get(LoadBalancerInterceptor).attach(app.get(HttpService).axiosRef.create()),
+    ],
+    ['takes the HTTP agent', (app) => app.get(LoadBalancerClient).httpAgent],
+    ['takes the HTTPS agent', (app) => app.get(LoadBalancerClient).httpsAgent],
+  ])('is not suspected where main.ts %s', async (_, prepare) => {
+    expect(await warningsOf({ clients }, { providers: [Forgetful] }, prepare)).toEqual([]);
   });
 });
 

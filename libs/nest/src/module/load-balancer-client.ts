@@ -45,27 +45,35 @@ export class LoadBalancerClient {
   readonly events$: Observable<LoadBalancerEvent>;
   /** A standard `fetch` for `http://service/path`. It can be passed on without binding. */
   readonly fetch: BalancedFetch;
+  /** @internal An app often takes an agent in `main.ts`, where no injection shows it. */
+  hasLentAgent = false;
+
+  /** @internal */
+  constructor(
+    private readonly factory: ClientFactory,
+    private readonly registration: ServiceRegistration,
+    private readonly interceptor: LoadBalancerInterceptor,
+    events: EventStream,
+  ) {
+    this.events$ = events.events$;
+    this.fetch = interceptor.createFetch();
+  }
+
   /**
    * A Node agent for `http://service/path` and `ws://service/path`. It chooses a server for each
    * request, and another if it cannot connect. It never sends a request twice.
    * @example
    * new WebSocket('ws://chat/rooms/42', { agent: client.httpAgent });
    */
-  readonly httpAgent: HttpAgent;
-  /** Like `httpAgent`, for `https://service/path` and `wss://service/path`. */
-  readonly httpsAgent: HttpsAgent;
+  get httpAgent(): HttpAgent {
+    this.hasLentAgent = true;
+    return this.interceptor.nodeAgents.httpAgent;
+  }
 
-  /** @internal */
-  constructor(
-    private readonly factory: ClientFactory,
-    private readonly registration: ServiceRegistration,
-    interceptor: LoadBalancerInterceptor,
-    events: EventStream,
-  ) {
-    this.events$ = events.events$;
-    this.fetch = interceptor.createFetch();
-    this.httpAgent = interceptor.nodeAgents.httpAgent;
-    this.httpsAgent = interceptor.nodeAgents.httpsAgent;
+  /** Like `httpAgent`, for `https://service/path` and `wss://service/path`. */
+  get httpsAgent(): HttpsAgent {
+    this.hasLentAgent = true;
+    return this.interceptor.nodeAgents.httpsAgent;
   }
 
   /** Picks a server. What the caller then does with it is not recorded; `execute` does that. */

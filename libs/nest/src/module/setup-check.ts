@@ -28,6 +28,7 @@ export class SetupCheck {
     private readonly module: ModuleConfig,
     private readonly factory: ClientFactory,
     private readonly interceptor: LoadBalancerInterceptor,
+    private readonly client: LoadBalancerClient,
     private readonly events: EventStream,
     private readonly modules: ModulesContainer,
   ) {}
@@ -52,7 +53,8 @@ export class SetupCheck {
 
   #checkMarking(): void {
     const [service] = this.module.sources.names();
-    if (!service || this.module.options.markAll || this.interceptor.hasAttached) return;
+    if (!service || this.module.options.markAll) return;
+    if (this.interceptor.hasAttached || this.client.hasLentAgent) return;
     const ofApp = [...this.modules.values()].filter(
       ({ metatype, providers }) => metatype !== HttpModule && !providers.has(SetupCheck),
     );
