@@ -76,7 +76,48 @@ it('keys stay on a slow server that fails no more than its peers', async () => {
   expect([tally(reached).a, describe('a').cause]).toEqual([share, 'slow']);
 });
 
+describe('a flaky server whose only peer slows down for a while', () => {
+  async function startSlowedDown() {
+    const started = await start(['a', 'b']);
+    const { clock, does, traffic } = started;
+    const random = seededRandom(3);
+    does.a = () => sleep(clock, 10).then(() => status(random() < 0.3 ? 500 : 200));
+    await traffic(300, 100);
+    does.b = () => sleep(clock, 40);
+    await traffic(60, 100);
+    return started;
+  }
+
+  it('gets its turns back, and its reason says so', async () => {
+    const { reached, describe } = await startSlowedDown();
+    expect(tally(reached.slice(-20)).a).toBe(10);
+    expect(describe('a').reason).toMatch(/keeps most of its turns, because calls queue/);
+  });
+
+  it('loses them again soon after', async () => {
+    const { does, reached, traffic, describe } = await startSlowedDown();
+    delete does.b;
+    await traffic(300, 100);
+    expect(tally(reached.slice(-200)).a ?? 0).toBeLessThan(10);
+    expect(describe('a').reason).toMatch(/gets a few calls as probes/);
+  });
+});
+
 describe('a frozen server', () => {
+  it.each([0, 1])('gets its trial though GETs and POSTs alternate (%i)', async (phase) => {
+    const { does, traffic, describe, clock } = await start(['a', 'b'], { readTimeoutMs: 1500 });
+    const alternate = (count: number, first = 0) =>
+      traffic(count, 125, (call) => ({ idempotent: call % 2 === first }));
+    await alternate(100);
+    does.a = never;
+    await alternate(64);
+    delete does.a;
+    while (describe('a').state === 'open') await clock.advance(100);
+    expect(describe('a').state).toBe('half-open');
+    await alternate(12, phase);
+    expect(describe('a').state).toBe('up');
+  });
+
   it('costs only a few POSTs whose callers give up without saying why', async () => {
     const { clock, does, traffic, reached } = await start(['a', 'b']);
     await traffic(100);

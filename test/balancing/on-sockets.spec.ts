@@ -1,6 +1,8 @@
 // Traffic on which a balancer can do more harm than good, on real sockets and default options.
 import { describe, expect, it } from 'vitest';
-import { seededRandom } from '../support/fake-clock';
+import { startUsers } from '../support/app';
+import { answer, startBackends } from '../support/backend';
+import { FakeClock, seededRandom } from '../support/fake-clock';
 import { startTimedFleet } from './timed-fleet';
 
 const SLOW_MACHINE = { timeout: 120_000 };
@@ -108,5 +110,34 @@ describe('quick 404s cost under half of what they cost round robin', SLOW_MACHIN
     const path = () => (random() < 0.5 ? '/new' : '/old');
     await fleet.load(15, 40, get(fleet, path));
     expect(await fleet.lostShare()).toBeLessThan(0.25 / 2);
+  });
+});
+
+describe.each([2, 3])('calls that repeat in step with %i servers', SLOW_MACHINE, (size) => {
+  const ROUNDS = 200;
+
+  async function play(failingShare: number) {
+    const random = seededRandom(3);
+    const backends = await startBackends(size, answer(200));
+    backends[0].handler = (request, response) =>
+      answer(random() < failingShare ? 500 : 200)(request, response);
+    const injected = { clock: new FakeClock(), random: seededRandom() };
+    const { axios, client } = await startUsers(backends, {}, {}, injected);
+    let lost = 0;
+    for (let left = ROUNDS; left > 0; left--)
+      for (const path of ['cart', 'price', 'stock'].slice(0, size))
+        await axios.get(`http://users/${path}`).catch(() => lost++);
+    return { lost, servers: client.snapshot().services[0].servers };
+  }
+
+  it('still show which server is flaky', async () => {
+    const { lost, servers } = await play(0.3);
+    expect(servers[0].cause).toBe('flaky');
+    expect(lost).toBeLessThan((0.3 * ROUNDS) / 3);
+  });
+
+  it('still split evenly', async () => {
+    for (const { requests } of (await play(0)).servers)
+      expect(Math.abs(requests - ROUNDS)).toBeLessThanOrEqual(1);
   });
 });

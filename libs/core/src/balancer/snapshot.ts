@@ -70,8 +70,13 @@ export function takeSnapshot(host: CallHost, source: ServerSource): ServiceSnaps
   const { members } = roster;
   const heldBack = picker.handicaps();
   const passedOver = ruleVerdicts(rule, members, counts.picks);
-  const handicapOf = (member: Member): string | undefined =>
-    heldBack(member.server) ?? passedOver(member);
+  const reasonOf = (member: Member): string => {
+    const handicap =
+      member.isInService && member.isSound && (heldBack(member.server) ?? passedOver(member));
+    return handicap
+      ? `healthy, but ${handicap}`
+      : member.reason(now, host.mechanisms.relief.isHigh);
+  };
   return {
     name,
     rule,
@@ -81,7 +86,7 @@ export function takeSnapshot(host: CallHost, source: ServerSource): ServiceSnaps
     retryBudget: retryBudget === Infinity ? undefined : retryBudget,
     overload: host.mechanisms.gate?.overload,
     counts: { ...counts },
-    servers: members.map((member) => describeMember(member, now, handicapOf)),
+    servers: members.map((member) => describeMember(member, now, reasonOf(member))),
   };
 }
 
@@ -105,20 +110,14 @@ function ruleVerdicts(
   };
 }
 
-function describeMember(
-  member: Member,
-  now: number,
-  handicapOf: (member: Member) => string | undefined,
-): ServerSnapshot {
+function describeMember(member: Member, now: number, reason: string): ServerSnapshot {
   const { server, stats } = member;
-  const state = member.state(now);
-  const handicap = state === 'up' && !member.doubt ? handicapOf(member) : undefined;
   const [p50, p90, p99] = stats.recent.percentiles(50, 90, 99) ?? [];
   return {
     ...withoutSecrets(server),
-    state,
+    state: member.state(now),
     cause: member.cause,
-    reason: handicap ? `healthy, but ${handicap}` : member.reason(now),
+    reason,
     inFlight: stats.inFlight,
     requests: stats.requests,
     failures: stats.failures,

@@ -3,7 +3,7 @@ import type { OpenCause, ServerState } from '../reporting/events';
 import type { Server } from '../servers/server';
 import { LiveStats } from '../stats/live-stats';
 import { admits, type BreakerState, NEVER_OPENED } from './circuit-breaker';
-import type { Doubt } from './doubt';
+import { type Doubt, FLOOR } from './doubt';
 
 /** All that is known about one server id. It outlives every list that names the server. */
 export class Member {
@@ -72,13 +72,12 @@ export class Member {
     return admits(breaker, now) ? 'half-open' : breaker.name;
   }
 
-  reason(now: number): string {
+  /** `isNeeded` says that the sound servers queue, so that doubts are set aside. */
+  reason(now: number, isNeeded = false): string {
     const { breaker } = this;
     switch (this.state(now)) {
       case 'up':
-        return this.doubt
-          ? `${this.doubt.reason}, so it gets 1 in ${2 ** this.doubt.halvings} of its turns`
-          : 'healthy';
+        return this.doubt ? explain(this.doubt, isNeeded) : 'healthy';
       case 'drained':
         return this.isExcluded ? 'it is listed in "exclude"' : 'its weight is 0';
       case 'down':
@@ -88,9 +87,16 @@ export class Member {
       case 'half-open':
         return 'one trial call will close or open its breaker';
       case 'open':
-        if (breaker.name === 'closed')
-          return `${this.doubt!.reason}; it gets a few calls as probes`;
+        if (breaker.name === 'closed') return explain(this.doubt!, isNeeded);
         return `${breaker.reason}; next trial in ${Math.ceil((breaker.trialAt - now) / 1000)} s`;
     }
   }
+}
+
+function explain({ reason, halvings, isEjected }: Doubt, isNeeded: boolean): string {
+  if (isNeeded && halvings <= FLOOR)
+    return `${reason}; it keeps most of its turns, because calls queue at its peers`;
+  return isEjected
+    ? `${reason}; it gets a few calls as probes`
+    : `${reason}, so it gets 1 in ${2 ** halvings} of its turns`;
 }

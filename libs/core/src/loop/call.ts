@@ -112,7 +112,7 @@ export class Call implements AttemptOwner {
       }
       let server: Server | undefined =
         this.#unlessExcluded(exchange.firstServer) ??
-        opening.now(options, mayRunTwice(exchange, options, this.#policy)) ??
+        opening.now(options, this.route, mayRunTwice(exchange, options, this.#policy)) ??
         (await this.#wait((signal) => opening.eventually(options, signal)));
       let isExtra = false;
       while (server) {
@@ -146,7 +146,8 @@ export class Call implements AttemptOwner {
 
   hedge(isStalled: boolean): boolean {
     // Where the sound servers queue too, a hedge only makes their queues longer.
-    if (!isStalled && this.host.mechanisms.queue.isQueueing) return false;
+    const { queue, relief } = this.host.mechanisms;
+    if (!isStalled && (queue.isQueueing || relief.isHigh)) return false;
     return this.mayHedge && this.#sendHedge();
   }
 

@@ -112,8 +112,11 @@ export class Mechanisms {
     return this.host.roster.serversIn(SOUND).length > 0;
   }
 
-  #measureQueues({ member, latencyMs, endedAt }: Sample): void {
-    if (this.host.roster.all.length > 1) this.#zones?.answered(member.stats.zone, latencyMs);
+  #measureQueues({ member: { stats }, latencyMs, startedAt, endedAt }: Sample): void {
+    const wasInLine =
+      this.queue.showsQueue(latencyMs) && !stats.hasAnsweredSince(startedAt) && stats.pending > 0;
+    this.relief.observe(wasInLine, this.outliers?.hasDoubts === true);
+    if (this.host.roster.all.length > 1) this.#zones?.answered(stats.zone, latencyMs);
     if (this.queue.observe(latencyMs, endedAt)) this.#relieve(this.queue.isQueueing);
   }
 

@@ -35,6 +35,8 @@ export interface ServerStats {
 export interface PickContext {
   /** The request's `key`, if it has one. */
   readonly key?: string;
+  /** @internal Set for a call's first attempt. */
+  readonly route?: string;
   /** Cheap enough for every pick. */
   statsOf(server: Server): ServerStats;
 }

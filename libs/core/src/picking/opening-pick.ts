@@ -25,10 +25,14 @@ export class OpeningPick {
   ) {}
 
   /** A healthy server, unless the call would have to wait or make do. */
-  now(call: CallOptions, isRepeatable: boolean): Server | undefined {
-    return this.#ready && !this.source.closed
-      ? this.host.picker().healthy(call, isRepeatable ? 'repeatable' : 'once')
-      : undefined;
+  now(
+    { key, match, prefer }: CallOptions,
+    route: string,
+    isRepeatable: boolean,
+  ): Server | undefined {
+    if (!this.#ready || this.source.closed) return undefined;
+    const probe = isRepeatable ? 'repeatable' : 'once';
+    return this.host.picker().healthy({ key, match, prefer, route }, probe);
   }
 
   /** Waits as long as is allowed, then takes any server or throws. */

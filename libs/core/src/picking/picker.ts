@@ -1,5 +1,4 @@
 import type { Clock, Random } from '../../../base/src/door';
-import type { Member } from '../health/member';
 import type { Pool, Roster } from '../health/roster';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { CallOptions } from '../options/call-options';
@@ -20,6 +19,11 @@ const LONG_LIST = 100;
 
 /** If fewer calls than one in this many can be repeated, a trial does not wait for one. */
 const RARE = 100;
+
+/** What a pick needs to know of its call. */
+export interface PickRequest extends Pick<CallOptions, 'key' | 'match' | 'prefer'> {
+  readonly route?: string;
+}
 
 export interface PickerConfig extends Pick<
   BalancingConfig,
@@ -47,7 +51,7 @@ export class Picker {
   readonly #slowStart: SlowStart | undefined;
   readonly #filters: readonly CheckedFilter[];
   readonly #preferenceCheck: PreferenceCheck;
-  readonly #keyless: PickContext;
+  readonly #statsOf: PickContext['statsOf'];
   readonly #matching = new Sublists();
   readonly #preferred = new Sublists();
   readonly #untried = new Sublists();
@@ -68,40 +72,38 @@ export class Picker {
     this.#rule = this.#slowStart ?? rule;
     this.#filters = [config.filter].flat().map((part) => new CheckedFilter(part, reporter));
     this.#preferenceCheck = new PreferenceCheck(reporter);
-    this.#keyless = { statsOf: (server) => roster.statsOf(server) };
+    this.#statsOf = (server) => roster.statsOf(server);
   }
 
   /** For a first attempt, which probes a doubted server as often as that server's weight says. */
-  healthy(call: CallOptions, probe: Probe = 'none'): Server | undefined {
+  healthy(call: PickRequest, probe: Probe = 'none'): Server | undefined {
     const { roster, reporter, mechanisms } = this.host;
     if (this.#weighed !== roster.all)
       warnOfUnusedWeights(this.config.rule, (this.#weighed = roster.all), reporter);
     if (probe !== 'none')
       this.#picksSinceRepeatable = probe === 'once' ? this.#picksSinceRepeatable + 1 : 0;
     if (!mechanisms.outliers?.hasDoubts) return this.#pick(roster.healthy, call, NONE);
-    const server = this.#pickFirst(this.#poolsOf(call, probe), call, NONE);
-    const mayWait = server && probe === 'once' && this.#picksSinceRepeatable < RARE;
-    // The trial of a server that left calls waiting is better made by one that can be repeated.
-    return mayWait && hangs(roster.memberOf(server)) ? (this.sound(call, NONE) ?? server) : server;
+    const isSpared = probe === 'once' && this.#picksSinceRepeatable < RARE;
+    return this.#pickFirst(this.#poolsOf(call, isSpared ? 'spared' : probe), call, NONE);
   }
 
   /** For a hedge, which is of no use on another server that is in doubt or on trial. */
-  sound(call: CallOptions, tried: readonly Server[]): Server | undefined {
+  sound(call: PickRequest, tried: readonly Server[]): Server | undefined {
     return this.#pickFirst([SOUND], call, tried);
   }
 
   /** For a retry: a sound server, or else any that is healthy. */
-  next(call: CallOptions, tried: readonly Server[]): Server | undefined {
+  next(call: PickRequest, tried: readonly Server[]): Server | undefined {
     return this.sound(call, tried) ?? this.#pick(this.host.roster.healthy, call, tried);
   }
 
   /** For a retry that has a bad answer in hand: a server that may be back, and would fail quickly if not. */
-  reviving(call: CallOptions, tried: readonly Server[]): Server | undefined {
+  reviving(call: PickRequest, tried: readonly Server[]): Server | undefined {
     return this.#pickFirst([this.#failsFast ? ADMITTED : FAILING_QUICKLY], call, tried);
   }
 
   /** For when no healthy server is left. A drained one is called only if all are, and not retried on. */
-  sick(call: CallOptions, tried = NONE): Server | undefined {
+  sick(call: PickRequest, tried = NONE): Server | undefined {
     const { roster } = this.host;
     const all = this.#notExcluded;
     const outlier = this.#pick(roster.serversIn(ADMITTED), call, tried);
@@ -112,7 +114,7 @@ export class Picker {
   }
 
   /** Why a list that has servers gave none. */
-  explainNone(call: CallOptions): string {
+  explainNone(call: PickRequest): string {
     const { all } = this.host.roster;
     if (this.#match(all, call).length > 0 && this.#match(this.#notExcluded, call).length === 0)
       return 'every server that could take the call is listed in "exclude"';
@@ -154,7 +156,7 @@ export class Picker {
   }
 
   /** The later ones are wider, for when an earlier one has no server for the call. */
-  #poolsOf({ key }: CallOptions, probe: Probe): readonly Pool[] {
+  #poolsOf({ key }: PickRequest, probe: Probe): readonly Pool[] {
     const { mechanisms, random } = this.host;
     return key === undefined
       ? WEIGHED[probe].slice(mechanisms.relief.drawHalvings(random))
@@ -163,7 +165,7 @@ export class Picker {
 
   #pickFirst(
     pools: readonly Pool[],
-    call: CallOptions,
+    call: PickRequest,
     tried: readonly Server[],
   ): Server | undefined {
     for (const pool of pools) {
@@ -173,7 +175,7 @@ export class Picker {
     return undefined;
   }
 
-  #pick(pool: readonly Server[], call: CallOptions, tried: readonly Server[]): Server | undefined {
+  #pick(pool: readonly Server[], call: PickRequest, tried: readonly Server[]): Server | undefined {
     if (tried.length === 0) return this.#narrow(pool, call, NONE, this.#trail);
     // Leaving a server out means copying the list, and in a long one the rule seldom hits it again.
     const drawn = pool.length > LONG_LIST ? this.#narrow(pool, call, NONE, []) : undefined;
@@ -183,7 +185,7 @@ export class Picker {
 
   #narrow(
     pool: readonly Server[],
-    call: CallOptions,
+    call: PickRequest,
     tried: readonly Server[],
     trail: (readonly Server[])[],
   ): Server | undefined {
@@ -197,10 +199,10 @@ export class Picker {
 
   #choose(
     among: readonly Server[],
-    { key }: CallOptions,
+    { key, route }: PickRequest,
     trail: (readonly Server[])[],
   ): Server | undefined {
-    const context = key === undefined ? this.#keyless : { ...this.#keyless, key };
+    const context: PickContext = { statsOf: this.#statsOf, key, route };
     let servers = (trail[0] = among);
     for (let index = 0; index < this.#filters.length; index++) {
       if (servers.length > 0) servers = this.#filters[index]!.filter(servers, context);
@@ -209,13 +211,9 @@ export class Picker {
     return servers.length === 0 ? undefined : this.#rule.choose(servers, context);
   }
 
-  #match(servers: readonly Server[], call: CallOptions): readonly Server[] {
+  #match(servers: readonly Server[], call: PickRequest): readonly Server[] {
     return narrowBy(this.#matching, servers, this.config.match, call.match);
   }
-}
-
-function hangs({ breaker }: Member): boolean {
-  return breaker.name !== 'closed' && breaker.timedOut;
 }
 
 /** Those with the metadata that the service asks for, and over that the call. */

@@ -1,6 +1,6 @@
 // Which servers a pick may choose from. The roster keeps the list for each of these tests, so a rule
 // sees the same array until health changes.
-import { admits } from '../health/circuit-breaker';
+import { admits, type Tripped } from '../health/circuit-breaker';
 import { type Doubt, FLOOR } from '../health/doubt';
 import type { Pool } from '../health/roster';
 
@@ -19,21 +19,33 @@ export const FAILING_QUICKLY: Pool = ({ breaker, doubt }, now) => {
   return !doubt || (doubt.cause === 'flaky' && !doubt.isSilent);
 };
 
-/** Whether a pick is for a call that can be repeated, for one that runs once, or for no call of ours. */
-export type Probe = 'repeatable' | 'once' | 'none';
+/**
+ * What a pick may risk on a server that is in doubt or on trial.
+ * - `repeatable`: a call that can be sent again.
+ * - `once`: a call that cannot.
+ * - `spared`: the same, while calls that can be repeated are at hand to make the trials.
+ * - `none`: no call of ours.
+ */
+export type Probe = 'repeatable' | 'once' | 'spared' | 'none';
 
 /** By the halvings that were drawn. A breaker's trial is not weighed. */
-function byHalvings(mayProbe: (doubt: Doubt) => boolean): Pool[] {
+function byHalvings(
+  mayProbe: (doubt: Doubt) => boolean,
+  mayTry: (breaker: Tripped) => boolean = () => true,
+): Pool[] {
   return Array.from({ length: FLOOR + 1 }, (_, most): Pool => ({ breaker, doubt }, now) => {
-    if (breaker.name !== 'closed') return admits(breaker, now);
+    if (breaker.name !== 'closed') return admits(breaker, now) && mayTry(breaker);
     return !doubt || (doubt.halvings <= most && mayProbe(doubt));
   });
 }
 
+/** On a silent server, a call that runs once would be lost. */
+const isAnswering = ({ isSilent }: Doubt): boolean => !isSilent;
+
 export const WEIGHED: Record<Probe, readonly Pool[]> = {
   repeatable: byHalvings(() => true),
-  // On a silent server such a call would be lost.
-  once: byHalvings(({ isSilent }) => !isSilent),
+  once: byHalvings(isAnswering),
+  spared: byHalvings(isAnswering, ({ timedOut }) => !timedOut),
   // Nothing would be learnt from the outcome.
   none: byHalvings(({ isEjected }) => !isEjected),
 };

@@ -6,6 +6,7 @@ import type { PickContext, Rule } from '../parts/contracts';
 import { perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
 import type { LiveStats } from '../stats/live-stats';
+import { RouteMap } from '../stats/routes';
 import { type Turn, turnPerList } from './turns';
 
 /** Among dozens of calls in flight, a difference of a few is chance and no queue. */
@@ -14,6 +15,17 @@ const CLEARLY_MORE = 1.2;
 const MOST_COMPARED = 64;
 /** Half of what one bad answer adds to `badShare`. */
 const BAD_SHARE_TOLERANCE = 0.05;
+/**
+ * Calls that repeat in step with the turns would keep each route on one server, which then has no peer
+ * to be compared with. Chance seldom gives so long a run, and a route's history holds several.
+ */
+const LONGEST_RUN = 16;
+
+/** The server that got a route's latest calls, and how many in a row. */
+interface Run {
+  server: Server | undefined;
+  calls: number;
+}
 
 /** What the default rule does within the zones that it keeps. */
 export class LeastBusyInTurn implements Rule {
@@ -21,6 +33,8 @@ export class LeastBusyInTurn implements Rule {
   readonly ignoresWeights: boolean = true;
   readonly #turnOf: (servers: readonly Server[]) => Turn;
   readonly #orderOf = perList((servers) => [...servers]);
+  readonly #runs = new RouteMap<Run>(() => ({ server: undefined, calls: 0 }));
+  #isInStep = false;
 
   constructor(random: Random) {
     this.#turnOf = turnPerList(random);
@@ -30,11 +44,25 @@ export class LeastBusyInTurn implements Rule {
     const turn = this.#turnOf(servers);
     const order = this.#orderOf(servers);
     const due = turn.next % order.length;
+    if (due === 0 && this.#isInStep) this.#rotate(order);
     const best = leastBusy(order, due, context);
     const chosen = order[best]!;
     order[best] = order[due]!;
     turn.next = due + 1;
+    if (context.route !== undefined) this.#count(this.#runs.of(context.route), chosen);
     return (order[due] = chosen);
+  }
+
+  #count(run: Run, chosen: Server): void {
+    run.calls = run.server === chosen ? run.calls + 1 : 1;
+    run.server = chosen;
+    if (run.calls % LONGEST_RUN === 0) this.#isInStep = true;
+  }
+
+  /** Done between two rounds, so that each server still gets one turn in each. */
+  #rotate(order: Server[]): void {
+    order.push(order.shift()!);
+    this.#isInStep = false;
   }
 }
 

@@ -70,9 +70,34 @@ describe('relief', () => {
     const relief = new Relief();
     for (let batch = 0; batch < 3; batch++) relief.update(true, true);
     expect(shareOf(relief, FLOOR)).toBe(1);
-    relief.update(false, true);
-    expect(shareOf(relief, FLOOR)).toBe(1);
     for (let call = 0; call < 500; call++) relief.charge();
     expect(shareOf(relief, FLOOR)).toBeLessThan(0.02);
+  });
+
+  it('begins after six answers in a row that waited in line', () => {
+    const relief = new Relief();
+    for (const answer of 'lllll.lllll') relief.observe(answer === 'l', true);
+    expect(relief.isHigh).toBe(false);
+    relief.observe(true, true);
+    expect(relief.isHigh).toBe(true);
+  });
+
+  /** Each `q` is a reading with a queue, and each dot a calm one. */
+  function after(readings: string) {
+    const relief = new Relief();
+    for (const reading of readings) relief.update(reading === 'q', true);
+    return shareOf(relief, FLOOR);
+  }
+
+  it('ends soon after a queue, however long that was', () => {
+    expect(after('qqqqqq.......')).toBeLessThan(0.02);
+  });
+
+  it('lasts where the queue returns whenever it ends', () => {
+    expect(after('q..q..q.......')).toBeGreaterThan(0.9);
+  });
+
+  it('is brief again once the sound servers have managed alone', () => {
+    expect(after(`q..q${'.'.repeat(60)}q.......`)).toBeLessThan(0.02);
   });
 });
