@@ -282,6 +282,61 @@ describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
     await closed;
   });
 
+  it('retires a silent connection whose callers each give up too soon to tell', async () => {
+    const server = await startServer();
+    const { axios } = await start([server], { retry: false });
+    const config = { http2Options: { sessionTimeout: 60_000 } };
+    await axios.get('/', config);
+    server.sockets[0].unpipe().resume();
+    const sessionsAfterACall = async () => {
+      await axios.get('/', { ...config, signal: AbortSignal.timeout(20) }).catch(() => {});
+      return server.sessions;
+    };
+    await expect.poll(sessionsAfterACall).toBe(2);
+    expect((await axios.get('/', config)).data).toBe('ok');
+  });
+
+  it('closes a connection whose only request Node has refused', async () => {
+    const server = await startServer();
+    const { axios } = await start([server]);
+    const connected = once(server.server, 'session');
+    const config = { headers: { connection: 'close' }, http2Options: { sessionTimeout: 200 } };
+    await expect(axios.get('/', config)).rejects.toMatchObject({
+      code: 'ERR_HTTP2_INVALID_CONNECTION_HEADERS',
+    });
+    const [session] = await connected;
+    await expect.poll(() => session.destroyed).toBe(true);
+  });
+
+  it('closes the connection of a server that has left, once its call has ended', async () => {
+    const [leaving, staying] = [await startServer(() => {}), await startServer()];
+    const { axios, client } = await start([leaving]);
+    const arrived = once(leaving.server, 'stream');
+    const call = axios.get('/', { http2Options: { sessionTimeout: 60_000 } });
+    const [stream] = await arrived;
+    const { session } = stream;
+    await client.reconfigure('users', { listOfServers: staying.address });
+    reply(200)(stream, () => {});
+    expect((await call).data).toBe('ok');
+    await expect.poll(() => session.destroyed).toBe(true);
+  });
+
+  it.each(['its server leaves', 'the app closes'])(
+    'that is still connecting is answered, though %s',
+    async (event) => {
+      const [leaving, staying] = [await startServer(), await startServer()];
+      const { app, axios, client } = await start([leaving.address.replace('127.0.0.1', 'here')]);
+      let asked!: () => void;
+      const ended = new Promise<void>((resolve) => (asked = resolve)).then(async () => {
+        if (event === 'the app closes') await app.close();
+        else await client.reconfigure('users', { listOfServers: staying.address });
+      });
+      const lookup = async () => (asked(), await ended, '127.0.0.1');
+      expect((await axios.post('/', 'order', { lookup })).data).toBe('ok');
+      expect(leaving.requests).toHaveLength(1);
+    },
+  );
+
   it('tells the server of a cancelled upload, though that retires the connection', async () => {
     const server = await startServer();
     const { axios } = await start([server]);

@@ -62,9 +62,10 @@ export class Agents {
   }
 
   /** Closes the idle sockets to `server`. Those in use close when their call ends. */
-  retire({ host, port }: Server): void {
+  retire({ id, host, port }: Server): void {
     const prefix = `${host}:${port}:`;
-    for (const { httpAgent, httpsAgent } of this.#byTimeout.values()) {
+    for (const { httpAgent, httpsAgent, http2Sessions } of this.#byTimeout.values()) {
+      http2Sessions.close(`//${id}`);
       for (const agent of [httpAgent, httpsAgent]) {
         closeIdle(agent, prefix);
         for (const socket of socketsIn(agent.sockets, prefix))

@@ -21,8 +21,7 @@ export class Http2Sender {
   #connection: Http2Connection | undefined;
   #stream: ClientHttp2Stream | undefined;
   #wasReused = false;
-  #sentAt = 0;
-  /** How much the connection had received by then. */
+  /** How much the connection had received when the request was made. */
   #bytesRead: number | undefined;
 
   constructor(
@@ -45,7 +44,6 @@ export class Http2Sender {
     this.#connection = connection;
     this.#stream = stream;
     this.#wasReused = connection.hasServed;
-    this.#sentAt = performance.now();
     this.#bytesRead = connection.bytesRead;
     this.hop.made = true;
     const body = new Http2Body(stream);
@@ -73,7 +71,7 @@ export class Http2Sender {
     const wasLost = !connection.isOpen && classifySocketError(error) === 'dropped';
     this.hop.stale = this.#wasReused && wasLost;
     // A slow answer is no sign of a dead connection while others arrive on it.
-    const hasWaited = isTimeout(error) || isLongSilence(this.#sentAt);
+    const hasWaited = isTimeout(error) || isLongSilence(connection.waitingSince);
     if (hasWaited && connection.bytesRead === this.#bytesRead) connection.retire();
   }
 

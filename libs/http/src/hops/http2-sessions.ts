@@ -20,6 +20,10 @@ const DEFAULT_IDLE_MS = 1000;
 export class Http2Connection {
   /** Whether it has carried an answer. */
   hasServed = false;
+  /** When the first request was made that nothing has arrived after, by `performance.now()`. */
+  waitingSince = 0;
+  /** How much it had received by then. */
+  #bytesAtWait: number | undefined = -1;
   #streams = 0;
   #isRetired = false;
   /** The last that the server may have acted on, once it has sent a GOAWAY. */
@@ -35,6 +39,8 @@ export class Http2Connection {
     // Each of its streams is told too.
     session.on('error', () => {}).once('close', () => clearTimeout(this.#idleTimer));
     session.on('goaway', (_, lastStreamId: number) => (this.#lastStreamId = lastStreamId));
+    // Node may refuse its first request, and then no stream would ever start the timer.
+    this.#rest();
   }
 
   get isOpen(): boolean {
@@ -55,14 +61,23 @@ export class Http2Connection {
     return id > this.#lastStreamId;
   }
 
-  /** It seems dead, so it takes no further call, and ends after its last. */
+  /** It takes no further call, and ends after its last, even if it is dead. */
   retire(): void {
     this.#isRetired = true;
     if (this.#streams === 0) this.#rest();
   }
 
+  /** Calls in flight finish first. Node's own `close` would fail those that it has not yet sent. */
+  close(): void {
+    if (this.#streams > 0) this.retire();
+    else if (this.takesRequests) this.session.close();
+  }
+
   request(headers: OutgoingHttpHeaders, endStream: boolean): ClientHttp2Stream {
     const stream = this.session.request(headers, { endStream });
+    const { bytesRead } = this;
+    if (bytesRead !== this.#bytesAtWait) this.waitingSince = performance.now();
+    this.#bytesAtWait = bytesRead;
     clearTimeout(this.#idleTimer);
     if (this.#streams++ === 0) this.session.ref();
     return stream
@@ -94,17 +109,17 @@ export class Http2Sessions {
   get(origin: string, options: SessionOptions): Http2Connection {
     for (const connection of this.#byOrigin.get(origin) ?? []) {
       if (!connection.takesRequests) continue;
-      if (this.connects.isTooOld(connection.socket)) connection.session.close();
-      if (connection.isOpen && isDeepStrictEqual(connection.options, options)) return connection;
+      if (this.connects.isTooOld(connection.socket)) connection.close();
+      else if (isDeepStrictEqual(connection.options, options)) return connection;
     }
     return this.#open(origin, options);
   }
 
-  /** Calls in flight finish first. */
-  close(): void {
-    for (const connections of this.#byOrigin.values()) {
-      for (const connection of connections)
-        if (connection.takesRequests) connection.session.close();
+  /** Closes those whose origin ends so. Calls in flight finish first. */
+  close(suffix = ''): void {
+    for (const [origin, connections] of this.#byOrigin) {
+      if (!origin.endsWith(suffix)) continue;
+      for (const connection of connections) connection.close();
     }
   }
 
