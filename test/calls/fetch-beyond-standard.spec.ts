@@ -1,5 +1,6 @@
 // Where `client.fetch` does more than the global one, which was made for browsers.
-import { Readable } from 'node:stream';
+import type { Socket } from 'node:net';
+import { PassThrough, Readable } from 'node:stream';
 import { http, HttpResponse } from 'msw';
 import { setupServer } from 'msw/node';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -88,6 +89,34 @@ describe.each(TRANSPORTS)('fetch with %s', (_, module) => {
     const { fetch } = await start(movedBy(307, `http://${other.address}/`));
     expect((await fetch('http://users/', post(body()))).status).toBe(200);
     expect(other.requests.map(({ body }) => String(body))).toEqual(['order', 'order']);
+  });
+
+  it.skipIf(UNDER_NOCK).each([
+    [303, ''],
+    [307, 'order'],
+  ])('closes the connection of an upload that a %i has interrupted', async (status, arrived) => {
+    const { fetch, backend } = await start();
+    const [onRequest] = backend.server.listeners('request');
+    const body = new PassThrough();
+    let first: Socket | undefined;
+    backend.server.removeAllListeners('request').on('request', (request, response) => {
+      if (first) return (body.end('der'), onRequest(request, response));
+      first = request.socket;
+      response.writeHead(status, { location: '/end', 'content-length': 0 }).end();
+    });
+    body.write('or');
+    expect((await fetch('http://users/', post(body))).status).toBe(200);
+    expect(backend.requests.map(({ body }) => String(body))).toEqual([arrived]);
+    await expect.poll(() => first!.destroyed).toBe(true);
+  });
+
+  it('sends the text of an lb:// Request with its length, and again after a 503', async () => {
+    const { fetch, backend } = await start(answer(503), {
+      retry: { sameServer: 1, nextServer: 0 },
+    });
+    await fetch(new Request('lb://users/', { method: 'PUT', body: 'order' }));
+    const sent = { headers: { 'content-length': '5' }, body: Buffer.from('order') };
+    expect(backend.requests).toMatchObject([sent, sent]);
   });
 
   it('says why a long stream cannot follow a 307', async () => {

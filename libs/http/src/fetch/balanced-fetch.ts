@@ -18,8 +18,6 @@ export type BalancedFetch = (
   },
 ) => Promise<Response>;
 
-type Input = Parameters<BalancedFetch>[0];
-
 const NO_OPTIONS: CallOptions = Object.freeze({});
 
 /**
@@ -34,10 +32,9 @@ export function balancedFetch(wiring: FetchWiring, isPassthrough: PassthroughTes
     if (!url || isPassthrough(url)) return globalFetch(input, init);
 
     const options = scoped(init?.loadBalancer ? checkCallOptions(init.loadBalancer) : NO_OPTIONS);
-    const target = url.scheme === 'lb' ? overHttp(input) : input;
     const route = new FetchRoute(wiring, url, options);
     try {
-      const response = await new FetchCall(route, target, init).run(wiring.strictFetch);
+      const response = await new FetchCall(route, input, init).run(wiring.strictFetch);
       keepRecords(response, route.records);
       return response;
     } catch (error) {
@@ -45,10 +42,4 @@ export function balancedFetch(wiring: FetchWiring, isPassthrough: PassthroughTes
       throw error;
     }
   };
-}
-
-/** The standard's rules for redirects and origins know no `lb:`. */
-function overHttp(input: Input): Input {
-  const rewrite = (url: string): string => url.replace(/^\s*lb:/i, 'http:');
-  return input instanceof Request ? new Request(rewrite(input.url), input) : rewrite(String(input));
 }

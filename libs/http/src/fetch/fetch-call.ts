@@ -1,3 +1,4 @@
+import type { ClientRequest } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import type { Cancel } from '../../../base/src/door';
 import { DeadlineExceededError } from '../../../core/src/door';
@@ -66,6 +67,9 @@ export class FetchCall {
     const target = this.route.withServiceName(new URL(location, next.url), answer, next.url);
     next.redirectTo(target, status, headers['referrer-policy']);
     discardBody(answer);
+    // A stream that is still being sent is taken from this request, which could then never end.
+    const sent = answer.request as Partial<ClientRequest>;
+    if (sent.writableEnded === false) sent.destroy!();
     this.#cancelDeadline ??= this.route.watchDeadline();
     return true;
   }

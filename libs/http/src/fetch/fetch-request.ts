@@ -26,7 +26,7 @@ export class FetchRequest {
   #referrerPolicy: string;
 
   constructor(request: Request) {
-    this.url = withoutFragment(request.url);
+    this.url = withoutFragment(overHttp(request.url));
     this.method = request.method;
     this.#headers = new Map(request.headers);
     this.#referrerPolicy = request.referrerPolicy;
@@ -101,6 +101,11 @@ export class FetchRequest {
   #drop(pattern: RegExp): void {
     for (const name of this.#names(pattern)) this.#headers.delete(name);
   }
+}
+
+/** The standard's rules for redirects and origins know no `lb:`. */
+function overHttp(url: string): string {
+  return url.startsWith('lb:') ? new URL(url.replace('lb:', 'http:')).href : url;
 }
 
 function withoutFragment(url: string): string {
