@@ -90,6 +90,7 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     ['follow-redirects as its transport', { transport: followRedirects.http }],
     ['an adapter around axios’s', { adapter: wrapping }],
     ['an adapter on the global fetch', { adapter: overFetch }],
+    ['the fetch adapter', { adapter: 'fetch' }],
   ])('a refused POST with %s moves on', async (_, config) => {
     const backend = await startBackend();
     const { axios } = await startUsers(
@@ -105,6 +106,8 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     ['its hooks', wrapping],
     ['no hooks', (config) => wrapping({ ...config, beforeRedirect: undefined })],
     ['a loop of its own', followingByHand],
+    ['the global fetch', overFetch],
+    ['axios’s use of that', 'fetch'],
   ])(
     'a POST runs once if its server redirects to itself and dies, under an adapter with %s',
     async (_, adapter) => {
@@ -116,9 +119,9 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
           .end();
       };
       const { axios } = await startUsers(backends, { rule: inOrder }, {}, module());
-      await expect(axios.post('http://users/', 'order', { adapter })).rejects.toThrow(
-        'ECONNREFUSED',
-      );
+      await expect(axios.post('http://users/', 'order', { adapter })).rejects.toMatchObject({
+        cause: { code: 'ECONNREFUSED' },
+      });
       expect(hits(backends)).toEqual([1, 0]);
     },
   );

@@ -6,7 +6,7 @@ import type { AxiosAdapter, AxiosError, AxiosRequest, AxiosResponse } from './ax
 import type { CancelToken } from './cancel-token';
 import { isCancelled } from './cancellation';
 import type { Destination, Transport, TransportContext } from './contracts';
-import { neverLeft } from './first-hop';
+import { neverLeft, watchFetch } from './first-hop';
 import { Hop, type HopPlan } from './hops/hop';
 import { sendHop, usesHttp2 } from './hops/send-hop';
 import type { Upload } from './hops/upload';
@@ -71,6 +71,7 @@ async function throughOwnAdapter(request: AxiosRequest, delivery: Delivery): Pro
   request.httpAgent ??= agents.httpAgent;
   request.httpsAgent ??= agents.httpsAgent;
   upload?.release();
+  watchFetch();
   try {
     const response: AxiosResponse = await adapter(request);
     return answered(response, response, { request, followed: redirects.followed });

@@ -2,7 +2,7 @@ import { causesOf } from '../../core/src/door';
 import type { AxiosError, AxiosRequest, AxiosResponse } from './axios-types';
 import { unlessCancelled } from './cancellation';
 import type { Destinations } from './contracts';
-import { neverLeft } from './first-hop';
+import { neverLeft, watchFetch } from './first-hop';
 import { isPipeable, isReadOnce, Upload } from './hops/upload';
 import type { ServiceUrl } from './service-url';
 
@@ -34,6 +34,7 @@ export class UnnamedServices {
       if (upload.error) throw upload.error;
       return isService ? balanced() : direct();
     }
+    watchFetch();
     try {
       return await direct();
     } catch (error) {
