@@ -25,10 +25,10 @@ const overFetch = ({ url, method, data }) =>
 describe.each(TRANSPORTS)('with %s', (_, module) => {
   describe('a POST that is answered 303 to a closed port', () => {
     async function setUp() {
-      const backends = await startBackends(
-        3,
-        answer(303, '', { location: `http://${await deadAddress()}/` }),
-      );
+      const backends = await startBackends(3);
+      // Only now, or one of them might be given that port.
+      const location = `http://${await deadAddress()}/`;
+      for (const backend of backends) backend.handler = answer(303, '', { location });
       return { backends, ...(await startUsers(backends, { rule: inOrder }, {}, module())) };
     }
 
