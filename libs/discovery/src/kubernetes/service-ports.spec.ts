@@ -47,6 +47,12 @@ describe('from the slices alone', () => {
     ['http:3000 https:3443', 'https:8443', 'https'],
     ['http:3000 tls:3443/https', 'https', 'tls'],
     ['web:3000 grpc:5000', 'http:8080', 'web'],
+    ['http:3000 grpc:5000', 'https:8443', 'http'],
+    ['http:3000 metrics:9100', 'https:8443', undefined],
+    ['https:3443 metrics:9100', 'http:8443', undefined],
+    // A gRPC client asks for the name without a number too.
+    ['grpc:5000 metrics:9100', 'http', undefined],
+    ['api:5000/grpc metrics:9100', 'http', undefined],
     ['http-web:3000/http metrics:9100', 'http', 'http-web'],
     ['a:3000/http b:3001/http', 'http', undefined],
     ['http:3000 metrics:9100, metrics:9100', 'http', 'http'],

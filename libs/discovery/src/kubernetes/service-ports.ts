@@ -86,7 +86,11 @@ export class ServicePorts {
   /** Where the Service's numbers are not known, the scheme may still leave only one port. */
   #byScheme({ port, secure }: UrlPort): Port | undefined {
     if (this.#exposed.isComplete || this.#chosen.has(port)) return undefined;
-    return onlyOne(this.#ports, (each) => maySpeak(each, secure));
+    const [own, other] = secure ? ['https', 'http'] : ['http', 'https'];
+    // A port named `http` may speak TLS, and `http://` may mean `https`, unless it has such a twin.
+    const hasTwin = this.#ports.some((each) => protocolOf(each) === own);
+    const ruledOut: unknown[] = hasTwin ? ['grpc', other] : ['grpc'];
+    return onlyOne(this.#ports, (each) => !ruledOut.includes(protocolOf(each)));
   }
 
   #byService(wanted: number | undefined): Port | undefined {
@@ -121,7 +125,6 @@ export class ServicePorts {
         ({ targets }) => targets.includes(HTTP_PORT),
         ({ appProtocol }) => appProtocol === 'http',
         isSecure,
-        (port) => this.#ports.length > 1 && maySpeak(port, wanted === HTTPS_PORT),
       );
     }
     return tests.map((test) => onlyOne(this.#ports, test)).find(Boolean);
@@ -160,11 +163,8 @@ export function isSecure({ name, appProtocol }: Port): boolean {
   return name === 'https' || appProtocol === 'https';
 }
 
-/** False if its name or its `appProtocol` says that it speaks something else. */
-function maySpeak(port: Port, secure: boolean): boolean {
-  const protocol = port.appProtocol ?? port.name;
-  if (protocol === 'grpc') return false;
-  return secure ? isSecure(port) || protocol !== 'http' : !isSecure(port);
+function protocolOf(port: Port): unknown {
+  return isSecure(port) ? 'https' : (port.appProtocol ?? port.name);
 }
 
 function onlyOne(ports: readonly Port[], test: (port: Port) => boolean): Port | undefined {
