@@ -113,5 +113,22 @@ export function describeKubernetesPorts(
       expect([await post(), await post(8080)]).not.toContain('metrics');
       expect(backends.metrics.requests).toEqual([]);
     });
+
+    it.each([
+      ['the URL', {}, ['http']],
+      ['the options', { port: 'admin' }, ['http']],
+      ['the URL, nor any other', {}, []],
+    ])('drops its old pods when the new ones lack the port of %s', async (_, options, left) => {
+      const { post, put, client, complaints } = await start({ http: 80, admin: 9090 }, options);
+      expect(await post(9090)).toBe('admin');
+      const servers = () => client.snapshot().services.flatMap((it) => it.servers);
+      await put('a', ...left);
+      await vi.waitFor(() => expect(servers()).toEqual([]), WAIT);
+      expect(await post(9090)).toContain('No servers available');
+      expect(complaints()).toContainEqual(expect.stringMatching(/it has no (TCP )?port/));
+
+      await put('a', 'http', 'admin');
+      await vi.waitFor(async () => expect(await post(9090)).toBe('admin'), WAIT);
+    });
   });
 }

@@ -56,7 +56,8 @@ export class PortView {
     for (const [name, slice] of slices) if (this.#seen.get(name) !== slice) this.#set.update(slice);
     for (const [name, slice] of this.#seen) if (!slices.has(name)) this.#set.delete(slice);
     this.#seen = new Map(slices);
-    return this.#set.servers();
+    // Likewise, pods without a port are a mistake in the options only if none has ever had it.
+    return this.#set.servers(typeof port !== 'number' && ports.hasOffered(port.name));
   }
 
   #choose(): WantedPort | undefined {

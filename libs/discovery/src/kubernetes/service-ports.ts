@@ -37,6 +37,8 @@ export class ServicePorts {
   readonly #chosen = new Map<number | undefined, Port>();
   /** Ports that have stood beside another. One that is left alone is no heir to the other's calls. */
   readonly #hadSiblings = new Set<string>();
+  /** Ports that some slice has had. */
+  readonly #offered = new Set<string>();
 
   get all(): readonly Port[] {
     return this.#ports;
@@ -44,7 +46,13 @@ export class ServicePorts {
 
   update(ports: readonly Port[], exposed = this.#exposed): void {
     [this.#ports, this.#exposed] = [ports, exposed];
+    for (const { name } of ports) this.#offered.add(name);
     if (ports.length > 1) for (const { name } of ports) this.#hadSiblings.add(name);
+  }
+
+  /** Whether pods have ever had the port of this name, or without a name, any port. */
+  hasOffered(name?: string): boolean {
+    return name ? this.#offered.has(name) : this.#offered.size > 0;
   }
 
   /** Unset if no port fits, or if several do. */

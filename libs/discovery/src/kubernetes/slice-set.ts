@@ -22,6 +22,8 @@ interface SliceEndpoint {
 interface Slice {
   readonly endpoints: readonly SliceEndpoint[];
   readonly faults: readonly string[];
+  /** Whether its one fault is that its pods do not have the port. */
+  readonly lacksPort?: boolean;
 }
 
 /** The slices of one Service by name, so that a change costs the parsing of one slice. */
@@ -55,9 +57,12 @@ export class SliceSet {
     this.#slices.delete(nameOf(slice));
   }
 
-  /** The ready endpoints, or else those that still serve while they terminate. */
-  servers(): Server[] {
-    const slices = [...this.#slices.values()];
+  /**
+   * The ready endpoints, or else those that still serve while they terminate. Throws if every record
+   * is faulty, which those without the port are unless `mayLackPort`.
+   */
+  servers(mayLackPort = false): Server[] {
+    const slices = [...this.#slices.values()].filter((it) => !(mayLackPort && it.lacksPort));
     const fault = slices.find(({ faults }) => faults.length > 0)?.faults[0];
     if (fault && this.#pods.size === 0) throw noValidRecord(fault);
 
@@ -85,7 +90,8 @@ export class SliceSet {
       if (records.length === 0) return { endpoints: [], faults: [] };
       port = slicePort(slice, this.config.port, this.warn);
     } catch (error) {
-      return { endpoints: [], faults: [`${place}: ${messageOf(error)}`] };
+      const faults = [`${place}: ${messageOf(error)}`];
+      return { endpoints: [], faults, lacksPort: Array.isArray(records) };
     }
 
     const isOfOwnFamily = slice.addressType === this.config.addressType;
