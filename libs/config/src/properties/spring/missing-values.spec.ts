@@ -10,6 +10,7 @@ import {
 const EUREKA = { 'eureka.client.service-url.defaultZone': 'http://a:8761/eureka/' };
 const NACOS = { 'spring.cloud.nacos.server-addr': 'a:8848' };
 const CONSUL = { 'spring.cloud.consul.host': 'a' };
+const PASSWORD = { 'spring.cloud.nacos.password': 'hunter2' };
 
 describe.each(['${NOT_SET}', '@not.filled@', '{cipher}AQA'])('the value %s', (value) => {
   it.each([
@@ -44,6 +45,14 @@ describe.each(['${NOT_SET}', '@not.filled@', '{cipher}AQA'])('the value %s', (va
     expect(springSettingsFrom(NACOS, { [key]: value }, { [variable]: 'b:1' })).toEqual(
       springSettingsFrom(NACOS, { [key]: 'b:1' }),
     );
+  });
+
+  it.each([
+    [NACOS, 'spring.cloud.nacos.discovery.username', 'spring.cloud.nacos.username'],
+    [CONSUL, 'spring.cloud.consul.discovery.acl-token', 'spring.cloud.consul.token'],
+  ])('does no harm in a key that another hides: %j %s', (registry, key, hidden) => {
+    const keys = { ...registry, [key]: 'ann', ...(registry === NACOS && PASSWORD) };
+    expect(springSettingsFrom(keys, { [hidden]: value })).toEqual(springSettingsFrom(keys));
   });
 
   it("stays as it is written in one of Consul's tags", () => {
@@ -107,6 +116,26 @@ describe('a file that Spring Boot starts on', () => {
   it('may have an unset placeholder in a key that a later source overrides', () => {
     const sources = [{ 'ribbon.ReadTimeout': '${NOT_SET}' }, { RIBBON_READ_TIMEOUT: '5' }];
     expect(settingsFrom(...sources)).toEqual({ defaults: { readTimeoutMs: 5 } });
+  });
+
+  it.each([
+    [{ username: 'ann', password: '${NOT_SET:}' }, 'username'],
+    [{ password: 'hunter2' }, 'password'],
+  ])('may have half a login: %j', (login, key) => {
+    expect(springSettingsFrom(NACOS, { 'spring.cloud.nacos': login })).toEqual({
+      ...springSettingsFrom(NACOS),
+      warnings: [
+        `spring.cloud.nacos.${key} (properties[1]) has no effect: a login needs a username and a password`,
+      ],
+    });
+  });
+
+  it("may leave a service's datacenter empty", () => {
+    const keys = { 'spring.cloud.consul.discovery.datacenters.users': '${NOT_SET:}' };
+    expect(springSettingsFrom(CONSUL, keys).users.registry).toEqual({
+      kind: 'consul',
+      url: 'http://a:8500',
+    });
   });
 
   it('may name a second registry whose keys are only for its config store', () => {

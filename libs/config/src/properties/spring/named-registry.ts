@@ -60,6 +60,12 @@ export class NamedRegistry {
       ...where.map(([option, value]): [string, Given] => [option, [value, address.property]]),
       ...this.#read(table.options),
     ]);
+    // Spring starts on half a login, and the registry may ask for none.
+    const [half, otherHalf] = ['username', 'password'].filter((option) => shared.has(option));
+    if (half && !otherHalf) {
+      keys.warn(shared.get(half)![1], 'has no effect: a login needs a username and a password');
+      shared.delete(half);
+    }
 
     const byService = new Map<string, Map<string, Given>>();
     for (const [option, [map, read]] of Object.entries(table.byService ?? {})) {
@@ -121,7 +127,11 @@ export class NamedRegistry {
       const properties = names.map((name) => keys.find(name));
       const textAt = (at: number): string | undefined =>
         keys.text(names[at]!, row.onFault === 'keep' ? keep : undefined);
-      const texts = properties.map((it, at) => it && keys[attempt](it, () => textAt(at)));
+      const texts: (string | undefined)[] = [];
+      for (const [at, it] of properties.entries()) {
+        if (row.takesFirst && texts.some(Boolean)) break;
+        texts.push(it && keys[attempt](it, () => textAt(at)));
+      }
       const property = properties.find((_, at) => texts[at] !== undefined);
       const value = property && keys[attempt](property, () => row.read(...texts));
       return value === undefined ? [] : [[option, [value, property!]]];

@@ -45,7 +45,7 @@ export const CONSUL: RegistryKeys = {
   },
   byService: {
     tags: ['discovery.server-list-query-tags', splitList],
-    datacenter: ['discovery.datacenters', String],
+    datacenter: ['discovery.datacenters', (name) => name || undefined],
   },
   spell,
   record: {

@@ -17,6 +17,8 @@ import type { SpringKeys } from '../spring-keys';
 export interface Row {
   readonly keys: readonly string[];
   readonly read: (...texts: (string | undefined)[]) => unknown;
+  /** Whether the first key that is set hides the others, whose faults then do no harm. */
+  readonly takesFirst?: boolean;
   /**
    * What becomes of a key whose value is missing or faulty: start-up stops, as the wrong servers
    * would be found, or its text is kept as Spring keeps it. Otherwise the option is left unset.
@@ -67,7 +69,11 @@ export interface Address {
 
 /** The first of the space-separated `keys` that is set. */
 export function from(keys: string, read: Reader = (text) => text): Row {
-  return { keys: keys.split(' '), read: (...texts) => read(texts.find(Boolean)!) };
+  return {
+    keys: keys.split(' '),
+    read: (...texts) => read(texts.find(Boolean)!),
+    takesFirst: true,
+  };
 }
 
 export function needed(keys: string, read?: Reader): Row {
