@@ -32,6 +32,9 @@ const FOR_THE_APP = [...Object.keys(APP_OPTIONS), 'passthrough'];
 /** Options whose text may look like a Maven token and be meant. */
 const FREE_TEXT = ['zone', 'match', 'prefer', 'metadata', 'expectedContent'];
 
+/** Not with an `@`, as the slash may then be part of a password. */
+const WITH_PATH = /^((?:https?:\/\/)?[^/@]+)\/[^/@][^@]*$/i;
+
 type Value = Pick<Assignment, 'path' | 'value'>;
 
 /** Picks our keys out of the documents and reads their values, in order of precedence. */
@@ -57,7 +60,7 @@ export function interpret(
       for (const target of meaning.targets) {
         let values: Value[] = [];
         try {
-          values = readValues(property, textOf, meaning, target, warn);
+          values = readValues(property, textOf, meaning, target, faults);
         } catch (error) {
           const problem =
             error instanceof LoadBalancerConfigError ? error.problem : problemWith(property, error);
@@ -120,16 +123,28 @@ function readValues(
   textOf: Loaded['textOf'],
   { service, ribbonKey }: Meaning,
   target: Target,
-  warn: Warn,
+  { warn, reject }: Faults,
 ): Value[] {
   if (service) checkClientName(service);
   const text = unquote(property.means?.text ?? textOf(property));
   checkText(text, property, target, warn);
   if (ribbonKey && text === '' && target.form.kind !== 'list') ignore('it has no value');
   if (ribbonKey?.isRisky && asBoolean(text)) warnIfRibbonIgnores(property, ribbonKey, warn);
-  return ribbonKey?.read
-    ? [{ path: target.path, value: ribbonKey.read(text) }]
-    : read(target, text);
+  if (ribbonKey?.read) return [{ path: target.path, value: ribbonKey.read(text) }];
+  const values = read(target, text);
+  return target.path[0] === 'listOfServers'
+    ? values.map((it) => withoutServerPath(it, property, reject))
+    : values;
+}
+
+/** Ribbon drops the path of a server's address, so Spring starts on it. */
+function withoutServerPath({ path, value }: Value, property: Property, reject: Warn): Value {
+  const isAddress = path.length === 2 && typeof value === 'string';
+  const [, address] = (isAddress && WITH_PATH.exec(value)) || [];
+  if (!address) return { path, value };
+  const part = { ...property, key: `The path in ${property.key}` };
+  reject(part, 'a server has no path; put that in the URL of each call');
+  return { path, value: address };
 }
 
 function checkText(text: string, property: Property, { path }: Target, warn: Warn): void {

@@ -130,6 +130,19 @@ describe('a file that Spring Boot starts on', () => {
     });
   });
 
+  it.each([['https://a:1/api, b:2/api/v1, c:3/'], [['https://a:1/api', 'b:2', 'c:3/']]])(
+    'may give a server a path, as Ribbon drops it: %j',
+    (servers) => {
+      const keys = { 'users.ribbon.listOfServers': servers };
+      expect(refusal(keys)).toMatch(/^users\.ribbon\.listOfServers.*has no path/);
+      expect(springSettingsFrom(keys)).toEqual({
+        defaults: {},
+        users: { listOfServers: ['https://a:1', 'b:2', 'c:3'] },
+        warnings: [expect.stringMatching(/^The path in users\.ribbon\.listOfServers.* is ignored/)],
+      });
+    },
+  );
+
   it("may leave a service's datacenter empty", () => {
     const keys = { 'spring.cloud.consul.discovery.datacenters.users': '${NOT_SET:}' };
     expect(springSettingsFrom(CONSUL, keys).users.registry).toEqual({
