@@ -212,6 +212,14 @@ describe('spring.config.import', () => {
     ).toEqual({ read: ['main', 'a', 'c', 'b', 'bp'], winner: 'bp' });
   });
 
+  it.each(['a.yml;b.yml', 'optional:a.yml;optional:none.yml;optional:b.yml'])(
+    'reads each file of the group %s',
+    (group) => {
+      const files = { 'application.yml': importing(group), 'a.yml': mark('a'), 'b.yml': mark('b') };
+      expect(load(files)).toEqual({ read: ['main', 'a', 'b'], winner: 'b' });
+    },
+  );
+
   it('fills placeholders from what it reads', () => {
     const files = {
       'application.yml': 'spring.config.import: .env[.properties]\nribbon.zone: ${MY_ZONE}',

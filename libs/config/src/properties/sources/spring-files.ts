@@ -76,14 +76,16 @@ export class SpringFiles {
 
   importsOf(document: Document, from?: Location): Entry[] {
     return IMPORT_KEYS.flatMap((key) => settingsOf(document, key)).flatMap((property) =>
-      this.#itemsOf(property).flatMap((item) => this.#import(item, property, from)),
+      this.#itemsOf(property)
+        // Spring joins a group of locations with ";". A store's address may hold one too.
+        .flatMap((item) => (isStoreImport(item) ? [] : splitList(item.replaceAll(';', ','))))
+        .flatMap((item) => this.#import(item, property, from)),
     );
   }
 
   #import(item: string, property: Property, from: Location | undefined): Entry[] {
     const { files, warn } = this.search;
     const target = item.replace(/^optional:/, '');
-    if (isStoreImport(target)) return [];
     const location = importedLocation(target, from);
     if (!location) {
       const kind = /^[\w*-]+:/.exec(target)?.[0] ?? '*';
