@@ -17,6 +17,10 @@ it.each([
   ['spring.cloud.kubernetes.config.name', 'shop', 'spring.cloud.kubernetes.config'],
   ['spring.cloud.vault.token', 'hunter2', 'spring.cloud.vault'],
   ['apollo.bootstrap.enabled', true, 'apollo.bootstrap'],
+  ['spring.config.import', 'consul:a:8500/one;/two', 'spring.cloud.consul.config'],
+  ['spring.nacos.config.server-addr', 'a:8848', 'spring.nacos.config'],
+  ['spring.cloud.servicecomb.config.serverAddr', 'http://a', 'spring.cloud.servicecomb.config'],
+  ['aws.secretsmanager.prefix', '/secret', 'aws.secretsmanager'],
 ])('%s=%s gets a warning, until %s is switched off', (key, value, store) => {
   const { warnings } = springSettingsFrom({ [key]: value });
   expect(warnings).toEqual([

@@ -13,11 +13,14 @@ const STORES: Readonly<Record<string, string | undefined>> = {
   'spring.cloud.kubernetes.secrets': undefined,
   'spring.cloud.vault': 'vault',
   'spring.cloud.polaris.config': 'polaris',
+  'spring.cloud.servicecomb.config': undefined,
   'spring.cloud.gcp.config': undefined,
   'spring.cloud.azure.appconfiguration': undefined,
   'apollo.bootstrap': 'apollo',
   'aws.paramstore': undefined,
+  'aws.secretsmanager': undefined,
   'nacos.config': undefined,
+  'spring.nacos.config': undefined,
 };
 
 /** A Config Server's own keys, and those that only say how any store's values rank. */

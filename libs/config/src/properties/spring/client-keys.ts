@@ -177,8 +177,13 @@ export const CLIENT_KEYS: ClientKeys = {
 const underFeign = (keys: string): string =>
   keys.replace(/\S+/g, (key) => FEIGN_ROOTS.map((root) => `${root}.${key}`).join(' '));
 
+/** Spring Boot's timeouts for its HTTP clients, the balanced ones among them. */
+const BOOT_TIMEOUTS = ['client', 'clients', 'reactiveclient']
+  .map((it) => `spring.http.${it}.connect-timeout spring.http.${it}.read-timeout`)
+  .join(' ');
+
 /** Where Spring's keys for balancing and discovery stand, apart from those of the registries. */
-export const CLIENT_PREFIXES = `${LOAD_BALANCER}.* spring.cloud.discovery.* zuul.retryable
+export const CLIENT_PREFIXES = `${LOAD_BALANCER}.* spring.cloud.discovery.* zuul.retryable ${BOOT_TIMEOUTS}
   spring.cloud.service-registry.* spring.cloud.inetutils.* ${underFeign('client.config.* client.default-config httpclient.*')}`;
 
 const sharedOrOwn = (keys: string): string =>
@@ -216,6 +221,7 @@ export const IDLE_CLIENT_KEYS: IdleKeys = {
     'it tunes a Java client. Set feign.client.config.default.connect-timeout or read-timeout':
       underFeign(`httpclient.connection-timeout httpclient.ok-http.read-timeout
         httpclient.hc5.socket-timeout httpclient.hc5.socket-timeout-unit`),
+    "it tunes Spring Boot's HTTP clients. Set ribbon.ConnectTimeout or ReadTimeout": BOOT_TIMEOUTS,
     'certificates are options of the HTTPS agent or the transport': underFeign(
       'httpclient.disable-ssl-validation=false',
     ),

@@ -188,6 +188,7 @@ describe('no setting is lost in silence:', () => {
   it.each([
     ['feign.httpclient.connection-timeout', 'Set feign.client.config.default.connect-timeout'],
     ['spring.cloud.openfeign.httpclient.ok-http.read-timeout', 'or read-timeout'],
+    ['spring.http.client.read-timeout', 'Set ribbon.ConnectTimeout or ReadTimeout'],
     ['feign.client.config.default.url', 'only for one client'],
     ['spring.cloud.polaris.address', 'that registry client'],
     ['eureka.vipAddress', 'no address is guessed'],
