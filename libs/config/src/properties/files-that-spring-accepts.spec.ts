@@ -100,6 +100,15 @@ describe('an unknown key under ribbon', () => {
   });
 });
 
+it('a key is named whole though its service has a port, but not with a value in it', () => {
+  expect(refusal({ 'localhost:3001.ribbon.ReadTimout': 1 })).toMatch(
+    /^localhost:3001\.ribbon\.ReadTimout \(/,
+  );
+  expect(settingsFrom({ 'localhost:3001.ribbon.password:hunter2': 1 })).toEqual(
+    only(/^localhost:3001\.ribbon\.password:\.\.\. /),
+  );
+});
+
 describe("somebody else's key", () => {
   it.each([
     ['logging.level.com.acme.ribbon.rule', 'DEBUG'],

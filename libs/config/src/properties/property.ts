@@ -34,9 +34,12 @@ export interface Faults {
   readonly reject: Warn;
 }
 
+/** A slip in the syntax makes a value part of its key. The port in a service's name is no value. */
+const VALUE_IN_KEY = /(:(?!\d{1,5}\.ribbon\.)|[=\uFF1A]).*/s;
+
 /** Names a property for a message. The value stays out, because it may be a password. */
 export function nameOf({ key, origin }: Property): string {
-  const shown = key.replace(/([:=\uFF1A]).*/s, '$1...').replace(/\p{Cc}/gu, ' ');
+  const shown = key.replace(VALUE_IN_KEY, '$1...').replace(/\p{Cc}/gu, ' ');
   if (!key) return origin;
   return `${shown.slice(0, 300)} (${origin})`;
 }
