@@ -44,6 +44,15 @@ describe.each(TRANSPORTS)('fetch with %s', (_, module) => {
     expect(hosts).toEqual(['tenant.test', other.address]);
   });
 
+  // Node 22's global fetch refuses this once undici 8 is loaded, so it is nothing to compare with.
+  it("sends text with the caller's own Content-Length", async () => {
+    const { fetch, backend } = await start();
+    await fetch('http://users/', post('text', { 'content-length': '4' }));
+    expect(backend.requests).toMatchObject([
+      { headers: { 'content-length': '4' }, body: Buffer.from('text') },
+    ]);
+  });
+
   const FORWARDED = [
     { 'keep-alive': 'timeout=5' },
     { 'transfer-encoding': 'chunked' },

@@ -108,7 +108,6 @@ const CASES: Case[] = [
   at('/json', { body: 'in a GET' }),
   at('/json', { headers: { range: 'bytes=0-1' } }),
   at('/json', { headers: { 'if-none-match': '"1"', set: 'a', get: 'b' } }),
-  at('/json', post('text', { headers: { 'content-length': '4' } })),
   at('/json', post('text', { headers: { 'content-length': 'x' } })),
   at('/json', { headers: { 'bad name': '1' } }),
   at('/json', {
