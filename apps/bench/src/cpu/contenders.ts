@@ -7,6 +7,7 @@ import {
   balancedPool,
   globalFetch,
   plain,
+  released,
   type StartClient,
 } from '../support/clients';
 
@@ -47,6 +48,7 @@ export const CONTENDERS: readonly Contender[] = [
   // Without follow-redirects, which a balanced call does not use either.
   { name: 'plain, maxRedirects: 0', start: plain({ maxRedirects: 0 }), over: PLAIN },
   { name: 'balanced, axios transport', start: balanced({}), over: PLAIN, limit: 1 },
+  { name: 'balanced, the last release', start: released, over: PLAIN },
   {
     name: 'balanced, UndiciTransport',
     start: balanced({}, new UndiciTransport()),

@@ -11,8 +11,11 @@ function start(imports: ModuleMetadata['imports']): Promise<INestApplicationCont
   return NestFactory.createApplicationContext(AppModule, { logger: ['error'] });
 }
 
-export function startBalancedApp(options: LoadBalancerOptions): Promise<INestApplicationContext> {
-  return start([HttpModule.register({}), LoadBalancerModule.forRoot(options)]);
+export function startBalancedApp(
+  options: LoadBalancerOptions,
+  module = LoadBalancerModule,
+): Promise<INestApplicationContext> {
+  return start([HttpModule.register({}), module.forRoot(options)]);
 }
 
 /** Of an app without a balancer, which holds nothing that needs closing. */

@@ -8,6 +8,7 @@ import {
 import { firstValueFrom } from 'rxjs';
 import { BalancedPool } from 'undici';
 import { plainHttpService, startBalancedApp } from './app';
+import { buildRelease, loadRelease, RELEASE } from './release';
 
 const PATH = '/users/42';
 const CALLS_AT_ONCE = 32;
@@ -52,6 +53,17 @@ export function balanced(
     return { ...callsOf(http, () => `http://users${PATH}`), close: () => app.close() };
   };
 }
+
+/** The last release, on its default options. */
+export const released: StartClient = async (listOfServers) => {
+  const build = loadRelease(buildRelease(RELEASE));
+  const app = await startBalancedApp(
+    { clients: { users: { listOfServers } } },
+    build.LoadBalancerModule,
+  );
+  const http = app.get<HttpService>(build.LOAD_BALANCED_HTTP);
+  return { ...callsOf(http, () => `http://users${PATH}`), close: () => app.close() };
+};
 
 /** Calls only the first address, by default through Node's global keep-alive agent. */
 export function plain(options?: HttpModuleOptions): StartClient<PostingClient> {

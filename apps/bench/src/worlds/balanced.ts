@@ -12,12 +12,10 @@ import axios, {
 } from 'axios';
 import * as today from 'nestjs-ribbon';
 import { LOOPBACK } from '../../../../tools/servers/process';
+import type { Package } from '../support/release';
 import type { PlannedCall } from './calls';
 import type { Contender } from './contenders';
 import type { Ending, Network } from './network';
-
-/** The package's main entry point, of today or of a release. */
-export type Package = typeof today;
 
 /** What axios's fetch adapter shows of a request that follows no redirect, which every release reads. */
 const SENT = new Request('http://localhost', { redirect: 'manual' });

@@ -1,8 +1,8 @@
+import { loadRelease } from '../support/release';
 import { serve } from '../support/worker';
 import { balanced } from './balanced';
 import { leastConnections, roundRobin } from './contenders';
 import { drawWorld } from './draw';
-import { loadRelease } from './release';
 import { judge, type Verdict } from './verdict';
 
 export type Verdicts = Record<'today' | 'release' | 'leastConnections' | 'roundRobin', Verdict>;

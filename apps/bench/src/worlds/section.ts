@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { median, percentile } from '../support/numbers';
+import { buildRelease, RELEASE } from '../support/release';
 import { printTable, type Result, times } from '../support/report';
 import { Worker } from '../support/worker';
 import { balanced } from './balanced';
@@ -8,13 +9,11 @@ import { drawWorld } from './draw';
 import { NEEDED_FLAKY_SERVER, UNDER_LOAD } from './named';
 import { play, type Score } from './play';
 import type { Player, Verdicts } from './player.worker';
-import { buildRelease } from './release';
 import type { Harm, Verdict } from './verdict';
 import type { World } from './world';
 
 /** The defaults were developed on seeds below 10,000. Tuning them on these would spoil the report. */
-const SEEDS = Array.from({ length: 1000 }, (_, at) => 100_001 + at);
-const RELEASE = '7365338';
+const SEEDS = Array.from({ length: 1000 }, (_, at) => 200_001 + at);
 
 const NAMES: Record<keyof Verdicts, string> = {
   today: 'default options',

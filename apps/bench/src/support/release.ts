@@ -2,7 +2,13 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
-import type { Package } from './balanced';
+import type * as today from 'nestjs-ribbon';
+
+/** The one that today's code is compared with. */
+export const RELEASE = '7365338';
+
+/** The package's main entry point, of today or of a release. */
+export type Package = typeof today;
 
 /** Builds a release from git history, once, and returns its folder. It uses today's npm packages. */
 export function buildRelease(commit: string): string {
