@@ -103,6 +103,60 @@ describe('a flaky server whose only peer slows down for a while', () => {
   });
 });
 
+describe('a 503 is retried on a server that can answer', () => {
+  const unavailable = () => status(503);
+
+  /** One call whose first server answers 503. */
+  function refusedOnce({ balancer, usual }, options = {}) {
+    let attempts = 0;
+    return balancer.execute(() => (attempts++ === 0 ? unavailable() : usual()), options);
+  }
+
+  it('while the last calls of a slow server are still timing out', async () => {
+    const options = { readTimeoutMs: 1000 };
+    const { balancer, clock, does, usual, traffic, reached } = await start(fleet(3), options);
+    await traffic(3);
+    const [slow, flaky] = reached;
+    let slowCalls = 0;
+    does[slow] = () => (slowCalls++ % 3 === 2 ? never() : sleep(clock, 900).then(usual));
+    await traffic(24, 1, () => ({}));
+    delete does[slow];
+    await clock.advance(1100);
+
+    const work = ({ host }) => (host === flaky ? unavailable() : usual());
+    const answers = Promise.all(times(6, () => balancer.execute(work, { idempotent: true })));
+    await clock.advance(100);
+    expect(await answers).toEqual(times(6, () => status(200)));
+  });
+
+  it('after many calls have gone round a dead server', async () => {
+    const started = await start(fleet(3), { circuitBreaker: false, outlierDetection: false });
+    const { balancer, clock, does, traffic, reached } = started;
+    await balancer.execute(unavailable, { idempotent: true, retry: { nextServer: 1 } });
+    await traffic(1);
+    does[reached[0]] = () => Promise.reject(refused());
+    await traffic(40);
+    delete does[reached[0]];
+
+    const answer = refusedOnce(started, { idempotent: true });
+    await clock.advance(100);
+    expect(await answer).toEqual(status(200));
+  });
+
+  it('even if that server is slow, as long as it answers', async () => {
+    const started = await start(fleet(2));
+    const { balancer, clock, does, usual, traffic, reached } = started;
+    await traffic(100);
+    does[reached[0]] = () => sleep(clock, 100).then(usual);
+    await traffic(100, 150, () => ({}));
+    expect(balancer.snapshot().servers.map(({ cause }) => cause)).toContain('slow');
+
+    const answer = refusedOnce(started, { idempotent: true });
+    await clock.advance(100);
+    expect(await answer).toEqual(status(200));
+  });
+});
+
 describe('a frozen server', () => {
   it.each([0, 1])('gets its trial though GETs and POSTs alternate (%i)', async (phase) => {
     const { does, traffic, describe, clock } = await start(['a', 'b'], { readTimeoutMs: 1500 });

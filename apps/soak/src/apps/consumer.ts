@@ -85,9 +85,11 @@ class ConsumerController {
       record({ type: 'ended', id, result: await calling });
     } catch (error) {
       const metBlip = meetsBlip(sentAt, Date.now());
-      const outcomes = new Set(attemptsOf(error).map(({ outcome }) => outcome));
-      const neverLeft = outcomes.size === 1 && outcomes.has('unsent');
-      record({ type: 'ended', id, result: 'failed', error: String(error), metBlip, neverLeft });
+      const attempts = attemptsOf(error);
+      const neverLeft = attempts.length > 0 && attempts.every((it) => it.outcome === 'unsent');
+      const tried = attempts.map((it) => `${it.server.port} ${it.status ?? it.outcome}`).join(', ');
+      const reason = `${String(error)} (${tried})`;
+      record({ type: 'ended', id, result: 'failed', error: reason, metBlip, neverLeft });
     }
   }
 }

@@ -8,6 +8,8 @@ const TIMED_OUT = 1;
 const NARROW = 2;
 /** A single such answer is a costly call. Several among the latest few dozen are a queue. */
 const NARROW_RATE = 0.05;
+/** A few quick answers may be older than the queue, or be those of cheap calls. */
+const PROMPT_RUN = HISTORY_LENGTH / 4;
 
 /** One call may meet two frozen servers by chance, and should still get its third attempt. */
 const TIMEOUTS_IN_A_ROW = 2;
@@ -22,8 +24,15 @@ export class TimeoutGauge {
     if (!timedOut && !isServed(sample)) return;
     this.#inARow = timedOut ? this.#inARow + 1 : 0;
     if (!timedOut) this.#servedAt = endedAt;
-    const found = timedOut ? TIMED_OUT : latencyMs > limitMs / 2 ? NARROW : 0;
-    this.#history.add(member, TIMED_OUT | NARROW, found);
+    const tookLong = latencyMs > limitMs / 2;
+    // A caller that gave up long before the limit has seen no queue.
+    if (timedOut && !tookLong) return;
+    this.#history.add(member, TIMED_OUT | NARROW, timedOut ? TIMED_OUT : tookLong ? NARROW : 0);
+  }
+
+  /** Whether the server's latest answers came with time to spare. */
+  isPrompt(server: object): boolean {
+    return this.#history.cleanRunOf(server) >= PROMPT_RUN;
   }
 
   /** Whether servers other than `own` time out, while some calls are answered only just in time. */

@@ -8,7 +8,7 @@ import { Sublists } from '../servers/per-list';
 import { matches, type Metadata, type Server } from '../servers/server';
 import type { Relief } from '../weighing/relief';
 import { CheckedFilter, CheckedRule } from './checked-parts';
-import { ADMITTED, FAILING_QUICKLY, KEYED, type Probe, SOUND, WEIGHED } from './pools';
+import { ADMITTED, KEYED, type Probe, RESPONSIVE, SOUND, WEIGHED } from './pools';
 import { PreferenceCheck } from './preference-check';
 import { SlowStart } from './slow-start';
 import { warnOfUnusedWeights } from './unused-weights';
@@ -97,9 +97,9 @@ export class Picker {
     return this.sound(call, tried) ?? this.#pick(this.host.roster.healthy, call, tried);
   }
 
-  /** For a retry that has a bad answer in hand: a server that may be back, and would fail quickly if not. */
+  /** For a retry that has a bad answer in hand: a sick server that would not leave it waiting in vain. */
   reviving(call: PickRequest, tried: readonly Server[]): Server | undefined {
-    return this.#pickFirst([this.#failsFast ? ADMITTED : FAILING_QUICKLY], call, tried);
+    return this.#pickFirst([this.#failsFast ? ADMITTED : RESPONSIVE], call, tried);
   }
 
   /** For when no healthy server is left. A drained one is called only if all are, and not retried on. */

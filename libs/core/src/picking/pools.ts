@@ -14,9 +14,9 @@ export const ADMITTED: Pool = ({ breaker }, now) => admits(breaker, now);
 export const KEYED: Pool = (member, now) => member.isHealthy(now) || member.cause === 'slow';
 
 /** For a retry that has a bad answer in hand, which is not worth a wait in vain. */
-export const FAILING_QUICKLY: Pool = ({ breaker, doubt }, now) => {
+export const RESPONSIVE: Pool = ({ breaker, doubt }, now) => {
   if (breaker.name !== 'closed') return !breaker.timedOut || admits(breaker, now);
-  return !doubt || (doubt.cause === 'flaky' && !doubt.isSilent);
+  return !doubt || (doubt.cause !== 'stalled' && !doubt.isSilent);
 };
 
 /**

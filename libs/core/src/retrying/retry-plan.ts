@@ -4,6 +4,7 @@
 import { backoffMs, overlay, withDefaults } from '../../../base/src/door';
 import type { CallCounts } from '../calls/call-counts';
 import type { Exchange, Outcome } from '../calls/exchange';
+import type { Sample } from '../health/sample';
 import type { CallOptions } from '../options/call-options';
 import { RETRY_OPTIONS, type RetryConfig } from '../options/retry-options';
 import type { Picker, PickerHost } from '../picking/picker';
@@ -115,11 +116,9 @@ export class RetryPlan {
     const retry = this.#locate(failed, outcome, answered, timeLeftMs);
     if (!retry) return undefined;
 
-    const { counts, reporter, mechanisms } = this.host;
-    const isFutile =
-      this.policy.budget !== false && !mechanisms.throttle.allows(sample, this.owner.route);
+    const { counts, reporter } = this.host;
     if (outcome.kind === 'unsent') counts.retries++;
-    else if (!payForExtra(this.host, this.policy, 'retries', isFutile)) return undefined;
+    else if (!this.#pay(sample, retry.server)) return undefined;
     this.#retries++;
     const { listener } = this.policy;
     if (listener) {
@@ -135,6 +134,14 @@ export class RetryPlan {
       reporter.guard('retry listener', () => listener(event));
     }
     return retry;
+  }
+
+  #pay(failed: Sample, next: Server): boolean {
+    const { host, policy, owner } = this;
+    const isFutile =
+      policy.budget !== false &&
+      !host.mechanisms.throttle.allows(failed, host.roster.memberOf(next), owner.route);
+    return payForExtra(host, policy, 'retries', isFutile);
   }
 
   #isSafe({ kind }: Outcome): boolean {

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { server } from '../../../../test/support/balancer';
+import { server, times } from '../../../../test/support/balancer';
 import { FakeClock } from '../../../../test/support/fake-clock';
 import { Member } from '../health/member';
 import type { Result, Sample } from '../health/sample';
@@ -23,7 +23,7 @@ function retriesOf(
   let retries = 0;
   while (calls-- > 0) {
     throttle.record(sample('erroring'), { route }, false);
-    if (throttle.allows(sample('erroring'), route))
+    if (throttle.allows(sample('erroring'), b, route))
       throttle.record(sample(retry(retries++)), { route }, true);
   }
   return retries;
@@ -63,6 +63,25 @@ describe('the retry throttle', () => {
     const timeouts = new TimeoutGauge();
     const failed = sample('unreachable', a, 1000);
     for (const each of [...before, failed]) timeouts.record(each, 1000);
-    expect(new RetryThrottle(timeouts).allows(failed, '/a')).toBe(isRetried);
+    expect(new RetryThrottle(timeouts).allows(failed, c, '/a')).toBe(isRetried);
+  });
+
+  it('retries a timeout on a server with time to spare, while another is behind', () => {
+    const timeouts = new TimeoutGauge();
+    const answers = [
+      ...times(16, () => sample('good', c)),
+      ...times(4, () => sample('good', b, 900)),
+    ];
+    for (const each of [...answers, sample('unreachable', b, 1000)]) timeouts.record(each, 1000);
+    const failed = sample('unreachable', a, 1000);
+    const allows = (next) => new RetryThrottle(timeouts).allows(failed, next, '/a');
+    expect([b, c].map(allows)).toEqual([false, true]);
+  });
+
+  it('takes no impatient caller for a sign of queues', () => {
+    const timeouts = new TimeoutGauge();
+    timeouts.record(sample('good', b, 900), 1000);
+    timeouts.record({ ...sample('abandoned', b, 5), timedOut: true }, 1000);
+    expect(new RetryThrottle(timeouts).allows(sample('unreachable', a, 1000), b, '/a')).toBe(true);
   });
 });

@@ -1,5 +1,6 @@
 // A retry is worth its load only if it is likely to save the call. The budget caps retries as a share
 // of all calls; this stops those that have proved futile, however few calls there are.
+import type { Member } from '../health/member';
 import { isServed, type Sample } from '../health/sample';
 import type { TimeoutGauge } from '../health/timeout-gauge';
 import { RouteMap } from '../stats/routes';
@@ -35,10 +36,11 @@ export class RetryThrottle {
     credit.left = Math.min(CREDIT.most, Math.max(0, credit.left + change));
   }
 
-  /** Whether the attempt that `failed` is worth another. If so, that is charged to its route. */
-  allows(failed: Sample, route: string): boolean {
+  /** Whether the attempt that `failed` is worth another on `next`. If so, that is charged to its route. */
+  allows(failed: Sample, next: Member, route: string): boolean {
     const { timeouts } = this;
-    if (timeouts.isBusy(failed.member) || timeouts.isOfSilentService(failed)) return false;
+    if (timeouts.isOfSilentService(failed)) return false;
+    if (failed.timedOut && timeouts.isBusy(failed.member) && !timeouts.isPrompt(next)) return false;
     const credit = this.#credits.find(route);
     if (!credit || credit.left === CREDIT.most) return true;
     if (credit.left < -CREDIT.ofRetry - CREDIT.ofFailure) return false;

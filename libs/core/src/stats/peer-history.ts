@@ -23,6 +23,19 @@ export class PeerHistory {
     this.#next = (this.#next + 1) % HISTORY_LENGTH;
   }
 
+  /** How many of the server's latest outcomes in a row showed no sign. */
+  cleanRunOf(server: object): number {
+    const { length } = this;
+    let run = 0;
+    for (let back = 1; back <= length; back++) {
+      const at = (this.#next - back + length) % length;
+      if (this.#servers[at] !== server) continue;
+      if (this.#signs[at]! >> SIGN_BITS) break;
+      run++;
+    }
+    return run;
+  }
+
   /**
    * How often `sign` was found in the `latest` outcomes of servers other than `own`. A few outcomes
    * prove little, so one more is assumed, which is as bad as `prior`.
