@@ -143,6 +143,17 @@ describe('a 503 is retried on a server that can answer', () => {
     expect(await answer).toEqual(status(200));
   });
 
+  it('right after an outage of all servers', async () => {
+    const started = await start(fleet(3));
+    const { balancer, clock, traffic } = started;
+    for (let call = 0; call < 30; call++) await balancer.execute(unavailable, { idempotent: true });
+    await traffic(1);
+
+    const answer = refusedOnce(started, { idempotent: true });
+    await clock.advance(100);
+    expect(await answer).toEqual(status(200));
+  });
+
   it('even if that server is slow, as long as it answers', async () => {
     const started = await start(fleet(2));
     const { balancer, clock, does, usual, traffic, reached } = started;

@@ -35,7 +35,7 @@ export type Entry = { readonly id: number } & (
       readonly type: 'ended';
       readonly result: CallResult;
       readonly error?: string;
-      /** Of a call that failed: whether a fleet-wide blip fell within it. */
+      /** Of a call that failed: whether a fleet-wide blip fell within it, or had only just ended. */
       readonly metBlip?: boolean;
       /** Of a call that failed: whether none of its attempts was sent. */
       readonly neverLeft?: boolean;

@@ -12,7 +12,7 @@ import {
   type ServiceSnapshot,
 } from 'nestjs-ribbon';
 import { callSteadily } from '../../../../tools/steady-calls';
-import { meetsBlip } from '../blips';
+import { meetsBlip, NOTICED_WITHIN_MS } from '../blips';
 import { type CallKind, isRpc, openLedger } from '../ledger';
 import { SeededRandom } from '../random';
 import { connectTo, type RegistryAddress } from '../registries';
@@ -84,7 +84,7 @@ class ConsumerController {
       const calling = isRpc(kind) ? this.rpcCaller.call(id, kind) : this.caller.call(id, kind);
       record({ type: 'ended', id, result: await calling });
     } catch (error) {
-      const metBlip = meetsBlip(sentAt, Date.now());
+      const metBlip = meetsBlip(sentAt - NOTICED_WITHIN_MS, Date.now());
       const attempts = attemptsOf(error);
       const neverLeft = attempts.length > 0 && attempts.every((it) => it.outcome === 'unsent');
       const tried = attempts.map((it) => `${it.server.port} ${it.status ?? it.outcome}`).join(', ');

@@ -19,9 +19,11 @@ function retriesOf(
   calls: number,
   retry: (index: number) => Result,
   route = '/a',
+  othersAreServed = true,
 ) {
   let retries = 0;
   while (calls-- > 0) {
+    if (othersAreServed) throttle.record(sample('good'), { route: '/other' }, false);
     throttle.record(sample('erroring'), { route }, false);
     if (throttle.allows(sample('erroring'), b, route))
       throttle.record(sample(retry(retries++)), { route }, true);
@@ -35,6 +37,12 @@ describe('the retry throttle', () => {
     expect(retriesOf(throttle, 1000, () => 'erroring')).toBeLessThan(60);
     expect(retriesOf(throttle, 100, () => 'good', '/b')).toBe(100);
     expect(retriesOf(throttle, 100, () => 'good')).toBeGreaterThan(79);
+  });
+
+  it('stops retries while nothing is served, and not after that', () => {
+    const throttle = new RetryThrottle(new TimeoutGauge());
+    expect(retriesOf(throttle, 1000, () => 'erroring', '/a', false)).toBeLessThan(60);
+    expect(retriesOf(throttle, 100, () => 'good')).toBe(100);
   });
 
   it('lets retries go on of which half succeed', () => {
