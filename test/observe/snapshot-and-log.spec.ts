@@ -65,13 +65,18 @@ describe('snapshot()', () => {
   });
 
   it('has the retry budget as it is spent and comes back', async () => {
-    const listOfServers = (await startBackends(2, answer(503))).map(({ address }) => address);
+    const backends = await startBackends(2, (request, response) =>
+      answer(request.url === '/sound' ? 200 : 503)(request, response),
+    );
+    const listOfServers = backends.map(({ address }) => address);
     const retry = { nextServer: 1, budget: { ratio: 0, minPerSecond: 1 } };
     const clients = { users: { listOfServers, retry, circuitBreaker: false as const } };
     const { client, axios, clock, users } = await start({ clients });
-    // Each on a route of its own, or the retries would stop as futile before the budget is spent.
-    for (const route of 'abcdefghijkl')
+    // On one route, or with no good answer between, they would stop as futile before it is spent.
+    for (const route of 'abcdefghijkl') {
       await expect(axios.get(`http://users/${route}`)).rejects.toThrow('503');
+      await axios.get('http://users/sound');
+    }
     expect(users()).toMatchObject({ retryBudget: 0, counts: { retries: 10, denied: 2 } });
     await clock.advance(10_000);
     expect(users().retryBudget).toBe(10);
