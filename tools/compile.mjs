@@ -4,13 +4,16 @@ import './install.mjs';
 import fs from 'node:fs';
 import path from 'node:path';
 
-const { default: ts } = await import('typescript');
-
 const modifiedAt = (file) => fs.statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
-function isStale({ fileName, isDeclarationFile }) {
-  const output = path.join('dist', path.relative('.', fileName).replace(/ts$/, 'js'));
-  return !isDeclarationFile && modifiedAt(output) <= modifiedAt(fileName);
+function isStale(source) {
+  const output = path.join('dist', path.relative('.', source).replace(/ts$/, 'js'));
+  return !/\.(d|spec)\.m?ts$/.test(source) && modifiedAt(output) <= modifiedAt(source);
+}
+
+function sourcesIn(folder) {
+  const names = fs.readdirSync(folder, { recursive: true });
+  return names.filter((name) => /\.m?ts$/.test(name)).map((name) => path.join(folder, name));
 }
 
 function replaceFile(file, text) {
@@ -21,10 +24,14 @@ function replaceFile(file, text) {
 }
 
 const apps = process.argv.slice(2).map((name) => `apps/${name}`);
+// Loading the compiler takes seconds. Only it can tell which other folders an app imports from.
+if (apps.length === 0 && !sourcesIn('libs').some(isStale)) process.exit();
+
+const { default: ts } = await import('typescript');
 const config = { extends: './tsconfig.apps.json', include: ['libs', ...apps] };
 const { fileNames, options, errors } = ts.parseJsonConfigFileContent(config, ts.sys, process.cwd());
 const program = ts.createProgram(fileNames, { ...options, noCheck: true });
-const stale = program.getSourceFiles().filter(isStale);
+const stale = program.getSourceFiles().filter(({ fileName }) => isStale(fileName));
 const faults = [...errors, ...stale.flatMap((file) => program.getSyntacticDiagnostics(file))];
 if (faults.length > 0) {
   console.error(ts.formatDiagnostics(faults, ts.createCompilerHost(options)));

@@ -47,8 +47,7 @@ function passes(name, filters) {
   const { node, ...packages } = STACKS[name];
   console.log(`\n--- ${name}: ${JSON.stringify(STACKS[name])}`);
   const env = { ...process.env, STACK: name, STACK_FOLDER: install(packages) };
-  const config = `vitest.${name in NEST_STACKS ? 'nest' : 'peers'}.config.mts`;
-  const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--config', config];
+  const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--project', 'peers'];
   return (
     spawnSync(nodeBinary(node), [...vitest, ...filters], { env, stdio: 'inherit' }).status === 0
   );

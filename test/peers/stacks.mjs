@@ -26,10 +26,9 @@ export const STACKS = {
 
 const nest = (version, axios) => ({
   ...Object.fromEntries(
-    ['common', 'core', 'microservices', 'platform-express', 'testing'].map((name) => [
-      `@nestjs/${name}`,
-      version,
-    ]),
+    ['common', 'core', 'microservices', 'platform-express', 'platform-fastify', 'testing'].map(
+      (name) => [`@nestjs/${name}`, version],
+    ),
   ),
   '@nestjs/axios': axios,
   node: OLDEST_NODE,

@@ -1,13 +1,14 @@
 import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import { extractRelease } from './releases.mjs';
+import { extractRelease, folderOf } from './releases.mjs';
 
 /** A release's tests that use the package as a program does, through its entry points. */
 export const OWN_TESTS = [
-  'test/{balancing,calls,guides,nest,observe,registries,transports}/*.spec.ts',
+  'test/{agents,balancing,calls,guides,microservices,nest,observe,registries,transports}/*.spec.ts',
   'test/properties.spec.ts',
-  'libs/core/src/{balancer,calls,filters,health,lists,picking,pings,rules}/*.spec.ts',
+  'libs/core/src/{balancer,calls,filters,health,lists,loop,picking,pings,rules}/*.spec.ts',
   'libs/core/src/load-balancer.spec.ts',
   'libs/discovery/src/**/{*-registry,options,registry-*,registration-loop}.spec.ts',
 ];
@@ -32,15 +33,28 @@ const CORRECTED_STAND_IN = 'test/support/stand-ins/nacos.ts';
 
 const NAMED_IMPORT = /^import \{([^}]*)\} from '(\.[^']*)';/gm;
 
-/** Installs the working tree's build where the releases in `home` find it, as any package. */
-export async function installWorkingTree(home) {
+/** Installs the working tree's build where the releases find it, as any package. */
+export async function installWorkingTree() {
   execFileSync(process.execPath, ['tools/compile.mjs'], { stdio: 'inherit' });
   for (const name of ['package.json', 'dist/libs'])
-    await fs.cp(name, path.join(home, 'node_modules/nestjs-ribbon', name), { recursive: true });
+    await fs.cp(name, path.join('.releases/node_modules/nestjs-ribbon', name), { recursive: true });
+}
+
+/** Keeps what an earlier run prepared, unless the way to prepare it has changed. */
+export async function prepareOwnTests(commit) {
+  const folder = path.resolve(folderOf(commit));
+  const hash = createHash('sha256').update(folder);
+  for (const file of ['test/release/own-tests.mjs', CORRECTED_STAND_IN])
+    hash.update(await fs.readFile(file));
+  const [stamp, recipe] = [path.join(folder, '.prepared'), hash.digest('hex')];
+  if ((await fs.readFile(stamp, 'utf8').catch(() => '')) === recipe) return;
+  await fs.rm(folder, { recursive: true, force: true });
+  await turnIntoConsumer(commit, folder);
+  await fs.writeFile(stamp, recipe);
 }
 
 /** Turns a release's checkout into a project that depends on the package, rather than being it. */
-export async function prepareOwnTests(commit, folder) {
+async function turnIntoConsumer(commit, folder) {
   extractRelease(commit, folder);
   await fs.symlink(path.resolve('node_modules'), path.join(folder, 'node_modules'));
   await fs.writeFile(path.join(folder, 'package.json'), '{ "type": "commonjs" }');
@@ -57,23 +71,6 @@ export async function prepareOwnTests(commit, folder) {
     const isInLibs = (from) => path.resolve(file, '..', from).startsWith(path.join(folder, 'libs'));
     await fs.writeFile(file, throughEntries(await fs.readFile(file, 'utf8'), entries, isInLibs));
   }
-}
-
-/** The test files that a later release has too, but for their imports. They run only there. */
-export async function repeatedTests(folder, laterFolders) {
-  const bodyOf = (root, name) =>
-    fs.readFile(path.join(root, name), 'utf8').then(
-      (code) => code.replace(/^import [^;]*;.*/gm, '').trim(),
-      () => undefined,
-    );
-  const repeated = [];
-  for (const name of await sourcesIn(folder)) {
-    const [body, ...later] = await Promise.all(
-      [folder, ...laterFolders].map((root) => bodyOf(root, name)),
-    );
-    if (name.endsWith('.spec.ts') && later.includes(body)) repeated.push(name);
-  }
-  return repeated;
 }
 
 /** The tests, and all the code that they share. */

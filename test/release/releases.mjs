@@ -120,7 +120,15 @@ export const RELEASES = [
       },
     },
   },
+  {
+    commit: 'bbe86fd', // 0.2.0
+    changedTypes: {},
+    exceptions: {},
+  },
 ];
+
+/** Where a release's own tests are run. It stays after the run, so that a failed test can be read. */
+export const folderOf = (commit) => `.releases/${commit}`;
 
 /** Writes the release's files, as git history has them, into a new folder. */
 export function extractRelease(commit, folder) {
@@ -130,6 +138,6 @@ export function extractRelease(commit, folder) {
   } catch (cause) {
     throw new Error(`This clone lacks the release ${commit}: git fetch --unshallow`, { cause });
   }
-  fs.mkdirSync(folder);
+  fs.mkdirSync(folder, { recursive: true });
   execFileSync('tar', ['-x'], { cwd: folder, input: archive });
 }

@@ -31,18 +31,25 @@ const SERVERS = [
 
 const PROPERTIES = path.resolve('test/release/properties');
 
+const BUILD_MS = 600_000;
+
 let home: string;
 let current: Build;
 
 beforeAll(async () => {
   home = realpathSync(await fs.mkdtemp(path.join(tmpdir(), 'nestjs-ribbon-release-')));
   current = await buildWorkingTree(path.join(home, 'current'));
-});
+}, BUILD_MS);
 afterAll(() => fs.rm(home, { recursive: true, force: true }));
 
-describe.each(RELEASES)('the release $commit', ({ commit, changedTypes }) => {
+const SETTINGS = { retry: 0, timeout: 180_000 };
+
+describe.each(RELEASES)('the release $commit', SETTINGS, ({ commit, changedTypes }) => {
   let release: Build;
-  beforeAll(async () => void (release = await buildRelease(commit, path.join(home, commit))));
+  beforeAll(
+    async () => void (release = await buildRelease(commit, path.join(home, commit))),
+    BUILD_MS,
+  );
 
   it('has every value that it exports still exported', () => {
     const gone = [...release.declarations.keys()].flatMap((entry) =>
