@@ -18,7 +18,13 @@ export const APP_OPTIONS = {
   ),
 };
 
-/** As `ribbon.passthrough`. The module checks the patterns, along with those of its own option. */
-export const PASSTHROUGH = kind.listOf(kind.text);
+/** All that stands directly under `ribbon` and concerns the app rather than its services. */
+export const APP_KEYS = {
+  ...APP_OPTIONS,
+  /** The module checks the patterns, along with those of its own option. */
+  passthrough: kind.listOf(kind.text),
+  /** It can only keep the app out of the registry. What is registered is up to the code. */
+  register: kind.boolean,
+};
 
 export type AppOptions = OptionsOf<typeof APP_OPTIONS>;

@@ -11,6 +11,8 @@ export interface PropertyLayer extends AppOptions {
   /** Takes a name in lower case. Also finds what the environment says under a relaxed spelling. */
   optionsOf(service: string): ClientOptions | undefined;
   readonly passthrough?: readonly string[];
+  /** The key `ribbon.register` and where it stands, if it is false. */
+  readonly registerOff?: string;
   readonly discovery?: Discovery;
   /** Set only if it was asked for, and there is a registry. */
   readonly registration?: Registration;

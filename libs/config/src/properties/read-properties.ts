@@ -1,5 +1,5 @@
 import { type Fields, kind } from '../../../base/src/door';
-import { APP_OPTIONS, PASSTHROUGH } from '../options/app-options';
+import { APP_KEYS } from '../options/app-options';
 import { clientEntries } from '../options/client-options';
 import { RegistryPool } from '../registries/registry-pool';
 import { squash } from '../spelling';
@@ -48,7 +48,7 @@ export function readProperties(
   const ignore: Warn = (property, problem) => warn(property, `is ignored: ${problem}`);
   const faults: Faults = { warn, reject: springCloud ? ignore : refuse };
   const client = clientEntries(ownNames);
-  const fields = { ...client, ...APP_OPTIONS, passthrough: PASSTHROUGH };
+  const fields = { ...client, ...APP_KEYS };
   const options: Fields = { kind: 'group', fields };
 
   const files = new Files(faults, reading.texts);
@@ -83,6 +83,7 @@ export function readProperties(
   const found = url ? registries.resolve<never>(url.value as string) : spring?.registry;
   const registration =
     reading.register &&
+    !layer.registerOff &&
     (found ? 'register' in found : reading.hasRegistry) &&
     spring?.registration();
   return {

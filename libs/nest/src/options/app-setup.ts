@@ -9,6 +9,8 @@ import type { RegisterOptions } from './register-options';
 export interface AppSetup extends Omit<LoadBalancerOptions, 'registry' | 'register'> {
   readonly registry?: Registry;
   readonly register?: RegisterOptions;
+  /** Whether the code asks to register, and `ribbon.register` forbids it. */
+  readonly isRegisterOff: boolean;
   /** Whether `ribbon.registry` chose it, which beats the `defaults` in code too. */
   readonly isRegistryImposed: boolean;
   /** For the log, where properties had a say: which registry was chosen, and what is registered. */
@@ -31,14 +33,18 @@ export function settle(
   const choice = registry
     ? `The registry is ${registry.description}, from ${origin!}.`
     : `There is no registry${origin ? `, as ${origin} is false` : ' in "properties"'}, so only listed servers are called.`;
-  const level = options.register && !origin ? 'warn' : 'log';
-  const hadSay = options.springCloud || (!byCode && discovery);
+  const isRegisterOff = Boolean(options.register && properties.registerOff);
+  const level = options.register && !origin && !isRegisterOff ? 'warn' : 'log';
+  const hadSay = options.springCloud || isRegisterOff || (!byCode && discovery);
 
   const listed = validate(PASSTHROUGH, properties.passthrough ?? [], 'ribbon.passthrough');
   return {
     ...options,
     registry,
     register,
+    // An app that stays out of the registry is still in its zone.
+    zone: options.zone ?? (isRegisterOff ? (options.register as RegisterOptions).zone : undefined),
+    isRegisterOff,
     isRegistryImposed,
     passthrough: [...(options.passthrough ?? []), ...listed],
     summary: hadSay ? { level, text: `${choice} This app ${outcome}.` } : undefined,
@@ -48,11 +54,12 @@ export function settle(
 /** Where properties may choose any registry or none, one build must start with each choice. */
 function registration(
   { register }: LoadBalancerOptions,
-  { discovery, registration: described }: PropertyLayer,
+  { discovery, registration: described, registerOff }: PropertyLayer,
   registry: Registry | undefined,
   byCode: boolean,
 ): [RegisterOptions | undefined, outcome: string] {
   if (!register) return [undefined, 'is not registered, as "register" is not set in its code'];
+  if (registerOff) return [undefined, `is not registered, as ${registerOff} is false`];
   if (!registry?.register) {
     const problem = registry ? `${registry.description} is read-only` : NEEDS_REGISTRY;
     if (byCode || (register !== true && !discovery)) {
@@ -75,6 +82,7 @@ const NEEDS_REGISTRY = 'needs a "registry" to register in';
 export function changesThatWait(atStart: PropertyLayer, edited: PropertyLayer): string[] {
   const isSame =
     atStart.discovery?.registry === edited.discovery?.registry &&
+    !atStart.registerOff === !edited.registerOff &&
     isDeepStrictEqual(atStart.passthrough, edited.passthrough) &&
     isDeepStrictEqual(withoutId(atStart), withoutId(edited));
   return isSame

@@ -87,9 +87,14 @@ export class ServiceRegistration {
     return this.#instance;
   }
 
+  /** @internal */
+  get isSwitchedOff(): boolean {
+    return this.moduleConfig.options.isRegisterOff;
+  }
+
   /** Steps back in. Resolves after the first try; `state` tells whether more are needed. */
   async register(): Promise<void> {
-    this.#requireOptions();
+    if (!this.#optionsInForce()) return;
     this.#wanted = true;
     // The removal of an old record would take the new one with it.
     let awaited: Promise<unknown> | undefined;
@@ -101,7 +106,7 @@ export class ServiceRegistration {
 
   /** Steps out while the app keeps serving. Rejects if the record has to be left to expire. */
   async deregister(): Promise<void> {
-    this.#requireOptions();
+    if (!this.#optionsInForce()) return;
     try {
       await this.#leave();
     } finally {
@@ -111,7 +116,8 @@ export class ServiceRegistration {
 
   /** Changes the record in place. If the registry refuses, that is logged and the last one stays. */
   update(changes: Partial<Pick<Server, 'weight' | 'metadata'>>): void {
-    const options = this.#requireOptions();
+    const options = this.#optionsInForce();
+    if (!options) return;
     const { weight = options.weight, metadata = options.metadata } = changes;
     const instance = this.#instance;
     const checked = createServer({ host: 'host', port: 1, ...instance?.server, weight, metadata });
@@ -246,8 +252,9 @@ export class ServiceRegistration {
     this.events.emit({ type: 'registration', service, state, reason, address });
   }
 
-  #requireOptions(): RegisterOptions {
-    if (this.#options) return this.#options;
+  /** Unset under `ribbon.register=false`, where code that expects to be registered must still run. */
+  #optionsInForce(): RegisterOptions | undefined {
+    if (this.#options || this.isSwitchedOff) return this.#options;
     throw new LoadBalancerConfigError('register', 'is not set in LoadBalancerModule.forRoot()');
   }
 }

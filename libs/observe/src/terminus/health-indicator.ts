@@ -47,8 +47,9 @@ export class LoadBalancerHealthIndicator {
     return down(key, `${healthy} of ${servers} servers can take calls; ${min} needed`, found);
   }
 
-  /** Up while this app's own record is in the registry. `key` is its name in the report. */
+  /** Up while this app's own record is in the registry, or `ribbon.register` is false. `key` is its name in the report. */
   async isRegistered(key = 'registration'): Promise<HealthIndicatorResult> {
+    if (this.registration.isSwitchedOff) return up(key, { state: this.registration.state });
     const snapshot = this.registration.snapshot();
     if (!snapshot) {
       throw new LoadBalancerConfigError('register', 'is not set in LoadBalancerModule.forRoot()');

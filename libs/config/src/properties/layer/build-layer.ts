@@ -20,6 +20,7 @@ const SINGLE_PARTS = ['rule', 'ping', 'updater'];
 interface Assembled extends ConfigLayer {
   readonly zone?: string;
   readonly passthrough?: readonly string[];
+  readonly register?: boolean;
   readonly eagerLoad?: false | { readonly clients?: readonly string[] };
 }
 
@@ -45,7 +46,8 @@ export function buildLayer(
   const switches = obeySwitches(forAll);
 
   const shared = checked(switches.forAll, options, schema, faults);
-  const { zone, eagerLoad, passthrough, ...defaults } = shared;
+  const { zone, eagerLoad, passthrough, register, ...defaults } = shared;
+  const lastOnRegister = forAll.findLast(({ path }) => path[0] === 'register');
 
   const parts = forAll.filter(({ path }) => SINGLE_PARTS.includes(path[0]!));
   const named = new Map<string, ClientOptions>();
@@ -66,6 +68,7 @@ export function buildLayer(
     optionsOf: (service) => named.get(service) ?? relaxed.get(squash(service)),
     zone,
     passthrough,
+    registerOff: register === false ? nameOf(lastOnRegister!.property) : undefined,
     eagerLoad: eagerLoad && (eagerLoad.clients ?? true),
   };
 }
@@ -114,9 +117,10 @@ function checked(
   faults: Faults,
 ): Assembled {
   const { warn, reject } = faults;
-  const { zone, eagerLoad, passthrough, ...given } = assemble(options, from, warn) as Assembled;
+  const assembled = assemble(options, from, warn) as Assembled;
+  const { zone, eagerLoad, passthrough, register, ...given } = assembled;
   try {
-    const forApp = Object.entries({ zone, eagerLoad, passthrough });
+    const forApp = Object.entries({ zone, eagerLoad, passthrough, register });
     const own = Object.fromEntries(forApp.filter(([, value]) => value !== undefined));
     return { ...validate(schema, given, ''), ...own, ...serversKeyIn(from) };
   } catch (error) {

@@ -10,7 +10,7 @@ import {
 } from '../../../../base/src/door';
 import { checkClientName } from '../../../../core/src/door';
 import { ignore, NoEffect } from '../../no-effect';
-import { APP_OPTIONS } from '../../options/app-options';
+import { APP_KEYS } from '../../options/app-options';
 import { isRegistryUrl } from '../../registries/registry-url';
 import { isIndex, isVariable, squash, wordsOf } from '../../spelling';
 import { warnIfMisindented } from '../keys/foreign-keys';
@@ -27,7 +27,7 @@ import { type Assignment, isDispensable, problemWith } from './assignment';
 /** Aliases and placeholders can repeat a long list under many keys. */
 const MAX_VALUES = 200_000;
 
-const FOR_THE_APP = [...Object.keys(APP_OPTIONS), 'passthrough'];
+const FOR_THE_APP = Object.keys(APP_KEYS);
 
 /** Options whose text may look like a Maven token and be meant. */
 const FREE_TEXT = ['zone', 'match', 'prefer', 'metadata', 'expectedContent'];
