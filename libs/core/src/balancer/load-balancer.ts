@@ -132,6 +132,12 @@ export class LoadBalancer {
     return this.#host.counts.failed;
   }
 
+  /** @internal Far cheaper than a snapshot, and no event tells of them. */
+  get degradedServers(): readonly Server[] {
+    const { members } = this.#host.roster;
+    return members.filter(({ spell }) => spell?.name === 'degraded').map(({ server }) => server);
+  }
+
   /** @internal The swap itself, which cannot fail. */
   apply(config: BalancerConfig): Promise<void> {
     const { roster, reporter, hedgeDelay, mechanisms } = this.#host;

@@ -16,6 +16,12 @@ export interface ServerSnapshot extends Server {
   readonly cause?: OpenCause;
   /** Why it is in that state, and why it gets fewer calls if it is healthy but held back. */
   readonly reason: string;
+  /** Set while it is `up`, but loses turns as an outlier. */
+  readonly degraded?: true;
+  /** Since its state, or `degraded`, last changed. `open` and `half-open` count as one. */
+  readonly stateAgeMs?: number;
+  /** While attempts wait for it: for how long it has answered none. */
+  readonly silentMs?: number;
   readonly inFlight: number;
   readonly requests: number;
   readonly failures: number;
@@ -48,6 +54,8 @@ export interface ServiceSnapshot {
   readonly listAgeMs?: number;
   /** Why the list cannot be read at present. */
   readonly listError?: string;
+  /** While attempts wait: for how long none of its servers has answered. */
+  readonly silentMs?: number;
   /** The retries and hedges that could be made now. Unset without a budget. */
   readonly retryBudget?: number;
   /** Set while overload protection limits the calls in flight. */
@@ -73,9 +81,12 @@ export function takeSnapshot(host: CallHost, source: ServerSource): ServiceSnaps
   const reasonOf = (member: Member): string => {
     const handicap =
       member.isInService && member.isSound && (heldBack(member.server) ?? passedOver(member));
-    return handicap
-      ? `healthy, but ${handicap}`
-      : member.reason(now, host.mechanisms.relief.isHigh);
+    if (handicap) return `healthy, but ${handicap}`;
+    const { breaker } = member;
+    const reason = member.reason(now, host.mechanisms.relief.isHigh);
+    // An event follows the one that gave the cause, but a snapshot stands alone.
+    const isOnTrial = breaker.name !== 'closed' && member.state(now) === 'half-open';
+    return isOnTrial ? `${breaker.reason}; ${reason}` : reason;
   };
   return {
     name,
@@ -83,6 +94,7 @@ export function takeSnapshot(host: CallHost, source: ServerSource): ServiceSnaps
     source: source.description,
     listAgeMs: since(source.listedAt, now),
     listError: source.failure,
+    silentMs: since(roster.silence.since, now),
     retryBudget: retryBudget === Infinity ? undefined : retryBudget,
     overload: host.mechanisms.gate?.overload,
     counts: { ...counts },
@@ -118,6 +130,9 @@ function describeMember(member: Member, now: number, reason: string): ServerSnap
     state: member.state(now),
     cause: member.cause,
     reason,
+    degraded: member.spellAt(now) === 'degraded' || undefined,
+    stateAgeMs: since(member.spell?.since, now),
+    silentMs: since(member.silence.since, now),
     inFlight: stats.inFlight,
     requests: stats.requests,
     failures: stats.failures,

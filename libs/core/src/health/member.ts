@@ -2,12 +2,18 @@ import type { Clock } from '../../../base/src/door';
 import type { OpenCause, ServerState } from '../reporting/events';
 import type { Server } from '../servers/server';
 import { LiveStats } from '../stats/live-stats';
+import { Silence } from '../stats/silence';
 import { admits, type BreakerState, NEVER_OPENED } from './circuit-breaker';
 import { type Doubt, FLOOR } from './doubt';
+
+/** A state as an operator counts it: a trial does not end a spell of being `open`. */
+type Spell = Exclude<ServerState, 'half-open'> | 'degraded';
 
 /** All that is known about one server id. It outlives every list that names the server. */
 export class Member {
   readonly stats: LiveStats;
+  /** Written by `Attempt`. */
+  readonly silence: Silence;
   /** Written by `Breakers`. */
   breaker: BreakerState = NEVER_OPENED;
   /** Written by `OutlierDetector`. Unset while the server has its full weight. */
@@ -27,12 +33,16 @@ export class Member {
   /** The state that listeners were last told. Unset while it is not listed. */
   announced: ServerState | undefined;
   announcedCause: OpenCause | undefined;
+  /** Written by `Roster`, with the time at which it began. */
+  spell: { readonly name: Spell; readonly since: number } | undefined;
 
   constructor(
     public server: Server,
     clock: Clock,
+    silenceOfService?: Silence,
   ) {
     this.stats = new LiveStats(clock);
+    this.silence = new Silence(silenceOfService);
   }
 
   get starting(): boolean {
@@ -70,6 +80,12 @@ export class Member {
     if (this.starting) return 'starting';
     if (breaker.name === 'closed') return this.doubt?.isEjected ? 'open' : 'up';
     return admits(breaker, now) ? 'half-open' : breaker.name;
+  }
+
+  spellAt(now: number): Spell {
+    const state = this.state(now);
+    if (state === 'half-open') return 'open';
+    return state === 'up' && !this.isSound ? 'degraded' : state;
   }
 
   /** `isNeeded` says that the sound servers queue, so that doubts are set aside. */

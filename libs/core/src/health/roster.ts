@@ -3,6 +3,7 @@ import type { Reporter } from '../reporting/reporter';
 import { haveSameItems } from '../servers/per-list';
 import { isSameServer, type Server, zoneOf } from '../servers/server';
 import type { LiveStats } from '../stats/live-stats';
+import { Silence } from '../stats/silence';
 import { ZoneTally } from '../stats/zone-tally';
 import { Member } from './member';
 
@@ -19,6 +20,8 @@ export class Roster {
   readonly changes: Condition;
   /** In the order of the list. */
   members: readonly Member[] = [];
+  /** Of all servers together, also those that have left with calls in flight. */
+  readonly silence = new Silence();
   readonly #byId = new Map<string, Member>();
   /** A short cut: in a long list, the way by id costs twice the cache misses. */
   readonly #byServer = new Map<Server, Member>();
@@ -70,7 +73,9 @@ export class Roster {
   /** Also finds a server that has left; one that was never listed gets a blank record. */
   memberOf(server: Server): Member {
     const { id } = server;
-    return this.#byId.get(id) ?? this.#departed.get(id) ?? new Member(server, this.clock);
+    return (
+      this.#byId.get(id) ?? this.#departed.get(id) ?? new Member(server, this.clock, this.silence)
+    );
   }
 
   statsOf(server: Server): LiveStats {
@@ -131,6 +136,7 @@ export class Roster {
     this.#byId.set(member.server.id, member);
     member.announced = member.state(now);
     member.announcedCause = member.cause;
+    member.spell = { name: member.spellAt(now), since: now };
   }
 
   #dismiss(member: Member, now: number): void {
@@ -181,6 +187,8 @@ export class Roster {
   #announce(member: Member, now: number): void {
     const { announced: previous, server, cause } = member;
     const state = member.state(now);
+    const spell = member.spellAt(now);
+    if (spell !== member.spell?.name) member.spell = { name: spell, since: now };
     const hasNewCause = state === 'open' && cause !== member.announcedCause;
     if (previous === undefined || (previous === state && !hasNewCause)) return;
     member.announced = state;

@@ -56,6 +56,8 @@ export class Attempt {
     this.#admission = host.mechanisms.begin(member, owner, isExtra, this.startedAt);
     if (!owner.timeLimit)
       this.#untimed = host.hangWarning.add(member, owner.exchange, this.startedAt);
+    // A stream may rightly stay quiet for any time.
+    if (!owner.exchange.isStream) member.silence.begin(this.startedAt);
     host.counts.picks++;
   }
 
@@ -98,6 +100,7 @@ export class Attempt {
   #end(outcome: Outcome): void {
     this.#isOver = true;
     if (this.#untimed) this.host.hangWarning.remove(this.#untimed);
+    if (!this.owner.exchange.isStream) this.#member.silence.end();
     this.#report(outcome);
   }
 
@@ -129,6 +132,7 @@ export class Attempt {
     const { openBody } = outcome;
     const sample = this.#sampleOf(outcome);
     this.#cancelTimer?.();
+    if (outcome.kind === 'answered') this.#member.silence.answered(sample.endedAt);
     this.host.mechanisms.record(this.#admission, sample, openBody !== undefined);
     if (openBody) {
       this.#holdUntilEnd(openBody, sample);
