@@ -21,7 +21,10 @@ export interface Outcome {
   readonly code?: string;
   readonly retryAfter?: unknown;
   readonly openBody?: OpenBody;
-  /** Says nothing of the server's health: a kept-alive connection was reset as it was reused. */
+  /**
+   * The fault lay with a connection that was open already, and says nothing of the server's health.
+   * The transport must not use that connection again, nor an idle one to the server that is as old.
+   */
   readonly blameless?: boolean;
   /** Time ran out: the attempt's own, or for the kind `caller` that of the caller's signal. */
   readonly timedOut?: boolean;
@@ -66,8 +69,8 @@ export interface Exchange {
   /** Where its attempts are added, if it is one of several that its caller sees as one. */
   readonly records?: AttemptRecord[];
   /**
-   * Never rejects, and may run twice at once if the exchange is replayable. `signal` is given only
-   * if needed, and then stands for the caller's too. `attempt` counts from 1.
+   * May run twice at once if the exchange is replayable. `signal` is given only if needed, and then
+   * stands for the caller's too. `attempt` counts from 1. What it throws ends the call, and blames nobody.
    */
   send(server: Server, signal: AbortSignal | undefined, attempt: number): Promise<Outcome>;
   /** Frees what an attempt without a signal holds, such as its connection, once it has lost. */
@@ -79,6 +82,11 @@ export interface Exchange {
 /** For a message: `GET `, `TCP ` or `gRPC `, with its space, or nothing. */
 export function methodOf({ route = '' }: Exchange): string {
   return route.slice(0, route.indexOf(' ') + 1);
+}
+
+/** Whether the attempt met a stale connection, so that a new one to the same server may well do. */
+export function wasStale({ kind, blameless }: Outcome): boolean {
+  return blameless === true && (kind === 'unsent' || kind === 'dropped');
 }
 
 export function rejection(kind: OutcomeKind, error: unknown): Outcome {

@@ -70,13 +70,19 @@ export class Attempt {
     const { exchange } = this.owner;
     const needsSignal =
       expectsInterruption || exchange.needsSignal || this.#admission.watch?.cancelHedge;
-    const signal = needsSignal ? this.#watchLimits(exchange) : undefined;
-    if (this.#isOver) return;
-    void exchange.send(this.server, signal, this.record.number).then((outcome) => {
-      if (this.#isOver) return outcome.openBody?.discard();
-      this.#end(outcome);
-      this.#record(outcome);
-    });
+    // An exchange runs the user's code. Whatever escapes from it must still end the attempt.
+    const fail = (error: unknown): void => this.interrupt(rejection('caller', error));
+    try {
+      const signal = needsSignal ? this.#watchLimits(exchange) : undefined;
+      if (this.#isOver) return;
+      exchange.send(this.server, signal, this.record.number).then((outcome) => {
+        if (this.#isOver) return outcome.openBody?.discard();
+        this.#end(outcome);
+        this.#record(outcome);
+      }, fail);
+    } catch (error) {
+      fail(error);
+    }
   }
 
   /** Ends the attempt with `outcome`, whether or not the transport has a signal and heeds it. */

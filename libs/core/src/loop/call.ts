@@ -9,6 +9,7 @@ import {
   type OutcomeKind,
   type TimeLimit,
   rejection,
+  wasStale,
 } from '../calls/exchange';
 import { gaveUpOnSilence, isFailure } from '../calls/failed-call';
 import { isServed, type Sample } from '../health/sample';
@@ -22,6 +23,7 @@ import {
   callsForRetry,
   mayRace,
   mayRunTwice,
+  NO_RETRIES,
   payForExtra,
   type Retry,
   RetryPlan,
@@ -83,7 +85,7 @@ export class Call implements AttemptOwner {
 
   get mayHedge(): boolean {
     if (this.#hasHedged || !mayRace(this.exchange, this.options)) return false;
-    return this.#retryPlan?.hasServerLeft === true;
+    return this.#policy !== false && this.#retryPlan.hasServerLeft;
   }
 
   /** A call that has only a deadline waits for that. */
@@ -177,9 +179,8 @@ export class Call implements AttemptOwner {
   }
 
   /** Made when first needed, as most calls are neither retried nor hedged. */
-  get #retryPlan(): RetryPlan | undefined {
-    const policy = this.#policy;
-    if (!policy) return undefined;
+  get #retryPlan(): RetryPlan {
+    const policy = this.#policy || NO_RETRIES;
     return (this.#plan ??= new RetryPlan(this.host, this, this.options, policy, this.#tried));
   }
 
@@ -211,7 +212,8 @@ export class Call implements AttemptOwner {
   }
 
   #planRetry(finish: Finish): Retry | undefined {
-    const policy = this.#policy;
+    const { outcome } = finish;
+    const policy = this.#policy || (outcome.kind === 'unsent' && wasStale(outcome) && NO_RETRIES);
     if (
       !policy ||
       this.#expired ||
@@ -219,7 +221,7 @@ export class Call implements AttemptOwner {
     )
       return undefined;
     const timeLeftMs = this.#startedAt + (this.#deadlineMs ?? Infinity) - this.host.clock.now();
-    return this.#retryPlan!.after(finish, this.#best!.kind === 'answered', timeLeftMs);
+    return this.#retryPlan.after(finish, this.#best!.kind === 'answered', timeLeftMs);
   }
 
   async #pauseBefore({ server, delayMs }: Retry): Promise<Server | undefined> {
@@ -255,7 +257,7 @@ export class Call implements AttemptOwner {
       const server = this.host.picker().sound(this.options, this.#tried);
       if (!server || !payForExtra(this.host, this.#policy, 'hedges')) return false;
       this.#hasHedged = true;
-      this.#retryPlan?.countHedge();
+      this.#retryPlan.countHedge();
       this.#asCaller(() => this.#start(server, true, false));
       return true;
     } catch {

@@ -3,7 +3,7 @@
 // doubt; only a good answer wins a race; and retries that have proved futile stop.
 import { backoffMs, overlay, withDefaults } from '../../../base/src/door';
 import type { CallCounts } from '../calls/call-counts';
-import type { Exchange, Outcome } from '../calls/exchange';
+import { type Exchange, type Outcome, wasStale } from '../calls/exchange';
 import type { Sample } from '../health/sample';
 import type { CallOptions } from '../options/call-options';
 import { RETRY_OPTIONS, type RetryConfig } from '../options/retry-options';
@@ -16,6 +16,12 @@ import type { RetryThrottle } from './retry-throttle';
 
 /** A server that asks for a longer pause is not tried again in this call. */
 const MAX_RETRY_AFTER_MS = 10_000;
+
+/** So many stale connections cost a call no attempt: one to find out, and one to be sure. */
+const MAX_STALE = 2;
+
+/** For a call without retries, whose request a stale connection has kept from leaving at all. */
+export const NO_RETRIES: RetryConfig = withDefaults(RETRY_OPTIONS, { nextServer: 0 });
 
 export interface RetryHost extends Omit<PickerHost, 'mechanisms'> {
   readonly budget: RetryBudget;
@@ -89,6 +95,9 @@ export class RetryPlan {
   #retries = 0;
   #onThisServer = 0;
   #serverChanges = 0;
+  #staleConnections = 0;
+  /** The last server whose connection was stale, and which has so not really been tried. */
+  #stale: Server | undefined;
 
   constructor(
     private readonly host: RetryHost,
@@ -155,32 +164,56 @@ export class RetryPlan {
     answered: boolean,
     timeLeftMs: number,
   ): Retry | undefined {
-    const { roster, random } = this.host;
-    const picker = this.host.picker();
     const { backoff, sameServer, nextServer } = this.policy;
-    const delayMs = backoff ? backoffMs(this.#retries + 1, backoff, random) : 0;
+    const delayMs = backoff ? backoffMs(this.#retries + 1, backoff, this.host.random) : 0;
     if (delayMs >= timeLeftMs) return undefined;
 
-    const member = roster.listed(failed.id);
-    const same = member?.isExcluded ? undefined : member?.server;
+    const same = this.#listed(failed);
+    const isFree = this.#isFree(outcome);
+    // One broken connection may mean a crash. Two mean that the network has forgotten them all, and
+    // only a server whose connections have just been closed is sure to be given a new one.
+    if (same && isFree && (this.#staleConnections > 1 || nextServer === 0))
+      return { server: same, delayMs: 0 };
+
     const askedMs = parseRetryAfter(outcome.retryAfter);
     const canWait = askedMs <= MAX_RETRY_AFTER_MS && askedMs < timeLeftMs;
     if (same && canWait && this.#onThisServer < sameServer) {
-      this.#onThisServer++;
+      if (!isFree) this.#onThisServer++;
       return { server: same, delayMs: Math.max(delayMs, askedMs) };
     }
 
-    if (this.#serverChanges++ >= nextServer) return undefined;
+    if (!isFree && this.#serverChanges++ >= nextServer) return undefined;
     this.#onThisServer = 0;
-    // A dropped connection is most often a stale keep-alive one, so that server gets one more
-    // chance before a sick one does.
-    const again = outcome.kind === 'dropped' ? same : undefined;
-    const hadItsChance = this.tried.filter(({ id }) => id === failed.id).length > 1;
-    const server =
-      picker.next(this.call, this.tried) ??
-      (hadItsChance ? undefined : again) ??
-      (answered ? picker.reviving(this.call, this.tried) : picker.sick(this.call, this.tried)) ??
-      again;
+    const server = this.#another(failed, outcome, answered);
     return server && { server, delayMs };
+  }
+
+  /** A request that may have run is sent again only if the user allows any retry at all. */
+  #isFree(outcome: Outcome): boolean {
+    const { sameServer, nextServer } = this.policy;
+    if (!wasStale(outcome) || (outcome.kind !== 'unsent' && sameServer + nextServer === 0))
+      return false;
+    return ++this.#staleConnections <= MAX_STALE;
+  }
+
+  /** A server whose connection broke is most often sound, so it gets one more chance before a sick one. */
+  #another(failed: Server, outcome: Outcome, answered: boolean): Server | undefined {
+    const { call, tried } = this;
+    const picker = this.host.picker();
+    const isCutOff = outcome.kind === 'dropped' || wasStale(outcome);
+    const again = this.#listed(isCutOff ? failed : this.#stale);
+    if (wasStale(outcome)) this.#stale = failed;
+    const hadItsChance = tried.filter(({ id }) => id === again?.id).length > 1;
+    return (
+      picker.next(call, tried) ??
+      (hadItsChance ? undefined : again) ??
+      (answered ? picker.reviving(call, tried) : picker.sick(call, tried)) ??
+      (isCutOff ? again : undefined)
+    );
+  }
+
+  #listed(server: Server | undefined): Server | undefined {
+    const member = server && this.host.roster.listed(server.id);
+    return member?.isExcluded ? undefined : member?.server;
   }
 }
