@@ -2,7 +2,14 @@ import { DnsRegistry, SrvPriorityFilter } from 'nestjs-ribbon/dns';
 import { describe, expect, it } from 'vitest';
 import { startApp } from '../support/app';
 import { startBackend, startBackends } from '../support/backend';
-import { findDnsmasq, hostRecord, srvRecord, startDnsmasq } from '../support/dnsmasq';
+import {
+  findDnsmasq,
+  hostRecord,
+  srvRecord,
+  startChangingDns,
+  startDnsmasq,
+} from '../support/dnsmasq';
+import { FakeClock } from '../support/fake-clock';
 import { cannotObtain } from '../support/real-server';
 
 const skip = await cannotObtain(findDnsmasq, 'Nest apps on DNS');
@@ -14,6 +21,23 @@ describe.skipIf(skip)('a Nest app on dnsmasq', () => {
     const registry = new DnsRegistry({ servers: [dns.address], name: '{service}.shop.test', port });
     const { axios } = await startApp({ registry });
     expect((await axios.get('http://orders/')).data).toBe(address);
+  });
+
+  it('loses no POST when every server is replaced within the TTL', async () => {
+    const [old, fresh] = await Promise.all([startBackends(5), startBackends(5)]);
+    const recordsOf = (backends: typeof old) => [
+      hostRecord('local.test', '127.0.0.1', 30),
+      ...backends.map(({ port }) => srvRecord('orders.test', 'local.test', port)),
+    ];
+    const dns = await startChangingDns(...recordsOf(old));
+    const clock = new FakeClock();
+    const registry = new DnsRegistry({ servers: [dns.address], name: '{service}.test' }, clock);
+    const { axios } = await startApp({ registry, clock });
+    await axios.get('http://orders/', { headers: { connection: 'close' } });
+    await Promise.all([dns.set(...recordsOf(fresh)), ...old.map((it) => it.stop())]);
+
+    await Promise.all(Array.from({ length: 20 }, () => axios.post('http://orders/')));
+    expect(fresh.flatMap(({ requests }) => requests)).toHaveLength(20);
   });
 
   it('shares calls by SRV weight, and turns to a backup only when the others are down', async () => {

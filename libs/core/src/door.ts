@@ -67,6 +67,7 @@ export type {
 export { Reporter } from './reporting/reporter';
 export { narrow, perList } from './servers/per-list';
 export { withoutSecrets } from './servers/secrets';
+export { UNKNOWN_VALUE } from './servers/unknown-value';
 export {
   checkServerCount,
   createServer,

@@ -71,6 +71,11 @@ export class RegistryServerList implements ServerList {
   }
 
   /** @internal */
+  get isLive(): boolean {
+    return this.canBeWatched && !this.registry.watchesByPolling;
+  }
+
+  /** @internal */
   get isAuthoritative(): boolean {
     return this.registry.authoritative === true;
   }

@@ -43,6 +43,9 @@ export interface Registry {
   /** @internal Its watch misses nothing, so while that runs it is read only when calls fail. */
   readonly needsNoPolling?: boolean;
 
+  /** @internal Its watch only reads the list again from time to time, so changes come late. */
+  readonly watchesByPolling?: boolean;
+
   /** @internal Hands over the app's source of randomness, before the first use. */
   useRandom?(random: Random): void;
 

@@ -75,6 +75,7 @@ export class LoadBalancer {
       mechanisms,
       config,
       picker: () => this.#picker,
+      lookAgain: (signal, limitMs) => this.#source.lookAgain(signal, limitMs),
       budget: new RetryBudget(),
       hedgeDelay: new HedgeDelay(),
       hangWarning: new HangWarning(clock, reporter),

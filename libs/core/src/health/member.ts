@@ -22,6 +22,8 @@ export class Member {
   downBecause: string | undefined;
   /** Written by `ServerSource`, from the `exclude` option. */
   isExcluded = false;
+  /** Written by `ServerSource`: its registry has dropped it, but may only have lost its memory. */
+  isUnlisted = false;
   awaitsPing = false;
   awaitsPriming = false;
   /** When its slow start began: when it joined a list that was in use, or came back up. */

@@ -10,7 +10,7 @@ import { Member } from './member';
 /** A server that drops off the list and returns keeps its record, within these bounds. */
 const DEPARTED = { keptMs: 30 * 60_000, most: 1000 };
 
-/** Tells which of the servers in service a pick may choose from. It must admit every sound one. */
+/** Tells which of the servers in service a pick may choose from. It admits every sound, listed one. */
 export type Pool = (member: Member, now: number) => boolean;
 
 /** The servers of one service, and which of them are healthy. */
@@ -29,7 +29,7 @@ export class Roster {
   readonly #departed = new Map<string, Member>();
   #zones = new Map<string | undefined, ZoneTally>();
   #healthy: readonly Server[] = [];
-  #areAllSound = true;
+  #areAllInEveryPool = true;
   /** Each with the number of the survey that it was made after. */
   readonly #pools = new Map<Pool, { survey: number; servers: readonly Server[] }>();
   #surveys = 0;
@@ -53,7 +53,7 @@ export class Roster {
   /** The servers in service that are in `pool`, as the same array until they change. */
   serversIn(pool: Pool): readonly Server[] {
     const { healthy } = this;
-    if (this.#areAllSound) return healthy;
+    if (this.#areAllInEveryPool) return healthy;
     const last = this.#pools.get(pool);
     if (last?.survey === this.#surveys) return last.servers;
     const now = this.clock.now();
@@ -177,9 +177,9 @@ export class Roster {
       member.stats.enterZone(tally, isHealthy);
     }
     this.#zones = zones;
-    this.#areAllSound = unsound.length === 0;
+    this.#areAllInEveryPool = unsound.length === 0 && !this.members.some((it) => it.isUnlisted);
     this.#surveys++;
-    if (this.#areAllSound) this.#pools.clear();
+    if (this.#areAllInEveryPool) this.#pools.clear();
     if (!haveSameItems(healthy, this.#healthy)) this.#healthy = Object.freeze(healthy);
     for (const member of unsound) this.#announce(member, now);
   }

@@ -7,7 +7,7 @@ const WHILE_CALLED: Backoff = { baseMs: 1000, maxMs: 5000, jitter: 0.25 };
 /** While nobody calls, the waits grow until the regular polls are all that is left. */
 const WHILE_IDLE: Backoff = { ...WHILE_CALLED, maxMs: Infinity };
 
-/** Says when a registry is asked out of turn, because none of its servers can be reached. */
+/** Says when a registry is asked out of turn, because its servers cannot be reached. */
 export class EarlyReads {
   #reads = 0;
   #last = { at: -Infinity, attempts: 0 };
@@ -25,15 +25,22 @@ export class EarlyReads {
       this.#reads = 0;
       return false;
     }
-    const { attempts } = this.evidence;
-    const isIdle = attempts === this.#last.attempts;
+    const isIdle = this.evidence.attempts === this.#last.attempts;
     if (isIdle && this.isWatched) return false;
-    const pace = isIdle ? WHILE_IDLE : WHILE_CALLED;
+    return this.#takeAt(isIdle ? WHILE_IDLE : WHILE_CALLED, now);
+  }
+
+  /** As `take`, for a call that is about to fail. It cannot wait until every server has been tried. */
+  takeForCall(now: number): boolean {
+    return this.#takeAt(WHILE_CALLED, now);
+  }
+
+  #takeAt(pace: Backoff, now: number): boolean {
     if (this.#reads > 0 && now < this.#last.at + backoffMs(this.#reads, pace, this.random)) {
       return false;
     }
     this.#reads++;
-    this.#last = { at: now, attempts };
+    this.#last = { at: now, attempts: this.evidence.attempts };
     return true;
   }
 }

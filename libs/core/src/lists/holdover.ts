@@ -32,6 +32,10 @@ export class Holdover {
     return [...this.#listed, ...Array.from(this.#held.values(), ({ server }) => server)];
   }
 
+  holds(id: string): boolean {
+    return this.#held.has(id);
+  }
+
   get heldCount(): number {
     return this.#held.size;
   }

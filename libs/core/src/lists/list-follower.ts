@@ -2,7 +2,9 @@ import {
   backoffMs,
   type Cancel,
   type Clock,
+  captureContext,
   coalesce,
+  Condition,
   messageOf,
   quote,
   type Random,
@@ -24,6 +26,9 @@ const READ_TIMEOUT_MS = 10_000;
 
 /** How often the servers are looked at for what calls have shown. It also bounds early reads. */
 const REVIEW_INTERVAL_MS = 1000;
+
+/** A registry answers within milliseconds as a rule. Calls do not wait for a read that is older. */
+const EARLY_READ_WAIT_MS = 1000;
 
 const NONE: ReadonlySet<string> = new Set();
 
@@ -55,6 +60,10 @@ export class ListFollower {
   readonly #stopped = new AbortController();
   readonly #refresh = coalesce(() => this.#read());
   readonly #earlyReads: EarlyReads | undefined;
+  readonly #earlyReadEnded: Condition;
+  /** A read serves all callers, and must not carry the trace or the user of the one that asked. */
+  readonly #inBackground = captureContext();
+  #earlyRead: { readonly startedAt: number } | undefined;
   #holdover: Holdover;
   #lastRead: readonly Server[] = [];
   #failures = 0;
@@ -69,6 +78,7 @@ export class ListFollower {
     // An updater of the app's own keeps the say in when its registry is asked.
     if (isRegistryList(list) && isBuiltIn(updater.constructor))
       this.#earlyReads = new EarlyReads(host.evidence, host.random, list.canBeWatched);
+    this.#earlyReadEnded = new Condition(host.clock);
     this.#holdover = new Holdover(host.evidence);
   }
 
@@ -92,6 +102,31 @@ export class ListFollower {
     this.#cancelReread?.();
     this.#cancelReview?.();
     this.#withUpdater(() => this.config.updater.stop());
+  }
+
+  /** Whether a server is in use only because its registry may have forgotten it. */
+  holds(id: string): boolean {
+    return this.#holdover.holds(id);
+  }
+
+  /** Waits for an early read, if one is due or under way. All calls that ask meanwhile share it. */
+  async lookAgain(limitMs: number, signal?: AbortSignal): Promise<void> {
+    const list = this.config.serverList;
+    if (!isRegistryList(list) || list.isLive || this.failure) return;
+    const now = this.host.clock.now();
+    if (!this.#earlyRead && this.#earlyReads?.takeForCall(now)) this.#readEarly(now);
+    const read = this.#earlyRead;
+    const waitMs = read ? Math.min(limitMs, read.startedAt + EARLY_READ_WAIT_MS - now) : 0;
+    if (waitMs > 0)
+      await this.#earlyReadEnded.until(() => this.#earlyRead !== read, waitMs, signal);
+  }
+
+  #readEarly(now: number): void {
+    this.#earlyRead = { startedAt: now };
+    void this.#inBackground(this.#refresh).then(() => {
+      this.#earlyRead = undefined;
+      this.#earlyReadEnded.notify();
+    });
   }
 
   async #update(lost: unknown): Promise<boolean> {
@@ -179,7 +214,7 @@ export class ListFollower {
   #review(): void {
     const now = this.host.clock.now();
     if (this.#holdover.dropSilent(now)) this.host.narrow(this.#holdover.servers);
-    if (this.#earlyReads?.take(now)) void this.#refresh();
+    if (!this.#earlyRead && this.#earlyReads?.take(now)) this.#readEarly(now);
   }
 
   #check(specs: unknown): Server[] {

@@ -24,6 +24,9 @@ export interface SourceConfig
   readonly sharesExclude?: boolean;
 }
 
+/** A list this young is not read again just because it is empty, as the first call would always do so. */
+const FRESH_MS = 1000;
+
 /** So that a server that has not changed stays the same object. */
 const secured = new WeakMap<Server, Server>();
 
@@ -104,6 +107,14 @@ export class ServerSource {
     if (this.started) this.#publish();
   }
 
+  /** For a call that has run out of servers: waits for a fresh list, if one can be had soon. */
+  async lookAgain(signal?: AbortSignal, limitMs = Infinity): Promise<void> {
+    const { roster, clock } = this.host;
+    if (this.closed || !this.hasList) return;
+    if (roster.all.length === 0 && clock.now() - this.listedAt! < FRESH_MS) return;
+    await this.#follower!.lookAgain(limitMs, signal);
+  }
+
   close(): void {
     if (this.closed) return;
     this.closed = true;
@@ -156,8 +167,20 @@ export class ServerSource {
         this.#monitor!.vet(member, isNew);
       },
     );
+    this.#markUnlisted();
     // Also for an empty first list, which changes nothing but ends the wait.
     roster.changes.notify();
+  }
+
+  #markUnlisted(): void {
+    const { roster } = this.host;
+    for (const member of roster.members) {
+      const { id } = member.server;
+      const isUnlisted = this.#follower!.holds(id) && !this.#added.has(id);
+      if (member.isUnlisted === isUnlisted) continue;
+      member.isUnlisted = isUnlisted;
+      roster.touch(member);
+    }
   }
 
   #withScheme(server: Server): Server {

@@ -14,5 +14,7 @@ export interface CallHost extends PickerHost, RetryHost {
   readonly hangWarning: HangWarning;
   tracer?: CallTracer;
   onFailure?: (call: FailedCall) => void;
+  /** Waits for a fresh list, if the present one may be out of date and its registry may be asked. */
+  lookAgain(signal: AbortSignal, limitMs: number): Promise<void>;
   config(): BalancingConfig;
 }

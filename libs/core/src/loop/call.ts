@@ -122,8 +122,9 @@ export class Call implements AttemptOwner {
           ? this.#sendHedged(server)
           : this.#send(server, false, isExtra));
         for (const { outcome } of finishes) this.#keep(outcome);
-        const retry = this.#planRetry(finishes.at(-1)!);
-        isExtra = finishes.at(-1)!.outcome.kind !== 'unsent';
+        const last = finishes.at(-1)!;
+        isExtra = last.outcome.kind !== 'unsent';
+        const retry = isExtra ? this.#planRetry(last) : await this.#planResend(last);
         server = retry?.delayMs ? await this.#pauseBefore(retry) : retry?.server;
       }
     } catch (error) {
@@ -220,8 +221,25 @@ export class Call implements AttemptOwner {
       !callsForRetry(finish, policy, this.host.mechanisms.relief.isHigh)
     )
       return undefined;
-    const timeLeftMs = this.#startedAt + (this.#deadlineMs ?? Infinity) - this.host.clock.now();
-    return this.#retryPlan.after(finish, this.#best!.kind === 'answered', timeLeftMs);
+    return this.#retryPlan.after(finish, this.#best!.kind === 'answered', this.#timeLeftMs);
+  }
+
+  /**
+   * A server that cannot be reached may have been replaced, and so may all the others. So the call
+   * waits for a fresh list before it makes its last attempt, or gives up for want of a server.
+   */
+  async #planResend(finish: Finish): Promise<Retry | undefined> {
+    if (wasStale(finish.outcome)) return this.#planRetry(finish);
+    const plan = this.#retryPlan;
+    const retry = plan.hasOneServerLeft ? undefined : this.#planRetry(finish);
+    if (retry || !plan.hasServerLeft || this.#expired) return retry;
+    // The other half of the time is for the attempt.
+    await this.#wait((signal) => this.host.lookAgain(signal, this.#timeLeftMs / 2));
+    return this.#planRetry(finish);
+  }
+
+  get #timeLeftMs(): number {
+    return this.#startedAt + (this.#deadlineMs ?? Infinity) - this.host.clock.now();
   }
 
   async #pauseBefore({ server, delayMs }: Retry): Promise<Server | undefined> {

@@ -39,6 +39,7 @@ export class OpeningPick {
   async eventually(call: CallOptions, signal?: AbortSignal): Promise<Server> {
     await abortable(this.ready(), signal);
     const { roster } = this.host;
+    if (roster.all.length === 0) await this.source.lookAgain(signal);
     let server: Server | undefined;
     const found = (): boolean => {
       try {

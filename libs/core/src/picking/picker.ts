@@ -8,7 +8,16 @@ import { Sublists } from '../servers/per-list';
 import { matches, type Metadata, type Server } from '../servers/server';
 import type { Relief } from '../weighing/relief';
 import { CheckedFilter, CheckedRule } from './checked-parts';
-import { ADMITTED, KEYED, type Probe, RESPONSIVE, SOUND, WEIGHED } from './pools';
+import {
+  ADMITTED,
+  KEYED,
+  LISTED,
+  type Probe,
+  RESPONSIVE,
+  SOUND,
+  SOUND_AND_LISTED,
+  WEIGHED,
+} from './pools';
 import { PreferenceCheck } from './preference-check';
 import { SlowStart } from './slow-start';
 import { warnOfUnusedWeights } from './unused-weights';
@@ -89,12 +98,15 @@ export class Picker {
 
   /** For a hedge, which is of no use on another server that is in doubt or on trial. */
   sound(call: PickRequest, tried: readonly Server[]): Server | undefined {
-    return this.#pickFirst([SOUND], call, tried);
+    return this.#pickFirst([SOUND_AND_LISTED, SOUND], call, tried);
   }
 
-  /** For a retry: a sound server, or else any that is healthy. */
+  /** For a retry: a sound server, or else any that is healthy, and a listed one before either. */
   next(call: PickRequest, tried: readonly Server[]): Server | undefined {
-    return this.sound(call, tried) ?? this.#pick(this.host.roster.healthy, call, tried);
+    return (
+      this.#pickFirst([SOUND_AND_LISTED, LISTED, SOUND], call, tried) ??
+      this.#pick(this.host.roster.healthy, call, tried)
+    );
   }
 
   /** For a retry that has a bad answer in hand: a sick server that would not leave it waiting in vain. */
@@ -168,9 +180,12 @@ export class Picker {
     call: PickRequest,
     tried: readonly Server[],
   ): Server | undefined {
+    let missed: readonly Server[] | undefined;
     for (const pool of pools) {
-      const server = this.#pick(this.host.roster.serversIn(pool), call, tried);
+      const servers = this.host.roster.serversIn(pool);
+      const server = servers === missed ? undefined : this.#pick(servers, call, tried);
       if (server) return server;
+      missed = servers;
     }
     return undefined;
   }

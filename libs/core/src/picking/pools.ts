@@ -7,6 +7,10 @@ import type { Pool } from '../health/roster';
 /** For a retry or a hedge, which is of little use on a server that is in doubt or on trial. */
 export const SOUND: Pool = (member) => member.isSound;
 
+/** Servers that their registry has dropped together may all have exited, so a retry tries these first. */
+export const SOUND_AND_LISTED: Pool = (member) => member.isSound && !member.isUnlisted;
+export const LISTED: Pool = (member, now) => member.isHealthy(now) && !member.isUnlisted;
+
 /** All that no breaker keeps out, however much they are doubted. */
 export const ADMITTED: Pool = ({ breaker }, now) => admits(breaker, now);
 

@@ -111,6 +111,10 @@ export class RetryPlan {
     return this.#serverChanges < this.policy.nextServer;
   }
 
+  get hasOneServerLeft(): boolean {
+    return this.#serverChanges + 1 === this.policy.nextServer;
+  }
+
   countHedge(): void {
     this.#serverChanges++;
   }
@@ -182,10 +186,12 @@ export class RetryPlan {
       return { server: same, delayMs: Math.max(delayMs, askedMs) };
     }
 
-    if (!isFree && this.#serverChanges++ >= nextServer) return undefined;
-    this.#onThisServer = 0;
+    if (!isFree && !this.hasServerLeft) return undefined;
     const server = this.#another(failed, outcome, answered);
-    return server && { server, delayMs };
+    if (!server) return undefined;
+    if (!isFree) this.#serverChanges++;
+    this.#onThisServer = 0;
+    return { server, delayMs };
   }
 
   /** A request that may have run is sent again only if the user allows any retry at all. */

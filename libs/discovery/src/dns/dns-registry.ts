@@ -15,6 +15,8 @@ import { type Found, srvServers } from './srv-servers';
  */
 export class DnsRegistry implements Registry {
   readonly description: string;
+  /** @internal */
+  readonly watchesByPolling = true;
   readonly #config: DnsConfig;
   readonly #clock: Clock;
 
