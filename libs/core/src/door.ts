@@ -20,6 +20,7 @@ export {
 export type { FailedCall } from './calls/failed-call';
 export type { ServerCall } from './calls/function-exchange';
 export { findGrpcError, readGrpcStatus } from './calls/grpc-statuses';
+export { type ConnectionLoss, Liveness } from './calls/liveness';
 export {
   causesOf,
   classifySocketError,

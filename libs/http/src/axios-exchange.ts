@@ -52,6 +52,7 @@ export class AxiosExchange implements Exchange {
   readonly firstServer: Server | undefined;
   /** By the number of their attempt. */
   readonly #cancelTokens: CancelToken[] = [];
+  readonly #history = { metSilence: false };
 
   constructor(
     private readonly wiring: Wiring,
@@ -120,6 +121,7 @@ export class AxiosExchange implements Exchange {
       isFetch,
       upload,
       cancelToken,
+      history: this.#history,
     };
     const outcome = await deliver(request, delivery);
     if (outcome.kind === 'answered') onAnswer?.(outcome.result, server);

@@ -56,7 +56,7 @@ export function failed(thrown: unknown, facts: AttemptFacts): Outcome {
   if (fault === 'caller') return rejection(fault, thrown);
   return {
     ...rejection(howFar(fault, facts), thrown),
-    blameless: hop?.stale,
+    blameless: hop && hop.loss === 'reset',
     timedOut: hop?.stalled || isTimeout(error),
   };
 }

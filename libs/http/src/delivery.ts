@@ -22,6 +22,8 @@ export interface Delivery extends TransportContext {
   readonly isFetch: boolean;
   readonly upload: Upload | undefined;
   readonly cancelToken: CancelToken;
+  /** Shared by the attempts of a call, and set once one of them has met a silent connection. */
+  readonly history: { metSilence: boolean };
 }
 
 /** Sends one attempt, whose `request` it takes over, and follows its redirects. Never rejects. */
@@ -32,13 +34,13 @@ export function deliver(request: AxiosRequest, delivery: Delivery): Promise<Outc
 }
 
 async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outcome> {
-  const { axios, destination, adapter, transport, agents, upload, isFetch } = delivery;
+  const { axios, destination, adapter, transport, agents, upload, isFetch, history } = delivery;
   const overHttp2 = usesHttp2(request, axios);
   const startedAt = request.timeout ? performance.now() : 0;
   // axios follows none over HTTP/2, nor through Node's bare client.
   const isBare = overHttp2 || request.transport;
   const follows = !isFetch && request.maxRedirects !== 0 && !isBare;
-  let plan: HopPlan = { follows, upload, isFetch };
+  let plan: HopPlan = { follows, upload, isFetch, followsSilence: history.metSilence };
   let redirects: Redirects | undefined;
   delivery.cancelToken.attachTo(request);
   for (;;) {
@@ -51,6 +53,7 @@ async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outc
         sendHop(adapter, request, hop, agents, overHttp2));
       if (!hop.redirect) return answered(response, response, facts);
     } catch (error) {
+      history.metSilence ||= hop.loss === 'silence';
       return failed(error, facts);
     }
     try {

@@ -9,7 +9,7 @@ import {
   type Server,
 } from '../../../core/src/door';
 import type { Destination } from '../contracts';
-import { type Agents, closeIdle } from '../hops/agents';
+import type { Agents } from '../hops/agents';
 import type { ServiceUrl } from '../service-url';
 import type { AgentRequest } from './agent-request';
 import { checkOut } from './check-out';
@@ -96,8 +96,6 @@ export class AgentExchange implements Exchange {
       this.#endAttempt = undefined;
       stopConnecting?.();
       cancelTimer?.();
-      // Whatever dropped a kept-alive connection has most likely dropped the idle ones too.
-      if (outcome.blameless) closeIdle(pool, `${host}:${port}:`);
       resolve(outcome);
     };
     this.#endAttempt = end;

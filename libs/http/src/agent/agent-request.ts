@@ -10,6 +10,7 @@ import {
   rejection,
 } from '../../../core/src/door';
 import { connectionReset } from '../hops/hop';
+import { reportUnanswered } from '../hops/idle-sockets';
 import type { NodeRequest } from './check-out';
 import { WriteBuffer } from './write-buffer';
 
@@ -127,7 +128,7 @@ export class AgentRequest {
     return {
       // It had a connection, so it may have left whatever the error says.
       ...rejection(kind === 'unsent' ? 'failed' : kind, error),
-      blameless: kind === 'dropped' && this.raw.reusedSocket,
+      blameless: reportUnanswered(this.raw.socket, kind === 'dropped') === 'reset',
       timedOut: isTimeout(error),
     };
   }

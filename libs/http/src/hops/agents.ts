@@ -4,9 +4,9 @@ import type { Socket } from 'node:net';
 import type { Clock } from '../../../base/src/door';
 import type { Server } from '../../../core/src/door';
 import { ConnectWatch, TCP_KEEP_ALIVE_MS } from './connecting';
-import { watchForSilence } from './dead-connections';
 import { GlobalTlsAgent } from './global-tls';
 import { Http2Sessions } from './http2-sessions';
+import { socketsIn, watchSockets } from './idle-sockets';
 
 /** Below the 5 s of Node's and most other servers, so that we close an idle socket before they do. */
 export const IDLE_TIMEOUT_MS = 4000;
@@ -87,13 +87,8 @@ export function drain(agent: HttpAgent): void {
   closeIdle(agent);
 }
 
-/** Closes the idle sockets whose pool's name starts so. Node's names start with `host:port:`. */
-export function closeIdle(agent: Partial<HttpAgent> | undefined, prefix = ''): void {
-  for (const socket of socketsIn(agent?.freeSockets ?? {}, prefix)) socket.destroy();
-}
-
-function socketsIn(pools: HttpAgent['sockets'], prefix: string): Socket[] {
-  return Object.entries(pools).flatMap(([name, all = []]) => (name.startsWith(prefix) ? all : []));
+function closeIdle(agent: HttpAgent, prefix?: string): void {
+  for (const socket of socketsIn(agent.freeSockets, prefix)) socket.destroy();
 }
 
 function watched<T extends HttpAgent>(agent: T, connects: ConnectWatch): T {
@@ -102,6 +97,6 @@ function watched<T extends HttpAgent>(agent: T, connects: ConnectWatch): T {
     connects.watch(connect(options, callback) as Socket, options.host!, options.port!);
   const keepAlive = agent.keepSocketAlive.bind(agent);
   agent.keepSocketAlive = (socket) => !connects.isTooOld(socket) && keepAlive(socket);
-  watchForSilence(agent);
+  watchSockets(agent);
   return agent;
 }

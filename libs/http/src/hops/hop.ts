@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders, RequestOptions } from 'node:http';
+import type { ConnectionLoss } from '../../../core/src/door';
 import type { AxiosRequest } from '../axios-types';
 import type { Upload } from './upload';
 
@@ -21,6 +22,8 @@ export interface HopPlan {
   readonly upload?: Upload;
   /** `fetch` keeps the `?` of an empty query, which axios drops. */
   readonly isFetch?: boolean;
+  /** An earlier attempt has met a silent connection, so this hop takes none that has been quiet. */
+  readonly followsSilence?: boolean;
   /** How much of the request's `timeout` the hops before this one have used. */
   readonly elapsedMs?: number;
   /** What `beforeRedirect` has added for Node's client. */
@@ -38,8 +41,8 @@ export class Hop {
   answered = false;
   /** There is proof, besides that of a failure to connect, that no server has acted on it. */
   unsent = false;
-  /** Its connection had served before, and broke ahead of any answer. */
-  stale = false;
+  /** Its connection had served before, and turned out to be dead ahead of any answer. */
+  loss: ConnectionLoss | undefined;
   /** Its body stood still for the whole `timeout`. */
   stalled = false;
   redirect: Redirect | undefined;

@@ -4,10 +4,10 @@ import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { classifySocketError } from '../../../core/src/door';
 import type { AxiosRequest } from '../axios-types';
-import { type AgentSet, closeIdle } from './agents';
+import type { AgentSet } from './agents';
 import { neverConnected } from './connecting';
-import { closeOlderIfSilent, watchForSilence } from './dead-connections';
 import { connectionReset, type Hop, pathOf } from './hop';
+import { closeDoubted, reportUnanswered, socketsIn, watchSockets } from './idle-sockets';
 
 /** Node frames no body of these methods unless it is told to, so the server would see none. */
 const UNFRAMED = /^(GET|HEAD|DELETE|OPTIONS|TRACE)$/;
@@ -35,9 +35,10 @@ export class Http1Sender {
     const secure = options.protocol === 'https:';
     const agent = secure ? 'httpsAgent' : 'httpAgent';
     if (!options.agent || !(config[agent] || config.proxy)) options.agent = agents[agent];
-    else watchForSilence(options.agent);
+    else watchSockets(options.agent);
     options.path = pathOf(options.path!, config, hop);
     this.#options = Object.assign(options, hop.plan.nodeOptions);
+    if (hop.plan.followsSilence) closeDoubted(idleSocketsFor(options), 'silence');
     const sent = (secure ? https : http).request(options, (response) =>
       respond(this.#receive(sent, response)),
     );
@@ -54,11 +55,7 @@ export class Http1Sender {
     const sent = this.#sent;
     if (!sent || this.hop.answered) return;
     this.hop.unsent = neverConnected(sent.socket);
-    this.hop.stale = sent.reusedSocket && classifySocketError(error) === 'dropped';
-    if (!this.hop.stale) return closeOlderIfSilent(sent.socket);
-    // Whatever dropped this connection has most likely dropped the idle ones too.
-    const { agent, hostname, port, protocol } = this.#options;
-    closeIdle(agent as http.Agent, `${hostname}:${port || (protocol === 'https:' ? 443 : 80)}:`);
+    this.hop.loss = reportUnanswered(sent.socket, classifySocketError(error) === 'dropped');
   }
 
   #receive(sent: ClientRequest, response: IncomingMessage): IncomingMessage {
@@ -126,6 +123,11 @@ export class Http1Sender {
       socket.once('encrypted' in socket ? 'secureConnect' : 'connect', () => upload!.release());
     });
   }
+}
+
+function idleSocketsFor({ agent, hostname, port, protocol }: Options): Socket[] {
+  const prefix = `${hostname}:${port || (protocol === 'https:' ? 443 : 80)}:`;
+  return socketsIn((agent as http.Agent | undefined)?.freeSockets, prefix);
 }
 
 /** Without a listener Node would close the connection in silence, and the call would never end. */

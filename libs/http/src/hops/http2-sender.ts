@@ -5,7 +5,6 @@ import type { Readable } from 'node:stream';
 import { classifySocketError, isTimeout } from '../../../core/src/door';
 import type { AxiosRequest } from '../axios-types';
 import type { AgentSet } from './agents';
-import { isLongSilence } from './dead-connections';
 import { connectionReset, type Hop } from './hop';
 import { Http2Body } from './http2-body';
 import type { Http2Connection, SessionOptions } from './http2-sessions';
@@ -34,7 +33,12 @@ export class Http2Sender {
   request(options: RequestOptions, respond: (response: Readable) => void): ClientHttp2Stream {
     const { hostname, port, protocol, method, path } = options;
     const origin = `${protocol}//${hostname!.includes(':') ? `[${hostname}]` : hostname}:${port}`;
-    const connection = this.agents.http2Sessions.get(origin, this.#sessionOptions(options));
+    const { followsSilence } = this.hop.plan;
+    const connection = this.agents.http2Sessions.get(
+      origin,
+      this.#sessionOptions(options),
+      followsSilence,
+    );
     const headers = {
       ...withAuthority(options.headers as OutgoingHttpHeaders),
       ':method': method,
@@ -68,11 +72,14 @@ export class Http2Sender {
       stream.pending ||
       stream.rstCode === constants.NGHTTP2_REFUSED_STREAM ||
       connection.hasIgnored(stream);
-    const wasLost = !connection.isOpen && classifySocketError(error) === 'dropped';
-    this.hop.stale = this.#wasReused && wasLost;
+    const wasCut =
+      connection.hasIgnored(stream) ||
+      (!connection.isOpen && classifySocketError(error) === 'dropped');
     // A slow answer is no sign of a dead connection while others arrive on it.
-    const hasWaited = isTimeout(error) || isLongSilence(connection.waitingSince);
-    if (hasWaited && connection.bytesRead === this.#bytesRead) connection.retire();
+    const isUnheard = connection.bytesRead === this.#bytesRead;
+    const minSilenceMs = !isUnheard ? Infinity : isTimeout(error) ? 0 : undefined;
+    if (connection.liveness.isSilent(minSilenceMs)) connection.retire();
+    if (this.#wasReused) this.hop.loss = connection.liveness.lossOf(wasCut, minSilenceMs);
   }
 
   #sessionOptions({ lookup }: RequestOptions): SessionOptions {

@@ -8,6 +8,7 @@ import {
 import net, { type Socket } from 'node:net';
 import tls from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
+import { Liveness } from '../../../core/src/door';
 import { type ConnectWatch, TCP_KEEP_ALIVE_MS } from './connecting';
 
 /** axios's `http2Options`. */
@@ -20,10 +21,8 @@ const DEFAULT_IDLE_MS = 1000;
 export class Http2Connection {
   /** Whether it has carried an answer. */
   hasServed = false;
-  /** When the first request was made that nothing has arrived after, by `performance.now()`. */
-  waitingSince = 0;
-  /** How much it had received by then. */
-  #bytesAtWait: number | undefined = -1;
+  readonly liveness = new Liveness(performance);
+  #bytesHeard = 0;
   #streams = 0;
   #isRetired = false;
   /** The last that the server may have acted on, once it has sent a GOAWAY. */
@@ -75,14 +74,23 @@ export class Http2Connection {
 
   request(headers: OutgoingHttpHeaders, endStream: boolean): ClientHttp2Stream {
     const stream = this.session.request(headers, { endStream });
-    const { bytesRead } = this;
-    if (bytesRead !== this.#bytesAtWait) this.waitingSince = performance.now();
-    this.#bytesAtWait = bytesRead;
+    this.#listen();
+    this.liveness.sent();
     clearTimeout(this.#idleTimer);
     if (this.#streams++ === 0) this.session.ref();
     return stream
       .once('response', () => (this.hasServed = true))
-      .once('close', () => --this.#streams === 0 && this.#rest());
+      .once('close', () => {
+        this.#listen();
+        if (--this.#streams === 0) this.#rest();
+      });
+  }
+
+  /** Node tells nobody of each frame, so the count of bytes shows whether any has come. */
+  #listen(): void {
+    const { bytesRead = this.#bytesHeard } = this;
+    if (bytesRead !== this.#bytesHeard) this.liveness.heard();
+    this.#bytesHeard = bytesRead;
   }
 
   #rest(): void {
@@ -106,10 +114,11 @@ export class Http2Sessions {
 
   constructor(private readonly connects: ConnectWatch) {}
 
-  get(origin: string, options: SessionOptions): Http2Connection {
+  get(origin: string, options: SessionOptions, followsSilence = false): Http2Connection {
     for (const connection of this.#byOrigin.get(origin) ?? []) {
       if (!connection.takesRequests) continue;
       if (this.connects.isTooOld(connection.socket)) connection.close();
+      else if (followsSilence && connection.liveness.isDoubtedAfter('silence')) connection.retire();
       else if (isDeepStrictEqual(connection.options, options)) return connection;
     }
     return this.#open(origin, options);

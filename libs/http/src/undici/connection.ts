@@ -1,10 +1,9 @@
 import type https from 'node:https';
 import { isIP, type Socket } from 'node:net';
 import { type buildConnector, Client, type Dispatcher } from 'undici';
+import { type ConnectionLoss, Liveness } from '../../../core/src/door';
 import { type AgentSet, IDLE_TIMEOUT_MS } from '../hops/agents';
 import { TCP_KEEP_ALIVE_MS } from '../hops/connecting';
-import { isLongSilence } from '../hops/dead-connections';
-import type { Hop } from '../hops/hop';
 
 const CLIENT_OPTIONS: Client.Options = {
   keepAliveTimeout: IDLE_TIMEOUT_MS,
@@ -29,20 +28,18 @@ export interface ConnectionOwner {
   readonly agents: AgentSet;
   keep(connection: Connection): void;
   forget(connection: Connection): void;
-  /** Those that were released at or before `until`. */
-  closeIdle(until: number): void;
+  closeDoubted(loss: ConnectionLoss): void;
 }
 
 /** One of undici's clients and its socket, which undici's own pools do not show. */
 export class Connection {
-  /** A reading of `performance.now()`. */
-  releasedAt = 0;
+  /** Of its present socket. */
+  liveness = new Liveness(performance);
   readonly #client: Client;
   /** Whose options it was made with, if it is secure. */
   #httpsAgent: https.Agent | undefined;
   #socket: Socket | undefined;
   #handler: ResponseHandler | undefined;
-  #answers = 0;
 
   constructor(
     origin: string,
@@ -50,10 +47,6 @@ export class Connection {
   ) {
     const connect: buildConnector.connector = (target, done) => this.#connect(target, done);
     this.#client = new Client(origin, { ...CLIENT_OPTIONS, connect });
-  }
-
-  get isReused(): boolean {
-    return this.#answers > 0;
   }
 
   /** Whether the app's certificates, or other TLS options, have changed since it was made. */
@@ -74,20 +67,23 @@ export class Connection {
   /** The response is complete, so the next request may have it. */
   release(): void {
     this.#handler = undefined;
-    this.#answers++;
-    this.releasedAt = performance.now();
+    this.liveness.released();
     if (this.#socket!.destroyed) this.owner.forget(this);
     else if (this.owner.agents.connects.isTooOld(this.#socket)) this.close();
     else this.owner.keep(this);
   }
 
-  /** undici has given up the request and the socket. What has ended this one may have ended the idle ones. */
-  abandon({ stale, answered }: Hop): void {
+  /** undici has given up the request and the socket. */
+  abandon(): void {
     this.#handler = undefined;
     this.owner.forget(this);
-    if (stale) this.owner.closeIdle(Infinity);
-    else if (!answered && this.isReused && isLongSilence(this.releasedAt))
-      this.owner.closeIdle(this.releasedAt);
+  }
+
+  /** Its request has ended without an answer. What has ended this one may have ended the idle ones. */
+  reportUnanswered(wasCut: boolean): ConnectionLoss | undefined {
+    const loss = this.liveness.lossOf(wasCut);
+    if (loss) this.owner.closeDoubted(loss);
+    return loss;
   }
 
   close(): void {
@@ -111,7 +107,7 @@ export class Connection {
     };
     // The key under which Node keeps TLS sessions for resumption.
     if (secure) Object.assign(options, { _agentKey: httpsAgent.getName(options) });
-    this.#answers = 0;
+    this.liveness = new Liveness(performance);
     this.#httpsAgent = secure ? httpsAgent : undefined;
     const socket = (secure ? httpsAgent : httpAgent).createConnection(options) as Socket;
     this.#socket = socket;

@@ -1,4 +1,4 @@
-import type { Server } from '../../../core/src/door';
+import type { ConnectionLoss, Server } from '../../../core/src/door';
 import type { TransportContext } from '../contracts';
 import type { AgentSet } from '../hops/agents';
 import { Connection, type ConnectionOwner } from './connection';
@@ -18,13 +18,15 @@ class Pool implements ConnectionOwner {
     private readonly onEmpty: () => void,
   ) {}
 
-  take(): Connection {
+  take(followsSilence: boolean): Connection {
     const idle = this.#idle.pop();
-    if (idle && !idle.isOutdated) return idle;
+    const isDoubted = followsSilence && idle?.liveness.isDoubtedAfter('silence');
+    if (idle && !idle.isOutdated && !isDoubted) return idle;
     // Added first, because a pool that is empty closes.
     const connection = new Connection(this.origin, this);
     this.#all.add(connection);
     idle?.close();
+    if (isDoubted) this.closeDoubted('silence');
     return connection;
   }
 
@@ -46,15 +48,15 @@ class Pool implements ConnectionOwner {
     if (this.#all.size === 0 && !this.#closed) this.onEmpty();
   }
 
-  closeIdle(until = Infinity): void {
+  closeDoubted(loss: ConnectionLoss): void {
     for (const connection of [...this.#idle, ...this.#resting])
-      if (connection.releasedAt <= until) connection.close();
+      if (connection.liveness.isDoubtedAfter(loss)) connection.close();
   }
 
   /** Calls in flight finish first, which nobody waits for: a streamed one may never end. */
   close(): void {
     this.#closed = true;
-    this.closeIdle();
+    for (const connection of [...this.#idle, ...this.#resting]) connection.close();
   }
 }
 
@@ -62,7 +64,11 @@ class Pool implements ConnectionOwner {
 export class Pools {
   readonly #pools = new Map<string, Pool>();
 
-  take(protocol: string, { service, server, agents }: TransportContext): Connection {
+  take(
+    protocol: string,
+    { service, server, agents }: TransportContext,
+    followsSilence = false,
+  ): Connection {
     const key = keyOf(service, protocol, server);
     let pool = this.#pools.get(key);
     if (!pool) {
@@ -71,7 +77,7 @@ export class Pools {
       this.#pools.set(key, pool);
     }
     pool.agents = agents;
-    return pool.take();
+    return pool.take(followsSilence);
   }
 
   retire(service: string, server: Server): void {

@@ -130,9 +130,9 @@ export class RoundTrip implements ResponseHandler {
 
   onResponseError(_: Controller, thrown: Error): void {
     const error = asNodeError(thrown);
-    const wasReset = !this.ended && !this.#head && classifySocketError(error) === 'dropped';
-    this.hop.stale = wasReset && this.#connection.isReused;
-    this.#connection.abandon(this.hop);
+    const wasCut = !this.ended && classifySocketError(error) === 'dropped';
+    this.#connection.abandon();
+    if (!this.#head) this.hop.loss = this.#connection.reportUnanswered(wasCut);
     if (this.ended || (this.#head && !this.#controller)) return;
     const isWithCaller = this.#head && !this.#whole;
     if (isWithCaller || (this.#head && closedEarly(thrown))) this.#cut();

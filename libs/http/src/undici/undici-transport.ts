@@ -65,7 +65,8 @@ export class UndiciTransport implements Transport {
   ): Promise<AxiosResponse> {
     const failures = new Failures(context.axios, request, wire.summary);
     const trip = new RoundTrip(context.axios, request, wire, hop, failures);
-    if (!trip.ended) trip.start(this.#pools.take(wire.summary.protocol, context));
+    if (!trip.ended)
+      trip.start(this.#pools.take(wire.summary.protocol, context, hop.plan.followsSilence));
     const response = await trip.response;
     if (hop.redirect) return response;
     const { validateStatus } = request;
