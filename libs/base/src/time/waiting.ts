@@ -1,5 +1,8 @@
 import type { Cancel, Clock } from './clock';
 
+/** Enough turns for a look-up, a connection and a handshake. */
+const STEPS = 8;
+
 export class TimeoutError extends Error {
   override readonly name = 'TimeoutError';
   readonly code = 'ETIMEDOUT';
@@ -40,6 +43,24 @@ export function sleep(
     cancel = clock.schedule(delayMs, resolve, foreground);
   });
   return abortable(elapsed, signal).finally(() => cancel?.());
+}
+
+/**
+ * Like `clock.schedule`, for a limit on what needs several turns of the event loop, such as connecting.
+ * A stall of our own loop, however long, uses up only one step, and the others leave those turns.
+ */
+export function scheduleInSteps(
+  clock: Clock,
+  delayMs: number,
+  task: () => void,
+  foreground = false,
+): Cancel {
+  let cancel: Cancel;
+  const wait = (steps: number): void => {
+    cancel = clock.schedule(delayMs / STEPS, steps > 1 ? () => wait(steps - 1) : task, foreground);
+  };
+  wait(STEPS);
+  return () => cancel();
 }
 
 /** Gives `work` a signal that aborts after `timeoutMs`, or with `parent`, and rejects then. */

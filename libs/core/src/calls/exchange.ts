@@ -20,10 +20,12 @@ export interface Outcome {
   /** The protocol's name for the error, where the error's own `code` is none. */
   readonly code?: string;
   readonly retryAfter?: unknown;
+  /** The pause that the server asks for before the next attempt on any server, as gRPC's may. */
+  readonly pushbackMs?: number;
   readonly openBody?: OpenBody;
   /**
-   * The fault lay with a connection that was open already, and says nothing of the server's health.
-   * The transport must not use that connection again, nor an idle one to the server that is as old.
+   * Says nothing of the server's health. With `timedOut`, the server was at work. Otherwise the fault lay
+   * with a connection that was open already, which the transport must not use again.
    */
   readonly blameless?: boolean;
   /** Time ran out: the attempt's own, or for the kind `caller` that of the caller's signal. */
@@ -75,6 +77,8 @@ export interface Exchange {
   send(server: Server, signal: AbortSignal | undefined, attempt: number): Promise<Outcome>;
   /** Frees what an attempt without a signal holds, such as its connection, once it has lost. */
   abandon?(attempt: number): void;
+  /** Whether its server is keeping up, as with an upload, and so is not to blame if time runs out now. */
+  isAtWork?(attempt: number): boolean;
   /** Calls `listener` when the caller cancels, or at once if it has. */
   onCancel(listener: (reason: unknown) => void): Cancel;
 }

@@ -61,6 +61,10 @@ export class Attempt {
     host.counts.picks++;
   }
 
+  get number(): number {
+    return this.record.number;
+  }
+
   get isTrial(): boolean {
     return this.#admission.pass === 'trial';
   }

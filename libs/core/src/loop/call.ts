@@ -300,11 +300,12 @@ export class Call implements AttemptOwner {
     const deadlineMs = this.#deadlineMs!;
     const error = (this.#expired = new DeadlineExceededError(name, deadlineMs));
     this.#waiting?.abort(error);
-    this.#race?.interrupt(({ startedAt }) => {
+    this.#race?.interrupt(({ startedAt, number }) => {
       // One caller's impatience is no server's fault, and nor is being left too little time.
       const timedOut = clock.now() - startedAt >= deadlineMs / 2;
       const blamed = timedOut && this.options.deadlineMs === undefined;
-      return { ...rejection(blamed ? 'failed' : 'caller', error), timedOut };
+      const blameless = this.exchange.isAtWork?.(number);
+      return { ...rejection(blamed ? 'failed' : 'caller', error), timedOut, blameless };
     });
   }
 }

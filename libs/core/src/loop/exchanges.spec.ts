@@ -13,14 +13,15 @@ const OUTCOMES: Record<string, Outcome> = {
 
 async function setUp(options = {}) {
   const rule = { choose: (servers) => servers[0] };
-  const init = { name: 'users', listOfServers: 'a,b,c,d,e', rule, clock: new FakeClock() };
+  const clock = new FakeClock();
+  const init = { name: 'users', listOfServers: 'a,b,c,d,e', rule, clock, random: () => 0 };
   const balancer = await new LoadBalancer({ ...init, ...options }).ready();
   onTestFinished(() => balancer.close());
   const run = (exchange, call = {}) =>
     balancer
       .run({ idempotent: true, replayable: true, onCancel: () => () => {}, ...exchange }, call)
       .catch((thrown) => thrown);
-  return { balancer, run };
+  return { balancer, clock, run };
 }
 
 describe('stale connections', () => {
@@ -50,6 +51,30 @@ describe('stale connections', () => {
     const send = async ({ host }) => outcomes[(tried += host).length - 1] ?? OUTCOMES.ok;
     expect([await run({ send }, call), tried]).toEqual([outcomes.at(-1)!.result, servers]);
   });
+});
+
+it.each([
+  [800, 800],
+  [0, 0],
+  [60_000, 100],
+])('a pushback of %i ms puts off the attempt on the next server by %i', async (pushbackMs, ms) => {
+  const { clock, run } = await setUp({ retry: { backoff: { baseMs: 100 } } });
+  const times: number[] = [];
+  const busy = { ...OUTCOMES.ok, status: 503, pushbackMs };
+  void run({ send: async () => (times.push(clock.now()) === 1 ? busy : OUTCOMES.ok) });
+  await clock.advance(1000);
+  expect(times[1] - times[0]).toBe(ms);
+});
+
+it.each([
+  [true, 0],
+  [false, 1],
+])('a deadline, where the server is at work: %s, counts %i failures', async (atWork, failures) => {
+  const { balancer, clock, run } = await setUp({ deadlineMs: 100 });
+  const call = run({ send: () => new Promise(() => {}), isAtWork: () => atWork });
+  await clock.advance(100);
+  expect(await call).toMatchObject({ code: 'ERR_DEADLINE_EXCEEDED' });
+  expect(balancer.statsOf('a').failures).toBe(failures);
 });
 
 describe('an exchange that breaks its contract', () => {

@@ -20,7 +20,7 @@ export function sampleOf(
     isBlameless: outcome.blameless === true,
     timedOut: outcome.timedOut === true,
     detail: result === 'good' ? '' : detailOf(outcome),
-    askedMs: result === 'good' ? 0 : parseRetryAfter(outcome.retryAfter),
+    askedMs: result === 'good' ? 0 : (outcome.pushbackMs ?? parseRetryAfter(outcome.retryAfter)),
   };
 }
 

@@ -5,6 +5,7 @@ import type { Server } from '../servers/server';
 /** An attempt, as its race sees it. */
 export interface Runner {
   readonly server: Server;
+  readonly number: number;
   readonly startedAt: number;
   readonly isTrial: boolean;
   lose(): void;

@@ -169,7 +169,10 @@ export class RetryPlan {
     timeLeftMs: number,
   ): Retry | undefined {
     const { backoff, sameServer, nextServer } = this.policy;
-    const delayMs = backoff ? backoffMs(this.#retries + 1, backoff, this.host.random) : 0;
+    const askedMs = outcome.pushbackMs ?? parseRetryAfter(outcome.retryAfter);
+    const canWait = askedMs <= MAX_RETRY_AFTER_MS && askedMs < timeLeftMs;
+    const ownMs = backoff ? backoffMs(this.#retries + 1, backoff, this.host.random) : 0;
+    const delayMs = (canWait ? outcome.pushbackMs : undefined) ?? ownMs;
     if (delayMs >= timeLeftMs) return undefined;
 
     const same = this.#listed(failed);
@@ -179,8 +182,6 @@ export class RetryPlan {
     if (same && isFree && (this.#staleConnections > 1 || nextServer === 0))
       return { server: same, delayMs: 0 };
 
-    const askedMs = parseRetryAfter(outcome.retryAfter);
-    const canWait = askedMs <= MAX_RETRY_AFTER_MS && askedMs < timeLeftMs;
     if (same && canWait && this.#onThisServer < sameServer) {
       if (!isFree) this.#onThisServer++;
       return { server: same, delayMs: Math.max(delayMs, askedMs) };

@@ -1,12 +1,6 @@
 import { isIP, type Socket } from 'node:net';
-import type { Cancel, Clock } from '../../../base/src/door';
+import { type Clock, scheduleInSteps } from '../../../base/src/door';
 import { markUnsent } from '../../../core/src/door';
-
-/**
- * The time to connect is counted in this many steps. A stall of our own event loop, however long,
- * then uses up only one, and the others leave the turns that a look-up and a handshake need.
- */
-const STEPS = 8;
 
 /** A name may come to mean another address, which a connection that is kept alive would never learn. */
 const MAX_AGE_MS = 30_000;
@@ -33,12 +27,9 @@ export class ConnectWatch {
   watch(socket: Socket, host: string, port: number | string): Socket {
     const address = `${host}:${port}`;
     if (!isIP(host)) this.#expiries.set(socket, this.clock.now() + MAX_AGE_MS);
-    let cancel: Cancel;
-    const wait = (steps: number): void => {
-      if (steps === 0) return void socket.destroy(this.#timedOut(address));
-      cancel = this.clock.schedule(this.timeoutMs / STEPS, () => wait(steps - 1));
-    };
-    wait(STEPS);
+    const cancel = scheduleInSteps(this.clock, this.timeoutMs, () =>
+      socket.destroy(this.#timedOut(address)),
+    );
     connecting.add(socket);
     return socket
       .prependListener('error', markUnsent)
