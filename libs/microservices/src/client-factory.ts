@@ -8,7 +8,7 @@ import {
   type LoadBalancedClientOptions,
   type LoadBalancedGrpcOptions,
 } from './client-options';
-import { BalancedGrpcClient } from './grpc/grpc-client';
+import { createGrpcClient } from './grpc/grpc-client';
 import { BalancedTcpClient } from './tcp/tcp-client';
 
 /**
@@ -49,7 +49,7 @@ export class LoadBalancedClientFactory {
   createNamed(name: string, given: unknown): ClientProxy<never, never> | ClientProxy {
     const options = checkClientOptions(given, name);
     return options.transport === Transport.GRPC
-      ? new BalancedGrpcClient(this.#host, options, name)
+      ? createGrpcClient(this.#host, options, name)
       : new BalancedTcpClient(this.#host, options);
   }
 }

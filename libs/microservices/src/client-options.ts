@@ -14,6 +14,12 @@ import { checkClientName } from '../../core/src/door';
 /** `true` for all of a client's calls, or the patterns or methods that are meant. */
 export type Selection<Name> = boolean | readonly Name[];
 
+/** Which of a client's calls may be repeated. */
+export interface Declarations {
+  readonly idempotent?: Selection<unknown>;
+  readonly safe?: Selection<unknown>;
+}
+
 /** Nest's options for a TCP client, with `service` in place of an address. */
 export interface LoadBalancedTcpOptions {
   /** The service whose servers get the calls. Required. */

@@ -1,5 +1,5 @@
-import type { Observable, Subscriber } from 'rxjs';
-import { Chain, type Clock, type InContext } from '../../../base/src/door';
+import type { Observable, Observer } from 'rxjs';
+import { type Cancel, Chain, type Clock, type InContext } from '../../../base/src/door';
 import {
   canonicalServiceName,
   type LoadBalancerEvent,
@@ -37,7 +37,7 @@ export class RpcService<C extends Connection> {
 
   constructor(
     private readonly host: RpcHost,
-    private readonly name: string,
+    readonly name: string,
     protocol: Protocol<C>,
   ) {
     const { clock, events$, inBackground } = host;
@@ -62,13 +62,20 @@ export class RpcService<C extends Connection> {
     await (await this.host.services.destinationOf(this.name)).balancer.ready();
   }
 
-  /** Gives `subscriber` the reply. Unsubscribing cancels the call. */
-  call(request: Request<C>, subscriber: Subscriber<unknown>): void {
+  /** Gives `observer` the reply. What it returns cancels the call, and must be called at its end too. */
+  call<T>(request: Request<C>, observer: Observer<T>): Cancel {
+    let stop: Cancel | undefined;
+    let isStopped = false;
+    const run = (destination: Destination): void => {
+      if (!isStopped) stop = this.#run(destination, request, observer as Observer<unknown>);
+    };
     const found = this.host.services.destinationOf(this.name);
-    if (!(found instanceof Promise)) return this.#run(found, request, subscriber);
-    found
-      .then((destination) => this.#run(destination, request, subscriber))
-      .catch((error: unknown) => subscriber.error(error));
+    if (found instanceof Promise) found.then(run).catch((error: unknown) => observer.error(error));
+    else run(found);
+    return () => {
+      isStopped = true;
+      stop?.();
+    };
   }
 
   /** Fails the calls in flight, and closes the connections. A later call opens new ones. */
@@ -81,9 +88,8 @@ export class RpcService<C extends Connection> {
   #run(
     { balancer, config }: Destination,
     request: Request<C>,
-    subscriber: Subscriber<unknown>,
-  ): void {
-    if (subscriber.closed) return;
+    observer: Observer<unknown>,
+  ): Cancel {
     const { expiry, isEvent } = request;
     const options = scoped({});
     const exchange = new RpcExchange(this.#wiring, request, config, options);
@@ -93,17 +99,17 @@ export class RpcService<C extends Connection> {
         exchange.cancel({ ...rejection('caller', expiry.error()), timedOut: true }),
       );
     if (!isEvent) this.#awaitingReply.add(exchange);
-    subscriber.add(() => {
-      cancelExpiry?.();
-      this.#awaitingReply.remove(exchange);
-      exchange.cancel(UNSUBSCRIBED);
-    });
     balancer.run(exchange, options).then(
       (reply) => {
         exchange.isDecided = true;
-        (reply as Reply).pipe(subscriber);
+        (reply as Reply).pipe(observer);
       },
-      (error: unknown) => subscriber.error(error),
+      (error: unknown) => observer.error(error),
     );
+    return () => {
+      cancelExpiry?.();
+      this.#awaitingReply.remove(exchange);
+      exchange.cancel(UNSUBSCRIBED);
+    };
   }
 }

@@ -1,79 +1,54 @@
-import type { ChannelCredentials, ClientOptions, ServiceClientConstructor } from '@grpc/grpc-js';
-import { ClientGrpcProxy } from '@nestjs/microservices';
-import { Observable } from 'rxjs';
+import type { ClientOptions } from '@grpc/grpc-js';
+import { ClientGrpcProxy, type GrpcOptions } from '@nestjs/microservices';
 import { type RpcHost, RpcService } from '../calls/rpc-service';
 import type { LoadBalancedGrpcOptions } from '../client-options';
-import { type ChannelSettings, type GrpcConnection, grpcProtocol } from './grpc-connection';
-import { checkMethodNames, describeMethod, type GrpcMethod } from './grpc-methods';
-import { GrpcRequest } from './grpc-request';
+import { BalancedChannel } from './balanced-channel';
+import { type ChannelSettings, grpcProtocol } from './grpc-connection';
+import { GrpcMethods } from './grpc-methods';
+import { type CallHooks, serviceMethod, type Stub } from './service-method';
 
-/** A `ClientGrpc` whose every call goes through the service's load balancer. Nest loads the proto. */
-export class BalancedGrpcClient extends ClientGrpcProxy {
-  readonly #service: RpcService<GrpcConnection>;
-  #settings: ChannelSettings | undefined;
+/** The protected members of Nest's client that balancing needs. */
+interface Insides extends CallHooks {
+  options: GrpcOptions['options'];
+  grpcClients: object[];
+}
 
-  /** `name` stands for the client in an error. */
-  constructor(
-    private readonly host: RpcHost,
-    private readonly balancing: LoadBalancedGrpcOptions,
-    name: string,
-  ) {
-    // Nest 10 writes its limits into the channel options.
-    super({ ...balancing.options, channelOptions: { ...balancing.options.channelOptions } });
-    checkMethodNames(this.grpcClients, balancing, name);
-    this.#service = new RpcService(
-      host,
-      balancing.service,
-      grpcProtocol(() => this.#settings!),
-    );
-  }
+/** Nest's own `ClientGrpc`, on a channel that balances. `name` stands for the client in an error. */
+export function createGrpcClient(
+  host: RpcHost,
+  balancing: LoadBalancedGrpcOptions,
+  name: string,
+): ClientGrpcProxy {
+  const client = new ClientGrpcProxy(balancing.options);
+  const insides = client as unknown as Insides;
+  const { options, grpcClients } = insides;
+  const { channelFactoryOverride: ownFactory } = { ...options.channelOptions } as ClientOptions;
+  const methods = new GrpcMethods(grpcClients, balancing, name);
+  let settings: ChannelSettings;
+  const protocol = grpcProtocol(() => settings);
+  const service = new RpcService(host, balancing.service, protocol);
+  const channel = new BalancedChannel(service, methods, host.clock);
 
-  override getService<T extends object>(name: string): T {
-    this.#settings = this.#askNestForSettings(name);
-    const Service = this.getClient(name)[name] as ServiceClientConstructor;
-    const methods = Object.keys(Service.prototype).map((key) => [
-      key,
-      this.#caller(describeMethod(Service, key, this.balancing)),
-    ]);
-    return Object.fromEntries(methods) as T;
-  }
+  // Nest turns its options, such as `keepalive`, into grpc-js's only as it asks for a channel.
+  const channelFactoryOverride: ClientOptions['channelFactoryOverride'] = (_, credentials, all) => {
+    settings = { credentials, options: { ...all, channelFactoryOverride: ownFactory } };
+    return channel;
+  };
+  const channelOptions = { ...options.channelOptions, channelFactoryOverride };
+  insides.options = { ...options, channelOptions };
 
-  override getClientByServiceName(): never {
+  client.createUnaryServiceMethod = client.createStreamServiceMethod = (stub, key) =>
+    serviceMethod(insides, channel, stub as Stub, key);
+  client.close = () => service.close();
+  client.getClientByServiceName = <T>(): T => {
     throw new Error(
       "A balanced client has a channel for each server, so it has no client of grpc-js's to give. Use getService()",
     );
-  }
-
-  override close(): void {
-    this.#service.close();
-  }
-
-  #caller(method: GrpcMethod): (...args: unknown[]) => Observable<unknown> {
-    const { Service, key } = method;
-    return (...given) =>
-      new Observable((subscriber) => {
-        // Only Nest 12 has the hook.
-        const args = this.applyDispatchHook?.(Service.prototype, key, given) ?? given;
-        this.#service.call(new GrpcRequest(method, args, subscriber, this.host.clock), subscriber);
-      });
-  }
-
-  /**
-   * Nest turns its options, such as `keepalive`, into grpc-js's only as it makes a client. So it makes
-   * one here, of a class that keeps its arguments. It throws its own error for an unknown service.
-   */
-  #askNestForSettings(name: string): ChannelSettings {
-    class Arguments implements ChannelSettings {
-      constructor(
-        readonly url: string,
-        readonly credentials: ChannelCredentials,
-        readonly options: ClientOptions,
-      ) {}
-    }
-    const standIn = Object.assign(Object.create(this) as ClientGrpcProxy, {
-      clients: new Map(),
-      getClient: () => this.getClient(name) && { [name]: Arguments },
-    });
-    return standIn.createClientByServiceName(name) as ChannelSettings;
-  }
+  };
+  client.getService = <T extends object>(serviceName: string): T => {
+    const stub = client.createClientByServiceName(serviceName) as Stub;
+    const keys = Object.keys(Object.getPrototypeOf(stub));
+    return Object.fromEntries(keys.map((key) => [key, client.createServiceMethod(stub, key)])) as T;
+  };
+  return client;
 }

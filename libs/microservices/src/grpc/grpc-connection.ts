@@ -1,13 +1,7 @@
-import type {
-  ChannelInterface,
-  ChannelCredentials,
-  Client,
-  ClientOptions,
-  ServiceClientConstructor,
-} from '@grpc/grpc-js';
+import type { ChannelInterface, ChannelCredentials, ClientOptions } from '@grpc/grpc-js';
 import { PORT_KEYS } from '../../../nest/src/door';
 import type { Address, Connection, Protocol } from '../calls/protocol';
-import { grpcError, grpcJs } from './grpc-js';
+import { type ChannelCall, grpcError, grpcJs } from './grpc-js';
 
 /** What Nest would make its one client with. */
 export interface ChannelSettings {
@@ -22,7 +16,6 @@ export interface ChannelSettings {
 export class GrpcConnection implements Connection {
   readonly opened: Promise<void>;
   readonly #channel: ChannelInterface;
-  readonly #clients = new Map<ServiceClientConstructor, Client>();
   #isClosed = false;
 
   constructor(
@@ -38,17 +31,8 @@ export class GrpcConnection implements Connection {
     return this.#channel.getConnectivityState(false) === grpcJs().connectivityState.READY;
   }
 
-  clientOf(Service: ServiceClientConstructor): Client {
-    let client = this.#clients.get(Service);
-    if (!client) {
-      const { credentials, options } = this.settings;
-      client = new Service(this.target, credentials, {
-        ...options,
-        channelOverride: this.#channel,
-      });
-      this.#clients.set(Service, client);
-    }
-    return client;
+  createCall(path: string, deadline: number, host: string | null | undefined): ChannelCall {
+    return this.#channel.createCall(path, deadline, host, null, undefined);
   }
 
   close(): void {

@@ -1,6 +1,11 @@
-import type { ServiceError } from '@grpc/grpc-js';
+import type { ChannelInterface, ServiceError, StatusObject } from '@grpc/grpc-js';
 
 export type GrpcJs = typeof import('@grpc/grpc-js');
+
+/** A call as a channel makes it: below the interceptors, where messages are bytes. */
+export type ChannelCall = ReturnType<ChannelInterface['createCall']>;
+export type ChannelListener = Parameters<ChannelCall['start']>[1];
+export type WriteContext = Parameters<ChannelCall['sendMessageWithContext']>[0];
 
 let loaded: GrpcJs | undefined;
 
@@ -17,7 +22,10 @@ export function grpcJs(): GrpcJs {
 /** An error as grpc-js would make it. */
 export function grpcError(name: keyof GrpcJs['status'], details: string): ServiceError {
   const { status, Metadata } = grpcJs();
-  const code = status[name];
-  const error = new Error(`${code} ${name}: ${details}`);
-  return Object.assign(error, { code, details, metadata: new Metadata() });
+  return errorOf({ code: status[name], details, metadata: new Metadata() });
+}
+
+export function errorOf({ code, details, metadata }: StatusObject): ServiceError {
+  const error = new Error(`${code} ${grpcJs().status[code]}: ${details}`);
+  return Object.assign(error, { code, details, metadata });
 }

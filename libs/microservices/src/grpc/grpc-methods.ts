@@ -1,36 +1,53 @@
 import type { MethodDefinition, ServiceClientConstructor } from '@grpc/grpc-js';
 import { LoadBalancerConfigError, quote, suggest } from '../../../base/src/door';
-import type { LoadBalancedGrpcOptions, Selection } from '../client-options';
+import type { Declarations, Selection } from '../client-options';
 
-type Definition = MethodDefinition<unknown, unknown> & {
+interface Definition extends Pick<
+  MethodDefinition<unknown, unknown>,
+  'path' | 'originalName' | 'requestStream' | 'responseStream'
+> {
   readonly options?: { readonly idempotency_level?: string };
-};
+}
 
 /** What is the same for every call of one method. */
 export interface GrpcMethod extends Pick<Definition, 'path' | 'requestStream' | 'responseStream'> {
-  readonly Service: ServiceClientConstructor;
-  /** Its key on a client of the service. */
-  readonly key: string;
   readonly route: string;
   readonly idempotent: boolean;
   readonly safe: boolean;
 }
 
-/** `key` is a method's name as the proto spells it, or in camel case. */
-export function describeMethod(
-  Service: ServiceClientConstructor,
-  key: string,
-  { idempotent = false, safe = false }: LoadBalancedGrpcOptions,
+/** The methods of a client's proto packages. */
+export class GrpcMethods {
+  readonly #byPath = new Map<string, GrpcMethod>();
+
+  /** `name` stands for the client in an error. */
+  constructor(packages: readonly object[], declared: Declarations, name: string) {
+    const definitions = packages
+      .flatMap((members) => Object.values<Partial<ServiceClientConstructor>>({ ...members }))
+      .flatMap(({ service }) => Object.values<Definition>(service ?? {}))
+      .filter(({ path }) => path);
+    checkNames(definitions.flatMap(namesOf), declared, name);
+    for (const each of definitions) this.#byPath.set(each.path, describe(each, declared));
+  }
+
+  /** A client of grpc-js's can call any path. Streams both ways assume the least about it. */
+  at(path: string): GrpcMethod {
+    return (
+      this.#byPath.get(path) ?? describe({ path, requestStream: true, responseStream: true }, {})
+    );
+  }
+}
+
+function describe(
+  definition: Definition,
+  { idempotent = false, safe = false }: Declarations,
 ): GrpcMethod {
-  const definition = Service.prototype[key] as Definition;
   const { path, requestStream, responseStream, options } = definition;
-  const isIn = (selection: Selection<string>): boolean =>
+  const isIn = (selection: Selection<unknown>): boolean =>
     typeof selection === 'boolean'
       ? selection
       : namesOf(definition).some((name) => selection.includes(name));
   return {
-    Service,
-    key,
     path,
     requestStream,
     responseStream,
@@ -42,17 +59,9 @@ export function describeMethod(
 }
 
 /** A misspelt name would leave its method without retries, in silence. */
-export function checkMethodNames(
-  packages: readonly object[],
-  options: LoadBalancedGrpcOptions,
-  path: string,
-): void {
-  const known = packages
-    .flatMap((members) => Object.values<Partial<ServiceClientConstructor>>({ ...members }))
-    .flatMap(({ service }) => Object.values<Definition>(service ?? {}))
-    .flatMap((definition) => (definition.path ? namesOf(definition) : []));
+function checkNames(known: readonly string[], declared: Declarations, path: string): void {
   for (const option of ['idempotent', 'safe'] as const) {
-    const selection = options[option];
+    const selection = declared[option];
     const unknown = Array.isArray(selection) && selection.find((name) => !known.includes(name));
     if (!unknown) continue;
     const hint = suggest(String(unknown), [...new Set(known)]);

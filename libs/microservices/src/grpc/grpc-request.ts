@@ -1,60 +1,67 @@
-import type { CallOptions, ClientDuplexStream, Metadata, ServiceError } from '@grpc/grpc-js';
-import type { Subscribable, Subscriber } from 'rxjs';
-import type { Cancel, Clock } from '../../../base/src/door';
-import { findGrpcError, type Outcome, rejection } from '../../../core/src/door';
+import type { CallCredentials, Metadata, ServiceError, StatusObject } from '@grpc/grpc-js';
+import type { Cancel } from '../../../base/src/door';
+import type { Outcome } from '../../../core/src/door';
 import type { ReplyListener, Request } from '../calls/protocol';
 import type { GrpcConnection } from './grpc-connection';
-import { grpcError, grpcJs } from './grpc-js';
+import { type ChannelCall, errorOf, grpcError, grpcJs } from './grpc-js';
 import type { GrpcMethod } from './grpc-methods';
 import { forbidsRetry, outcomeOf } from './grpc-outcomes';
-import { RequestStream, type Sink } from './request-stream';
-
-/** The widest of the four kinds of call. The method says which parts of it there are. */
-type Call = ClientDuplexStream<unknown, unknown>;
+import { RequestStream } from './request-stream';
 
 /** Lets our own timer fire before gRPC's, as only ours knows whose limit has run out. */
 const DEADLINE_SLACK_MS = 5;
 
-/** One call of any of the four kinds, with the arguments that Nest's methods take. */
+export interface CallTarget {
+  readonly method: GrpcMethod;
+  /** The caller's own, in wall-clock time. */
+  readonly deadline: number;
+  readonly host: string | null | undefined;
+}
+
+/** What one attempt has received since its last part. A single reply comes as one part. */
+export interface ReplyPart {
+  readonly call: ChannelCall;
+  readonly headers: Metadata | undefined;
+  readonly messages: readonly Buffer[];
+  readonly status: StatusObject | undefined;
+}
+
+const earlierHeaders = new WeakMap<ServiceError, Metadata>();
+
+/** The headers that the server had sent before it failed the call with `error`. */
+export function headersBefore(error: ServiceError): Metadata | undefined {
+  return earlierHeaders.get(error);
+}
+
+/** One call of any of the four kinds, as bytes, which each attempt sends anew. */
 export class GrpcRequest implements Request<GrpcConnection> {
   readonly expiry: Request<GrpcConnection>['expiry'];
-  readonly #message: unknown;
-  readonly #stream: RequestStream | undefined;
-  readonly #metadata: Metadata | undefined;
-  readonly #options: CallOptions | undefined;
-  /** The caller's own, in wall-clock time. */
-  readonly #deadline: number;
+  /** Hears of each attempt's headers as they come, before it is known whose reply counts. */
+  onHeaders: ((headers: Metadata) => void) | undefined;
   #mayRepeat = true;
 
+  /** `metadata` is this request's own copy. grpc-js copies it again for each attempt. */
   constructor(
-    private readonly method: GrpcMethod,
-    [message, second, third]: readonly unknown[],
-    caller: Subscriber<unknown>,
-    clock: Clock,
+    private readonly target: CallTarget,
+    private readonly metadata: Metadata,
+    private readonly credentials: CallCredentials | undefined,
+    private readonly body: Buffer | RequestStream | undefined,
   ) {
-    const hasMetadata = second instanceof grpcJs().Metadata;
-    this.#message = message;
-    this.#metadata = hasMetadata ? second : undefined;
-    this.#options = ((hasMetadata ? third : (second ?? third)) ?? undefined) as CallOptions;
-    this.#deadline = deadlineOf(this.#options);
-    if (this.#deadline < Infinity) {
-      const error = (): Error => grpcError('DEADLINE_EXCEEDED', 'Deadline exceeded');
-      this.expiry = { ms: this.#deadline - Date.now(), error };
-    }
-    if (method.requestStream)
-      this.#stream = new RequestStream(asStream(message, method), caller, clock);
+    if (target.deadline === Infinity) return;
+    const error = (): Error => grpcError('DEADLINE_EXCEEDED', 'Deadline exceeded');
+    this.expiry = { ms: target.deadline - Date.now(), error };
   }
 
   get route(): string {
-    return this.method.route;
+    return this.target.method.route;
   }
 
   get idempotent(): boolean {
-    return this.method.idempotent;
+    return this.target.method.idempotent;
   }
 
   get safe(): boolean {
-    return this.method.safe;
+    return this.target.method.safe;
   }
 
   get replayable(): boolean {
@@ -62,83 +69,69 @@ export class GrpcRequest implements Request<GrpcConnection> {
   }
 
   get isStreamed(): boolean {
-    return this.method.requestStream;
+    return this.target.method.requestStream;
   }
 
   start(connection: GrpcConnection, listener: ReplyListener, timeLeftMs: number): Cancel {
-    const { Service, key, requestStream, responseStream } = this.method;
-    let hadHeaders = false;
+    const { method, host } = this.target;
+    const call = connection.createCall(method.path, this.#deadlineWithin(timeLeftMs), host);
+    const messages: Buffer[] = [];
+    let headers: Metadata | undefined;
     let isOver = false;
-    const fail = (error: unknown): void => listener.fail(this.#failure(error, hadHeaders));
-
-    const args = requestStream ? [] : [this.#message];
-    if (this.#metadata) args.push(this.#metadata);
-    args.push(this.#optionsWithin(timeLeftMs));
-    if (!responseStream) {
-      args.push((error: unknown, response: unknown) => {
+    if (this.credentials) call.setCredentials(this.credentials);
+    call.start(this.metadata, {
+      onReceiveMetadata: (received) => {
+        headers = received;
+        if (!isOver) this.onHeaders?.(received);
+      },
+      onReceiveMessage: (message: Buffer) => {
+        if (method.responseStream)
+          return listener.next({ call, headers, messages: [message], status: undefined });
+        // A single reply waits for its status. grpc-js will refuse a second one, once it sees it.
+        if (messages.push(message) === 1) call.startRead();
+        else listener.next({ call, headers, messages, status: undefined });
+      },
+      onReceiveStatus: (status) => {
+        if (isOver) return;
         isOver = true;
-        if (error) fail(error);
-        else listener.complete(response);
-      });
-    }
-    const client = connection.clientOf(Service);
-    const call = Reflect.apply(Reflect.get(client, key), client, args) as Call;
-    call.on('metadata', () => (hadHeaders = true));
-    if (requestStream || responseStream) call.on('error', fail);
-    if (responseStream) {
-      call.on('data', (value) => listener.next(value));
-      call.on('end', () => listener.complete());
-    }
-    const detach = this.#stream?.pipe(sinkOf(call, fail));
+        if (status.code === grpcJs().status.OK)
+          listener.complete({ call, headers, messages, status });
+        else listener.fail(this.#failure(errorOf(status), headers));
+      },
+    });
+    call.startRead();
+    const detach = this.#write(call);
     return () => {
       detach?.();
-      if (!isOver) call.cancel();
+      if (isOver) return;
+      isOver = true;
+      call.cancelWithStatus(grpcJs().status.CANCELLED, 'Cancelled on client');
     };
   }
 
+  #write(call: ChannelCall): Cancel | undefined {
+    const { body } = this;
+    if (body instanceof RequestStream) return body.pipe(call);
+    if (body) call.sendMessageWithContext({}, body);
+    call.halfClose();
+    return undefined;
+  }
+
   /** Our limits end at a stream's first value, so as its deadline they would cut it short. */
-  #optionsWithin(timeLeftMs: number): CallOptions {
-    if (timeLeftMs === Infinity || this.method.responseStream) return this.#options ?? {};
-    const ours = Date.now() + Math.ceil(timeLeftMs) + DEADLINE_SLACK_MS;
-    return { ...this.#options, deadline: Math.min(this.#deadline, ours) };
+  #deadlineWithin(timeLeftMs: number): number {
+    const { deadline, method } = this.target;
+    if (timeLeftMs === Infinity || method.responseStream) return deadline;
+    return Math.min(deadline, Date.now() + Math.ceil(timeLeftMs) + DEADLINE_SLACK_MS);
   }
 
-  #failure(error: unknown, hadHeaders: boolean): Outcome {
-    if (findGrpcError(error) !== error) return rejection('caller', error);
-    const outcome = outcomeOf(error as ServiceError, hadHeaders);
-    if (outcome.code === 'DEADLINE_EXCEEDED' && Date.now() + DEADLINE_SLACK_MS >= this.#deadline)
+  #failure(error: ServiceError, headers: Metadata | undefined): Outcome {
+    if (headers) earlierHeaders.set(error, headers);
+    const outcome = outcomeOf(error, headers !== undefined);
+    const isOwnLimit = Date.now() + DEADLINE_SLACK_MS >= this.target.deadline;
+    if (outcome.code === 'DEADLINE_EXCEEDED' && isOwnLimit)
       return { ...outcome, kind: 'caller', status: undefined, timedOut: true };
-    if (forbidsRetry(error as ServiceError)) this.#mayRepeat = false;
-    const isLost = outcome.kind === 'unsent' && this.#stream?.isSpent;
-    return isLost ? { ...outcome, kind: 'dropped' } : outcome;
+    if (forbidsRetry(error)) this.#mayRepeat = false;
+    const isSpent = this.body instanceof RequestStream && this.body.isSpent;
+    return outcome.kind === 'unsent' && isSpent ? { ...outcome, kind: 'dropped' } : outcome;
   }
-}
-
-/** `parent` is the call that the caller is serving, whose deadline gRPC passes on by default. */
-function deadlineOf({ deadline = Infinity, parent, propagate_flags }: CallOptions = {}): number {
-  const { DEFAULTS, DEADLINE } = grpcJs().propagate;
-  const inherited = (propagate_flags ?? DEFAULTS) & DEADLINE ? parent?.getDeadline() : undefined;
-  return Math.min(Number(deadline), Number(inherited ?? Infinity));
-}
-
-function asStream(given: unknown, { path }: GrpcMethod): Subscribable<unknown> {
-  if (typeof Object(given).subscribe === 'function') return given as Subscribable<unknown>;
-  throw new TypeError(
-    `${path} takes a stream of messages, so its first argument must be an Observable`,
-  );
-}
-
-function sinkOf(call: Call, fail: (error: unknown) => void): Sink {
-  let hasFailed = false;
-  return {
-    next(message) {
-      // Node's streams throw on null, and the server must not take what follows for the whole.
-      hasFailed ||= message === null;
-      if (hasFailed) fail(new TypeError('The request stream emitted a null value'));
-      else call.write(message);
-    },
-    complete() {
-      if (!hasFailed) call.end();
-    },
-  };
 }

@@ -11,6 +11,7 @@ import { PORT_KEYS } from '../../../nest/src/door';
 import type { Address, Protocol, Request } from '../calls/protocol';
 import { type RpcHost, RpcService } from '../calls/rpc-service';
 import type { LoadBalancedTcpOptions } from '../client-options';
+import { copySnapshot, jsonSnapshot, type Snapshot, spliceJson } from './snapshot';
 import { connectionClosed, TcpConnection, type TcpOptions } from './tcp-connection';
 
 type Listener = (...args: unknown[]) => void;
@@ -20,6 +21,7 @@ export class BalancedTcpClient extends ClientProxy {
   readonly #service: RpcService<TcpConnection>;
   readonly #isIdempotent: (pattern: unknown) => boolean;
   readonly #isSafe: (pattern: unknown) => boolean;
+  readonly #snapshotOf: (data: unknown) => Snapshot;
   readonly #listeners: [event: string, listener: Listener][] = [];
   readonly #sockets = new Set<TcpSocket>();
   readonly #connected = new Set<TcpSocket>();
@@ -28,6 +30,7 @@ export class BalancedTcpClient extends ClientProxy {
     super();
     this.#isIdempotent = this.#matcher(idempotent);
     this.#isSafe = this.#matcher(safe);
+    this.#snapshotOf = options.serializer || options.socketClass ? copySnapshot : jsonSnapshot;
     this.#service = new RpcService(host, service, this.#protocol(options, host.clock));
   }
 
@@ -89,6 +92,10 @@ export class BalancedTcpClient extends ClientProxy {
 
   #request(packet: ReadPacket, isEvent: boolean): Request<TcpConnection> {
     const { pattern } = packet;
+    const data = this.#snapshotOf(packet.data);
+    const envelope = copySnapshot({ ...packet, data: undefined });
+    // Each attempt has a packet of its own, as Nest writes an id into it.
+    const asSent = (): ReadPacket => Object.assign({}, envelope() as ReadPacket, { data: data() });
     return {
       route: `TCP ${typeof pattern === 'string' ? pattern : JSON.stringify(pattern)}`,
       idempotent: this.#isIdempotent(pattern),
@@ -97,7 +104,7 @@ export class BalancedTcpClient extends ClientProxy {
       replayable: !isEvent,
       isEvent,
       start: (connection, listener) =>
-        isEvent ? connection.event(packet, listener) : connection.request(packet, listener),
+        isEvent ? connection.event(asSent(), listener) : connection.request(asSent(), listener),
     };
   }
 
@@ -129,6 +136,7 @@ export class BalancedTcpClient extends ClientProxy {
   #watch(socket: TcpSocket, { tlsOptions }: TcpOptions): void {
     const report = (): void =>
       this._status$?.next(this.#connected.size > 0 ? 'connected' : 'disconnected');
+    if (this.#snapshotOf === jsonSnapshot) spliceJson(socket);
     this.#sockets.add(socket);
     socket.once(tlsOptions ? 'secureConnect' : 'connect', () => {
       this.#connected.add(socket);

@@ -67,9 +67,7 @@ export class TcpConnection extends ClientTCP implements Connection {
 
   request(packet: ReadPacket, listener: ReplyListener): Cancel {
     const pending: Pending = { listener, forget: undefined };
-    // Nest adds an id to it, which is slow on a copy that was made by spreading.
-    const copy = Object.assign({}, packet);
-    pending.forget = this.publish(copy, (reply) => this.#deliver(reply, pending));
+    pending.forget = this.publish(packet, (reply) => this.#deliver(reply, pending));
     return () => {
       pending.forget?.();
       // Nest's busy Map keeps a deleted callback alive until the next full collection, and it would
