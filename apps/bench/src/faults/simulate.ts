@@ -10,7 +10,7 @@ import { seededRandom } from '../support/numbers';
 import { ModelServer } from './model-server';
 import { type CallRecord, Outcome } from './outcome';
 import { type Arrival, arrivalsOf, type Scenario } from './scenario';
-import { VirtualClock } from './virtual-clock';
+import { VirtualClock } from '../worlds/virtual-clock';
 
 /** There and back, so that not even a refusal is free. */
 const NETWORK_MS = 0.2;

@@ -11,6 +11,9 @@ export interface PlannedCall {
   readonly route: number;
   /** It belongs to the call, so a costly call is costly on every server. */
   readonly costMs: number;
+  readonly key?: number;
+  /** It waits for the call before it in this series to end. */
+  readonly series?: number;
 }
 
 /** Each has a mean of about 1, and a ceiling so that a timeout can lie above the slowest answer. */
@@ -23,21 +26,44 @@ export const COSTS: Record<Route['costs'], { most: number; draw(random: Random):
   },
 };
 
-/** They arrive at random, whether or not earlier ones have ended. */
 export function callsOf(world: World, random: Random): PlannedCall[] {
+  const { arrivals, runLength = 1, steering } = world;
   const calls: PlannedCall[] = [];
+  let route = 0;
   for (let atMs = 0; atMs < world.durationMs; atMs += exponential(gapAt(world, atMs), random)) {
-    let lot = random();
-    const route = Math.max(
-      0,
-      world.routes.findIndex(({ share }) => (lot -= share) < 0),
-    );
+    const id = calls.length;
+    if (id % runLength === 0) route = drawRoute(world, random());
     const { meanMs, costs } = world.routes[route]!;
-    const costMs = meanMs * Math.min(COSTS[costs].most, COSTS[costs].draw(random));
-    const caller = Math.floor(random() * world.callers);
-    calls.push({ id: calls.length, atMs, caller, route, costMs });
+    calls.push({
+      id,
+      atMs: arrivals?.name === 'bursts' ? atMs - (atMs % arrivals.everyMs) : atMs,
+      route,
+      costMs: meanMs * Math.min(COSTS[costs].most, COSTS[costs].draw(random)),
+      caller: Math.floor(random() * world.callers),
+      key: steering?.by === 'key' ? Math.floor(random() * steering.keys) : undefined,
+      series: arrivals?.name === 'series' ? id % arrivals.count : undefined,
+    });
   }
   return calls;
+}
+
+/** The same calls at the same moments, but in another order. */
+export function shuffled(calls: readonly PlannedCall[], random: Random): PlannedCall[] {
+  const left = [...calls];
+  return calls.map((slot) => {
+    const at = Math.floor(random() * left.length);
+    const { route, costMs, key } = left[at]!;
+    left[at] = left.at(-1)!;
+    left.pop();
+    return { ...slot, route, costMs, key };
+  });
+}
+
+function drawRoute({ routes }: World, lot: number): number {
+  return Math.max(
+    0,
+    routes.findIndex(({ share }) => (lot -= share) < 0),
+  );
 }
 
 function gapAt({ faults, perSecond }: World, atMs: number): number {

@@ -18,7 +18,7 @@ export type Contender = (world: World, network: Network, random: Random) => Prom
 type Choose = (inFlight: readonly number[], turn: number) => number;
 
 function peer(choose: Choose): Contender {
-  return async ({ servers, callers }, network, random) => {
+  return async ({ servers, callers, routes }, network, random) => {
     const states = Array.from({ length: callers }, () => ({
       turn: Math.floor(random() * servers.length),
       inFlight: servers.map(() => 0),
@@ -28,7 +28,7 @@ function peer(choose: Choose): Contender {
         const state = states[call.caller]!;
         const server = choose(state.inFlight, state.turn++ % servers.length);
         state.inFlight[server]!++;
-        network.send(server, call, (ending) => {
+        network.send(server, call, routes[call.route]!.timeoutMs, (ending) => {
           state.inFlight[server]!--;
           end(ending !== 'timeout' && ending.does === 200);
         });

@@ -1,5 +1,6 @@
 import type { Random } from 'nestjs-ribbon/core';
 import type { PlannedCall } from './calls';
+import { type Admission, admissionOf } from './shedding';
 import { type Effect, type Fault, isDuring, type World } from './world';
 
 /** There and back, so that not even a refusal is free. */
@@ -13,21 +14,23 @@ export interface Reply {
   readonly afterMs: number;
   /** How long the body then stays open, if it is a stream. */
   readonly streamMs?: number;
+  /** In seconds. */
+  readonly retryAfter?: number;
 }
 
 /** The servers of a world. They queue in order of arrival, and finish work that was abandoned. */
 export class Fleet {
-  /** Those that have reached a server. */
-  requests = 0;
   /** For each server, when each of its workers is free. */
   readonly #freeAt: number[][];
+  readonly #admissions: Admission[] | undefined;
   readonly #coldCalls = new Map<Fault, number[]>();
 
   constructor(
     private readonly world: World,
     private readonly random: Random,
   ) {
-    const { servers, workers } = world;
+    const { servers, workers, shedding } = world;
+    this.#admissions = shedding && servers.map(() => admissionOf(shedding));
     this.#freeAt = servers.map(() => (workers === Infinity ? [] : Array<number>(workers).fill(0)));
   }
 
@@ -36,7 +39,6 @@ export class Fleet {
     const faults = this.world.faults.filter((it) => this.#strikes(it, server, call, now));
     if (faults.some(({ effect }) => effect.name === 'refused'))
       return { does: 'refused', afterMs: NETWORK_MS };
-    this.requests++;
 
     let workMs = kind === 'plain' ? call.costMs * this.world.servers[server]! : 0;
     let networkMs = NETWORK_MS;
@@ -49,6 +51,11 @@ export class Fleet {
       if (effect.name === 'far') networkMs += effect.ms;
       if (effect.name === 'paused') readyAt = Math.max(readyAt, fault.untilMs);
       workMs *= this.#slowdown(fault, effect, server);
+    }
+    const admits = this.#admissions?.[server];
+    if (admits && !admits(now, readyAt + workMs)) {
+      const { status, retryAfter } = this.world.shedding!;
+      return { does: status, afterMs: readyAt - now + networkMs, retryAfter };
     }
     const doneAt = kind === 'plain' ? this.#work(server, readyAt, workMs) : readyAt;
     const afterMs = doneAt - now + networkMs + (kind === 'poll' ? call.costMs : 0);

@@ -1,22 +1,27 @@
-import { VirtualClock } from '../faults/virtual-clock';
+// Plays a world, and sums up what happened.
 import { percentile, seededRandom } from '../support/numbers';
-import { callsOf } from './calls';
+import { callsOf, shuffled } from './calls';
 import type { Contender } from './contenders';
-import { Fleet } from './fleet';
-import { Network } from './network';
+import { type CallRecord, run, type Trace } from './run';
 import type { World } from './world';
 
-/** After the last call has ended, nothing may be held back or out of use for this long. */
-const REST_MS = 120_000;
+/** The last quarter of a world's time shows whether a loss has outlasted its cause. */
+export const TAIL_FROM = 0.75;
 
-/** What the callers and the servers saw in one play of a world. */
-export interface Score {
+export interface Losses {
   readonly calls: number;
   /** Those that got no 2xx. */
   readonly lost: number;
-  /** Of those that did. */
+}
+
+/** What the callers and the servers saw in one play of a world. */
+export interface Score extends Losses {
+  /** Of the calls that got a 2xx. */
   readonly p99: number;
+  /** The attempts that reached a server. */
   readonly requests: number;
+  readonly tail: Losses;
+  /** Of what must hold in every world. */
   readonly breaches: readonly string[];
 }
 
@@ -27,42 +32,54 @@ export async function play(
   seed: number,
   ownSeed = seed,
 ): Promise<Score> {
-  const clock = new VirtualClock();
-  const fleet = new Fleet(world, seededRandom(3 * ownSeed));
-  const network = new Network(world, fleet, clock);
-  const callers = await contender(world, network, seededRandom(3 * ownSeed + 1));
-  const calls = callsOf(world, seededRandom(3 * seed + 2));
-  const latencies: number[] = [];
-  let open = 0;
-  for (const call of calls) {
-    await clock.runUntil(network.unblockedAt(call.atMs));
-    const startedAt = clock.now();
-    open++;
-    callers.call(call, (isServed) => {
-      open--;
-      if (isServed) latencies.push(clock.now() - startedAt);
-    });
-  }
-  // A queue may take long to drain. What is still open after as long again is lost.
-  const timeoutMs = Math.max(0, ...world.routes.map((it) => it.timeoutMs).filter(Number.isFinite));
-  const giveUpAt = 2 * world.durationMs + 4 * timeoutMs;
-  const isBusy = (): boolean => open > 0 && clock.now() < giveUpAt;
-  while (isBusy()) await clock.runUntil(clock.now() + 1000);
-  const rest = (): Promise<void> => clock.runUntil(clock.now() + REST_MS + 5 * timeoutMs);
-  let openBefore = open;
-  await rest();
-  const score = {
-    calls: calls.length,
-    lost: calls.length - latencies.length,
+  return scoreOf(world, await trace(world, contender, seed, ownSeed));
+}
+
+export function trace(
+  world: World,
+  contender: Contender,
+  seed: number,
+  ownSeed = seed,
+): Promise<Trace> {
+  return run(world, callsOf(world, seededRandom(3 * seed + 2)), contender, ownSeed);
+}
+
+/** The calls of `play`, in another order. */
+export async function playShuffled(
+  world: World,
+  contender: Contender,
+  seed: number,
+  ownSeed = seed,
+): Promise<Score> {
+  const random = seededRandom(3 * seed + 2);
+  const calls = shuffled(callsOf(world, random), random);
+  return scoreOf(world, await run(world, calls, contender, ownSeed));
+}
+
+export function scoreOf(world: World, { records, leftovers }: Trace): Score {
+  const since = (fromMs: number): CallRecord[] => records.filter(({ call }) => call.atMs >= fromMs);
+  const counted = since(world.countsFromMs ?? 0);
+  const latencies = counted.filter((it) => it.isServed).map((it) => it.ms);
+  let requests = 0;
+  for (const { attempts } of counted)
+    for (const { reply } of attempts) if (reply.does !== 'refused') requests++;
+  return {
+    ...lossesOf(counted),
     p99: percentile(latencies, 99) ?? 0,
-    requests: fleet.requests,
+    requests,
+    tail: lossesOf(since(TAIL_FROM * world.durationMs)),
+    breaches: [...new Set([...breachesOf(world, records), ...leftovers])],
   };
-  // While a queue is still draining, the cause of a server's being out has not ended.
-  while (open < openBefore) {
-    openBefore = open;
-    await rest();
+}
+
+function lossesOf(records: readonly CallRecord[]): Losses {
+  return { calls: records.length, lost: records.filter((it) => !it.isServed).length };
+}
+
+function* breachesOf({ routes }: World, records: readonly CallRecord[]): Iterable<string> {
+  for (const { call, attempts } of records) {
+    if (attempts.length > 3) yield 'a call made more than three attempts';
+    const overlap = attempts.some(({ atMs }, at) => at > 0 && atMs < attempts[at - 1]!.endedAtMs);
+    if (overlap && routes[call.route]!.method !== 'GET') yield 'a write was on two servers at once';
   }
-  const breaches = [...new Set([...network.breaches, ...(callers.leftovers?.() ?? [])])];
-  await callers.close?.();
-  return { ...score, breaches };
 }

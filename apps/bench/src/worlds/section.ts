@@ -5,7 +5,7 @@ import { printTable, type Result, times } from '../support/report';
 import { Worker } from '../support/worker';
 import { balanced } from './balanced';
 import { type Contender, leastConnections, roundRobin } from './contenders';
-import { drawWorld } from './draw';
+import { drawWorld } from './families/families';
 import { NEEDED_FLAKY_SERVER, UNDER_LOAD } from './named';
 import { play, type Score } from './play';
 import type { Player, Verdicts } from './player.worker';
@@ -50,7 +50,7 @@ interface Summary {
 function summarise(verdicts: readonly Verdict[]): Summary {
   const count = (holds: (it: Verdict) => boolean): number => verdicts.filter(holds).length;
   const ratios = verdicts
-    .map(({ own, plain }) => own.p99 / plain.p99)
+    .map(({ own, peer: plain }) => own.p99 / plain.p99)
     .filter((it) => it > 0 && it < Infinity);
   return {
     lostPercent: 100 * mean(verdicts.map(({ own }) => own.lost / own.calls)),
@@ -94,7 +94,7 @@ function reportWorlds(all: readonly Verdicts[]): Result[] {
   ];
 }
 
-function versus({ own, plain }: Verdict): string {
+function versus({ own, peer: plain }: Verdict): string {
   const figures = ({ lost, p99 }: Score): string => `${lost} lost, p99 ${Math.round(p99)} ms`;
   return `(${figures(own)}; round robin: ${figures(plain)}; ${own.calls} calls)`;
 }
@@ -116,7 +116,8 @@ async function reportLoad(all: readonly Verdicts[]): Promise<Result[]> {
   const ratios = all
     .filter(
       (_, at) =>
-        drawWorld(SEEDS[at]!).faults.length === 0 && drawWorld(SEEDS[at]!).workers < Infinity,
+        drawWorld('plain', SEEDS[at]!).faults.length === 0 &&
+        drawWorld('plain', SEEDS[at]!).workers < Infinity,
     )
     .map((it) => it.today.own.p99 / it.leastConnections.own.p99);
   for (const percent of [50, 95, 100])

@@ -12,6 +12,8 @@ export interface Route {
   readonly kind: 'plain' | 'poll' | 'stream';
   /** Infinite if there is none. */
   readonly timeoutMs: number;
+  /** The caller aborts the whole call after `timeoutMs`, so the balancer knows of no timeout. */
+  readonly abortsBySignal?: boolean;
 }
 
 export type Effect =
@@ -23,8 +25,10 @@ export type Effect =
   | { readonly name: 'status'; readonly status: number }
   /** Calls arrive this many times as often. */
   | { readonly name: 'burst'; readonly times: number }
-  /** The callers' event loop does not run. */
-  | { readonly name: 'blocked' };
+  /** The callers' event loop does not run: at all, or for the first `forMs` of every `everyMs`. */
+  | { readonly name: 'blocked'; readonly forMs?: number; readonly everyMs?: number }
+  /** The callers are short of CPU time: each attempt takes this much of their event loop. */
+  | { readonly name: 'starved'; readonly attemptMs: number };
 
 export interface Fault {
   readonly effect: Effect;
@@ -38,6 +42,29 @@ export interface Fault {
   readonly share: number;
 }
 
+/** How each server refuses what is too much for it. */
+export interface Shedding {
+  readonly by: 'token bucket' | 'fixed window' | 'slots';
+  /** Calls a second, or for `slots` calls at once. */
+  readonly limit: number;
+  readonly status: 429 | 503;
+  /** In seconds. */
+  readonly retryAfter?: number;
+}
+
+export type Arrivals =
+  /** All the calls of each period come at its start. */
+  | { readonly name: 'bursts'; readonly everyMs: number }
+  /** The calls form this many series, in which each waits for the one before it to end. */
+  | { readonly name: 'series'; readonly count: number };
+
+/** What the callers ask of the balancer. Round robin ignores it. */
+export type Steering =
+  /** The first `home` servers are in the callers' zone, or fit their `prefer`. */
+  | { readonly by: 'zone' | 'prefer'; readonly home: number }
+  /** Each call has one of so many keys, for `ConsistentHashRule`. */
+  | { readonly by: 'key'; readonly keys: number };
+
 export interface World {
   /** For each server, how many times as long its work takes as that of the quickest. */
   readonly servers: readonly number[];
@@ -48,6 +75,14 @@ export interface World {
   readonly faults: readonly Fault[];
   readonly perSecond: number;
   readonly durationMs: number;
+  /** Default: at random, whether or not earlier calls have ended. */
+  readonly arrivals?: Arrivals;
+  /** So many calls in a row take the same route. Default: 1. */
+  readonly runLength?: number;
+  readonly shedding?: Shedding;
+  readonly steering?: Steering;
+  /** Earlier calls are made, but left out of the score. */
+  readonly countsFromMs?: number;
 }
 
 export function isDuring({ fromMs, untilMs }: Fault, atMs: number): boolean {

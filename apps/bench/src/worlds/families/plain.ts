@@ -1,37 +1,14 @@
-// Draws a world by lot. Nothing here knows what the balancer is good at.
-import type { Random } from 'nestjs-ribbon/core';
-import { seededRandom } from '../support/numbers';
-import { COSTS } from './calls';
-import type { Effect, Fault, Route, World } from './world';
+// Plain worlds: calls arrive at random, at fleets of any size and load, with up to three faults of any kind.
+import { COSTS } from '../calls';
+import type { Lots } from './lots';
+import type { Effect, Fault, Route, World } from '../world';
 
 /** Enough calls to tell one point of loss from chance, and few enough to play a thousand worlds. */
-const CALLS = { least: 4000, most: 12_000 };
+const CALLS = { least: 3000, most: 8000 };
 /** A world lasts at least this long, so that back-offs and budgets have time to play out. */
 const LEAST_DURATION_MS = 40_000;
 
-class Lots {
-  constructor(readonly random: Random) {}
-
-  chance(share: number): boolean {
-    return this.random() < share;
-  }
-
-  between(least: number, most: number): number {
-    return least + (most - least) * this.random();
-  }
-
-  /** Each order of magnitude is as likely as any other. */
-  scale(least: number, most: number): number {
-    return least * (most / least) ** this.random();
-  }
-
-  oneOf<T>(...choices: T[]): T {
-    return choices[Math.floor(this.random() * choices.length)]!;
-  }
-}
-
-export function drawWorld(seed: number): World {
-  const lots = new Lots(seededRandom(seed));
+export function drawPlain(lots: Lots): World {
   for (;;) {
     const world = drawCalmWorld(lots);
     const isInBounds = world.routes.every(({ meanMs }) => meanMs >= 2 && meanMs <= 60_000);
