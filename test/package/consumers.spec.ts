@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
@@ -14,6 +14,9 @@ const OLDEST_AXIOS = `${manifest.peerDependencies.axios.replace('^', '')}.0.0`
 
 /** As old as Nest 10. */
 const OLD_GRPC = '1.8.22';
+
+/** The one that the README promises. */
+const OLDEST_TYPESCRIPT = /TypeScript (\d\.\d)/.exec(readFileSync('README.md', 'utf8'))![1]!;
 
 const CONSUMERS = [
   {
@@ -44,12 +47,12 @@ const CONSUMERS = [
     },
   },
   {
-    name: `Nest 10, CommonJS with node10 resolution and axios ${OLDEST_AXIOS}, from a tarball`,
+    name: `Nest 10, CommonJS with node10 resolution, TypeScript ${OLDEST_TYPESCRIPT} and axios ${OLDEST_AXIOS}, from a tarball`,
     nest: 10,
     from: 'tarball',
     type: 'commonjs',
     module: 'commonjs',
-    packages: { '@nestjs/axios': '3', axios: OLDEST_AXIOS, typescript: '5' },
+    packages: { '@nestjs/axios': '3', axios: OLDEST_AXIOS, typescript: OLDEST_TYPESCRIPT },
   },
 ] as const;
 

@@ -3,15 +3,21 @@ import fs from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import ts from 'typescript';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { buildWorkingTree } from '../release/builds';
 import { createProgram } from './compiler';
 
 /** The exported types that hold options. The parameters of exported values lead to the rest. */
 const HOLDS_OPTIONS = /(Options|Init)$/;
 
-/** The public names, members and options of these declaration files that show nothing on hover. */
-function bareNames(files: readonly string[], program: ts.Program) {
+/** What an option's table is made of, which means nothing to a user. */
+const INSIDES = /\b(OptionsOf|PartInit|WithRequired|Option|Defaulted|Schema|Shorthand)</;
+
+/**
+ * What hovering shows in these declaration files. `bare` are the public names, members and options
+ * without a comment, and `obscure` the options and parameters whose type is not plain.
+ */
+function hover(files: readonly string[], program: ts.Program) {
   const checker = program.getTypeChecker();
   const exported = files
     .flatMap((file) =>
@@ -54,11 +60,24 @@ function bareNames(files: readonly string[], program: ts.Program) {
   }
 
   const seen = new Set<ts.Type>();
+  /** A case of a union is shown only as a part of it. */
+  const cases = new Set<ts.Type>();
+  const obscure: string[] = [];
+  const { NoTruncation, UseAliasDefinedOutsideCurrentScope } = ts.TypeFormatFlags;
   for (const [type, place] of queue) {
     if (seen.has(type)) continue;
     seen.add(type);
+    const text = checker.typeToString(
+      type,
+      undefined,
+      NoTruncation | UseAliasDefinedOutsideCurrentScope,
+    );
+    if (!cases.has(type) && INSIDES.test(text)) obscure.push(place);
     if (type.isUnion()) {
-      for (const each of type.types) queue.push([each, place]);
+      for (const each of type.types) {
+        cases.add(each);
+        queue.push([each, place]);
+      }
     } else if (type.flags & (ts.TypeFlags.Object | ts.TypeFlags.Intersection)) {
       const members = type.getProperties().filter((member) => !isForeign(member));
       // Something with methods is a part or a registry, which has no options in it.
@@ -72,23 +91,37 @@ function bareNames(files: readonly string[], program: ts.Program) {
       for (const entry of checker.getIndexInfosOfType(type)) queue.push([entry.type, `${place}[]`]);
     }
   }
-  return [...bare.values()].sort();
+  return { bare: [...bare.values()].sort(), obscure };
 }
 
 function isAbstract(node: ts.Declaration) {
   return Boolean(ts.getCombinedModifierFlags(node) & ts.ModifierFlags.Abstract);
 }
 
-describe('a doc comment', { timeout: 180_000 }, () => {
-  // An editor reads the emitted declarations, where a comment of the source may be missing.
-  it('shows on hover for every public name and every option', async () => {
+// An editor reads the emitted declarations, where a comment of the source may be missing.
+describe('the declarations', { timeout: 180_000 }, () => {
+  let files: string[];
+  let program: ts.Program;
+  beforeAll(async () => {
     const folder = realpathSync(await fs.mkdtemp(path.join(tmpdir(), 'nestjs-ribbon-hover-')));
-    onTestFinished(() => fs.rm(folder, { recursive: true, force: true }));
-    const files = [...(await buildWorkingTree(folder)).declarations.values()];
-    expect(bareNames(files, createProgram(files))).toEqual([]);
+    files = [...(await buildWorkingTree(folder)).declarations.values()];
+    program = createProgram(files);
+    return () => fs.rm(folder, { recursive: true, force: true });
+  }, 180_000);
+
+  it('show a comment for every public name and option, and a plain type', () => {
+    expect(hover(files, program)).toEqual({ bare: [], obscure: [] });
   });
 
-  it('is missed at any depth, and is found through a mapped type', () => {
+  // Give the value a `Schema` type, or mark it as internal.
+  it("load none of valibot's types, which TypeScript 4 cannot read", () => {
+    const naming = program.getSourceFiles().filter(({ text }) => /['"]valibot['"]/.test(text));
+    expect(naming.map(({ fileName }) => fileName)).toEqual([]);
+  });
+});
+
+describe('a fault in what hovering shows', () => {
+  it('is found at any depth, and through a mapped type', () => {
     const file = path.resolve('sample.d.ts');
     const source = `
       declare const entries: {
@@ -97,18 +130,20 @@ describe('a doc comment', { timeout: 180_000 }, () => {
         untold: number;
       };
       type Mapped = { [Key in keyof typeof entries]?: (typeof entries)[Key] };
+      type OptionsOf<E> = { [Key in keyof E]?: number };
       /** Told. */
       export interface SomeOptions {
+        /** Told. */
+        group?: false | OptionsOf<Pick<typeof entries, 'told'>>;
         /** Told. */
         byName?: Record<string, false | Mapped[]>;
       }
       export declare class Bare { constructor(options?: { size: number }) }
       export {};`;
     const program = createProgram([file], { types: [] }, new Map([[file, source]]));
-    expect(bareNames([file], program)).toEqual([
-      'Bare',
-      'Bare(options).size',
-      'SomeOptions.byName[][].untold',
-    ]);
+    expect(hover([file], program)).toEqual({
+      bare: ['Bare', 'Bare(options).size', 'SomeOptions.byName[][].untold'],
+      obscure: ['SomeOptions.group'],
+    });
   });
 });

@@ -1,7 +1,7 @@
 // What the other libs may use of this one. They import nothing else from it.
 export * from './async-context';
 export * from './messages';
-export type * from './released-types';
+export type { Shorthand, Unchecked } from './released-types';
 export * from './time/backoff';
 export * from './time/clock';
 export * from './time/coalesce';

@@ -26,6 +26,7 @@ const pem = kind.satisfying<string | Buffer>(
   (value) => (typeof value === 'string' || Buffer.isBuffer(value)) && value.includes('-----BEGIN'),
 );
 
+/** @internal */
 export const connectionEntries = {
   // Three servers in turn fit into the 10 s that a read or a registration is given.
   timeoutMs: v.optional(kind.positiveMilliseconds, 3000),

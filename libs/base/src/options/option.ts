@@ -43,8 +43,17 @@ type Resolved<E> = { readonly [K in keyof E]: ResolvedOf<E[K]> };
 type Filled<E> = KeysWith<E, { byDefault: unknown }>;
 type KeysWith<E, Mark> = { [K in keyof E]: E[K] extends Mark ? K : never }[keyof E];
 
+/** The same members, which an editor then lists instead of the table that they come from. */
+export type Plain<T> = { [K in keyof T]: T[K] } & {};
+
+/** Spells out a group or a switch. A bare `Schema` was given its type by hand, and keeps that name. */
+type Shown<O, Given = GivenOf<O>> = ['form', Given] extends [keyof O, object | boolean]
+  ? PlainGroup<Given>
+  : Given;
+type PlainGroup<T> = T extends Record<string, unknown> ? Plain<T> : T;
+
 /** The options as they are given. */
-export type OptionsOf<E> = { readonly [K in keyof E]?: GivenOf<E[K]> };
+export type OptionsOf<E> = { readonly [K in keyof E]?: Shown<E[K]> };
 
 /** The same, where some must be given. */
 export type WithRequired<E> = OptionsOf<E> &

@@ -8,7 +8,7 @@ type Parsed<E extends v.ObjectEntries> = v.InferOutput<v.ObjectSchema<E, undefin
 /** What to tell someone who has written a key that is no slip, but belongs elsewhere or is not needed. */
 export type Cures = ReadonlyMap<string, string>;
 
-/** An options object. An unknown key is reported before a missing one, which it often explains. */
+/** @internal An options object. An unknown key is reported before a missing one, which it often explains. */
 export function options<E extends v.ObjectEntries>(entries: E, cures?: Cures): Schema<Parsed<E>> {
   const keys = Object.keys(entries);
   const knownKey = v.pipe(
@@ -44,6 +44,7 @@ export function parsedBy<T>(parse: (value: never) => T): Schema<T> {
   );
 }
 
+/** @internal TypeScript 4 cannot read its `const`. */
 export function oneOf<const T extends string>(names: readonly T[]): Schema<T> {
   return v.picklist(
     names,

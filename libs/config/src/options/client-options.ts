@@ -78,10 +78,13 @@ const registryUrl = kind.parsedBy((url: string) => {
   return url;
 });
 
+/** Such as `etcd://10.0.0.1:2379`. */
+export type RegistryUrl = Shorthand<string, Registry, 'description'>;
+
 /** Empty text, as from a variable without a value, sets nothing. */
 export const registry = v.lazy((input) =>
   typeof input === 'string' ? registryUrl : registryObject,
-) as Schema<Registry | Shorthand<string, Registry, 'description'>>;
+) as Schema<Registry | RegistryUrl>;
 
 /** True takes back an earlier false. */
 function readRegistry(text: string): string | false | undefined {

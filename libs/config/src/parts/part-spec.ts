@@ -1,4 +1,4 @@
-import type { OptionsOf, WithRequired } from '../../../base/src/door';
+import type { OptionsOf, Plain, WithRequired } from '../../../base/src/door';
 import type { PART, PartIn, Role } from '../../../core/src/door';
 import type { BUILT_IN_PARTS } from './built-in-parts';
 
@@ -7,7 +7,7 @@ type Descriptors = {
 };
 
 /** A rule that wraps another takes it in any of the forms that `rule` does. */
-type Wrapping<Options> = { [K in keyof Options]: K extends 'rule' ? RuleSpec : Options[K] };
+type Wrapping<Options> = Plain<{ [K in keyof Options]: K extends 'rule' ? RuleSpec : Options[K] }>;
 
 /** Options for built-in parts by name, which apply wherever the service uses that part. */
 export type PartOptions = {

@@ -1,4 +1,4 @@
-import { byDefault, kind, type OptionsOf } from '../../../base/src/door';
+import { byDefault, kind, type OptionsOf, type Plain } from '../../../base/src/door';
 import type { PickContext, ServerListFilter, ZoneStats } from '../parts/contracts';
 import {
   describe,
@@ -74,7 +74,7 @@ export class ZoneAffinityServerListFilter implements ServerListFilter {
   static readonly [PART] = describe('filter', 'ZoneAffinityServerListFilter', OPTIONS);
   readonly #preference: ZonePreferenceServerListFilter | undefined;
 
-  constructor({ affinity = true, ...options }: OptionsOf<typeof OPTIONS> = {}) {
+  constructor({ affinity = true, ...options }: Plain<OptionsOf<typeof OPTIONS>> = {}) {
     if (affinity || options.exclusive) {
       this.#preference = new ZonePreferenceServerListFilter({ ...options, affinity });
     }

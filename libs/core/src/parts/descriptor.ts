@@ -4,6 +4,7 @@ import {
   type Entries,
   type Option,
   type OptionsOf,
+  type Plain,
   type Random,
   systemClock,
   withDefaults,
@@ -34,7 +35,7 @@ export interface Injected {
 }
 
 /** What the constructor of a built-in part takes. */
-export type PartInit<E> = OptionsOf<E> & Injected;
+export type PartInit<E> = Plain<OptionsOf<E> & Injected>;
 export type PartConfig<E> = ConfigOf<E> & Required<Injected>;
 
 /** What a built-in part may need besides its own options. */
@@ -79,7 +80,10 @@ export function describe<R extends Role, E extends Entries>(
   return { role, name, options, create };
 }
 
-export function resolvePart<E extends Entries>(entries: E, given: PartInit<E>): PartConfig<E> {
+export function resolvePart<E extends Entries>(
+  entries: E,
+  given: OptionsOf<E> & Injected,
+): PartConfig<E> {
   const { clock = systemClock, random = Math.random } = given;
   return { ...withDefaults(entries, given), clock, random };
 }

@@ -1,4 +1,11 @@
-import { byDefault, kind, required, type Schema, type WithRequired } from '../../../base/src/door';
+import {
+  byDefault,
+  kind,
+  type Plain,
+  required,
+  type Schema,
+  type WithRequired,
+} from '../../../base/src/door';
 import type { PickContext, Rule } from '../parts/contracts';
 import { describe, type Injected, PART, type PartConfig, resolvePart } from '../parts/descriptor';
 import { innerRule, refuse } from '../parts/roles';
@@ -33,7 +40,7 @@ export class PredicateBasedRule implements Rule {
   readonly #config: PartConfig<typeof OPTIONS>;
   #eligible: readonly Server[] = [];
 
-  constructor(options: WithRequired<typeof OPTIONS> & Injected) {
+  constructor(options: Plain<WithRequired<typeof OPTIONS> & Injected>) {
     this.#config = resolvePart(OPTIONS, options);
     this.#predicates = [options.predicate, ...(options.fallbacks ?? [])];
     this.#rule = options.rule ?? new RoundRobinRule(options);

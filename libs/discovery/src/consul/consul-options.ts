@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { kind, MAX_DELAY_MS } from '../../../base/src/door';
+import { type GivenOf, kind, MAX_DELAY_MS } from '../../../base/src/door';
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
 import { apiUrl } from '../http-api/api-url';
 import { token } from '../http-api/credential';
@@ -45,4 +45,4 @@ export const consulOptions = kind.options({
   ...connectionEntries,
 });
 
-export type ConsulConfig = v.InferOutput<typeof consulOptions>;
+export type ConsulConfig = GivenOf<typeof consulOptions>;

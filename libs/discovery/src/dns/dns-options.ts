@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import * as v from 'valibot';
-import { kind, MAX_DELAY_MS, quote } from '../../../base/src/door';
+import { type GivenOf, kind, MAX_DELAY_MS, quote } from '../../../base/src/door';
 
 /** The options of `DnsRegistry`. */
 export interface DnsOptions {
@@ -40,7 +40,7 @@ export const dnsOptions = kind.options({
   emptyTtlMs: v.optional(kind.positiveMilliseconds, 5000),
 });
 
-export type DnsConfig = v.InferOutput<typeof dnsOptions>;
+export type DnsConfig = GivenOf<typeof dnsOptions>;
 
 /** Checked here, as Node would refuse it only at the first lookup. */
 function checkNameServer(server: unknown): string {

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { isRecord, kind, MAX_DELAY_MS } from '../../../base/src/door';
+import { isRecord, type GivenOf, kind, MAX_DELAY_MS } from '../../../base/src/door';
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
 import { apiUrls } from '../http-api/api-url';
 
@@ -51,4 +51,4 @@ export const eurekaOptions = kind.options({
   ...connectionEntries,
 });
 
-export type EurekaConfig = v.InferOutput<typeof eurekaOptions>;
+export type EurekaConfig = GivenOf<typeof eurekaOptions>;

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { kind } from '../../../base/src/door';
+import { type GivenOf, kind } from '../../../base/src/door';
 import { connectionEntries, type ConnectionOptions, type TlsOptions } from '../connection-options';
 import { apiUrl } from '../http-api/api-url';
 import { token } from '../http-api/credential';
@@ -47,4 +47,4 @@ export const kubernetesOptions = kind.options({
   ...connectionEntries,
 });
 
-export type KubernetesConfig = v.InferOutput<typeof kubernetesOptions>;
+export type KubernetesConfig = GivenOf<typeof kubernetesOptions>;

@@ -38,8 +38,10 @@ export const LAYOUTS: Readonly<Record<LayoutName, Layout>> = { endpoints, curato
 
 export const ttlMs: Schema<number> = v.optional(kind.numberFrom(1000, MAX_DELAY_MS), 10_000);
 
+/** @internal */
 export const loginEntries = { username: kind.text, password: v.string() };
 
+/** @internal */
 export function registryEntries(
   defaultLayout: LayoutName,
   checkRoot: (root: string) => void,

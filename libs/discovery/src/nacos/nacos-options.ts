@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { kind, MAX_DELAY_MS } from '../../../base/src/door';
+import { type GivenOf, kind, MAX_DELAY_MS } from '../../../base/src/door';
 import { connectionEntries, type ConnectionOptions } from '../connection-options';
 import { apiUrls } from '../http-api/api-url';
 
@@ -59,4 +59,4 @@ export const nacosOptions = kind.options({
   ...connectionEntries,
 });
 
-export type NacosConfig = v.InferOutput<typeof nacosOptions>;
+export type NacosConfig = GivenOf<typeof nacosOptions>;

@@ -40,6 +40,9 @@ export const PASSTHROUGH = kind.listOf(
   kind.matching(PASSTHROUGH_PATTERN, 'host, host:port or *.domain, or * alone'),
 );
 
+/** `true` or `false`. */
+export type RegisterFlag = Shorthand<boolean, RegisterOptions, 'service'>;
+
 const registerOptions = kind.group(REGISTER_OPTIONS);
 
 /** Client options are checked later, as they depend on the names in `parts`. */
@@ -74,7 +77,7 @@ const MODULE_OPTIONS = {
   /** Announces this app in `registry`: with `true`, as Spring Cloud's keys describe it. Default off. */
   register: v.lazy((input) =>
     typeof input === 'boolean' ? kind.boolean : registerOptions,
-  ) as Schema<RegisterOptions | Shorthand<boolean, RegisterOptions, 'service'>>,
+  ) as Schema<RegisterOptions | RegisterFlag>,
   /** Hosts that a marked client calls directly: `host`, `host:port`, `*.domain`, or `*` for all but known services. Default: none. */
   passthrough: PASSTHROUGH,
   /**

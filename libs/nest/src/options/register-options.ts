@@ -21,7 +21,7 @@ export const REGISTER_OPTIONS = {
   /** Default: the port the app listens on. */
   port: serverField('port'),
   /** Default: whether the app listens with TLS. */
-  secure: serverField('secure'),
+  secure: serverField('secure') as Schema<boolean>,
   /** Default: the module's `zone`. */
   zone: serverField('zone'),
   /** Its share of traffic, relative to the others. Default 1. */
