@@ -117,8 +117,9 @@ it.each<[Record<string, string>, string?]>([
   [{ canary: 'true' }],
   [{ site: 'eu-1b' }],
   [{ site: 'eu-2a' }],
-])('prefer: %j is taken for a slip of %s', async (prefer, meant) => {
-  const expected = meant ? [expect.stringContaining(`Did you mean ${meant}?`)] : [];
+])('prefer: %j gets one warning, which suggests %s', async (prefer, meant) => {
+  const end = meant ? `Did you mean ${meant}\\?$` : '[^?]$';
+  const expected = [expect.stringMatching(`^No server fits "prefer".*${end}`)];
   const ofService = await start({ prefer });
   await ofService.ports();
   const ofCall = await start();

@@ -123,7 +123,12 @@ export const RELEASES = [
   {
     commit: 'bbe86fd', // 0.2.0
     changedTypes: {},
-    exceptions: {},
+    exceptions: {
+      'test/nest/exclude.spec.ts': {
+        'is taken for a slip of undefined':
+          'A "prefer" that fitted no server was ignored in silence, unless it looked like a typo',
+      },
+    },
   },
 ];
 

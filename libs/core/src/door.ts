@@ -6,6 +6,7 @@ export type { ServerSnapshot, ServiceSnapshot } from './balancer/snapshot';
 export type { AttemptRecord } from './calls/attempt-record';
 export { codeOf, keepRecords, recordsOn } from './calls/attempts-of';
 export type { CallCounts } from './calls/call-counts';
+export type { CallRecord } from './calls/call-record';
 export type { CallTrace, CallTracer } from './calls/call-tracer';
 export {
   cancellation,
@@ -31,8 +32,14 @@ export {
 export { POLLING_OPTIONS, PollingServerListUpdater } from './lists/polling-server-list-updater';
 export { type RegistryList, WITHDRAWN } from './lists/registry-list';
 export { BALANCING_OPTIONS, type BalancingConfig } from './options/balancing-options';
-export { type CallOptions, checkCallOptions, type ExecuteOptions } from './options/call-options';
-export { scoped, scopeWith } from './options/call-scope';
+export {
+  type CallOptions,
+  checkCallOptions,
+  type ExecuteOptions,
+  type ScopeOptions,
+} from './options/call-options';
+export { headerName, TIMEOUT_HEADER } from './options/header-options';
+export { checkLanes } from './options/routing-options';
 export {
   type PickContext,
   ServerList,
@@ -66,6 +73,10 @@ export type {
   ServerState,
 } from './reporting/events';
 export { Reporter } from './reporting/reporter';
+export { isLaneName, LANE_HEADER } from './routing/lanes';
+export { scoped, scopeWith } from './scope/call-scope';
+export type { ResolvedOptions } from './scope/option-resolver';
+export { type Inheritance, ServedRequest } from './scope/served-request';
 export { narrow, perList } from './servers/per-list';
 export { withoutSecrets } from './servers/secrets';
 export { UNKNOWN_VALUE } from './servers/unknown-value';

@@ -25,6 +25,8 @@ export type Form =
   | { readonly kind: 'value'; readonly read: Reader }
   | { readonly kind: 'list'; readonly item: Option }
   | { readonly kind: 'metadata' }
+  // Any keys, as in `metadata`, but replaced whole.
+  | { readonly kind: 'map'; readonly item: Option }
   | Fields;
 
 export interface Fields {

@@ -1,5 +1,11 @@
 import { LoadBalancerConfigError, overlay, withDefaults } from '../../../base/src/door';
-import { DEFAULT_PARTS, PART, parseServiceName, type Role } from '../../../core/src/door';
+import {
+  checkLanes,
+  DEFAULT_PARTS,
+  PART,
+  parseServiceName,
+  type Role,
+} from '../../../core/src/door';
 import { asNamed, type OwnParts, type PartSpec } from '../parts/part-spec';
 import { CLIENT_OPTIONS, type ClientOptions, type DefaultedOptions } from './client-options';
 import { byName, partsOf } from './tuned-parts';
@@ -61,6 +67,7 @@ export function resolveClientConfig(
 ): ClientConfig {
   const layers = given.filter((layer) => layer !== undefined);
   const merged = withDefaults(CLIENT_OPTIONS, overlay(CLIENT_OPTIONS, ...layers));
+  checkLanes(merged.lanes, `clients.${name}`);
   const [source, key] = sourceOf(layers, Boolean(merged.registry));
   const serverList = byName(source, ownParts);
   const fromRegistry = asNamed(serverList)?.type === 'RegistryServerList';

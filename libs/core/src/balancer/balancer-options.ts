@@ -4,6 +4,7 @@ import { ConfigurationBasedServerList } from '../lists/configuration-based-serve
 import { PollingServerListUpdater } from '../lists/polling-server-list-updater';
 import type { SourceConfig } from '../lists/server-source';
 import { BALANCING_OPTIONS, type BalancingConfig } from '../options/balancing-options';
+import { checkLanes } from '../options/routing-options';
 import { type BuiltInPart, createPart } from '../parts/descriptor';
 import { fitting, type Role } from '../parts/roles';
 import type { PickerHost } from '../picking/picker';
@@ -61,6 +62,7 @@ export function resolveBalancerConfig(
   { name, clock, random }: PickerHost,
 ): BalancerConfig {
   const config = withDefaults(OPTIONS, validate(schema, given, name));
+  checkLanes(config.lanes, name);
   const parts = Object.entries(DEFAULT_PARTS).map(([role, Part]) => [
     role,
     config[role as Role] ??

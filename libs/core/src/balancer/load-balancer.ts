@@ -1,4 +1,5 @@
 import { captureContext, systemClock } from '../../../base/src/door';
+import type { CallRecord } from '../calls/call-record';
 import type { CallTracer } from '../calls/call-tracer';
 import type { Exchange } from '../calls/exchange';
 import type { FailedCall } from '../calls/failed-call';
@@ -16,7 +17,6 @@ import {
   checkExecuteOptions,
   type ExecuteOptions,
 } from '../options/call-options';
-import { scoped } from '../options/call-scope';
 import type { ServerStats } from '../parts/contracts';
 import type { Injected } from '../parts/descriptor';
 import { OpeningPick } from '../picking/opening-pick';
@@ -25,6 +25,7 @@ import type { LoadBalancerEvent } from '../reporting/events';
 import { Reporter } from '../reporting/reporter';
 import { HedgeDelay } from '../retrying/hedge-delay';
 import { RetryBudget } from '../retrying/retry-budget';
+import { OptionResolver, type ResolvedOptions } from '../scope/option-resolver';
 import { createServer, createServers, type Server, type ServerSpec } from '../servers/server';
 import { checkClientName } from '../servers/service-name';
 import {
@@ -58,6 +59,7 @@ export class LoadBalancer {
   readonly #inBackground = captureContext();
   #config!: BalancerConfig;
   #picker!: Picker;
+  #resolver!: OptionResolver;
 
   constructor(init: LoadBalancerInit) {
     const { name, clock = systemClock, random = Math.random, onEvent, ...options } = init;
@@ -128,6 +130,17 @@ export class LoadBalancer {
     this.#host.onFailure = (call) => reporter.guard('log of failed calls', () => listener(call));
   }
 
+  /** @internal */
+  onCall(listener: (record: CallRecord) => unknown): void {
+    const { reporter } = this.#host;
+    this.#host.onCall = (record) => reporter.guard('"onCall" function', () => listener(record));
+  }
+
+  /** @internal From now on, each attempt tells its server how long it will be waited for. */
+  tellWaits(): void {
+    this.#host.tellsWaits = true;
+  }
+
   /** @internal Far cheaper than a snapshot. */
   get failedCalls(): number {
     return this.#host.counts.failed;
@@ -145,6 +158,7 @@ export class LoadBalancer {
     const source = this.#source;
     this.#config = config;
     this.#picker = new Picker(this.#host, config);
+    this.#resolver = new OptionResolver(config, this.#host.random);
     hedgeDelay.configure(config.hedge);
     if (!source.closed) mechanisms.configure(config);
     if (!source.started || source.closed) return Promise.resolve();
@@ -162,23 +176,31 @@ export class LoadBalancer {
 
   /** Picks from the present list, without waiting. Throws `NoServersAvailableError` if it has none. */
   chooseServer(key?: string): Server {
-    return this.#opening.atOnce(keyed(key));
+    return this.#opening.atOnce(this.#keyed(key));
   }
 
   /** Like `chooseServer`, but waits as a call would. */
   choose(key?: string): Promise<Server> {
-    return this.start().#opening.eventually(keyed(key));
+    return this.start().#opening.eventually(this.#keyed(key));
   }
 
   /** Runs `call` on a server, with the service's retries, breaker and limits. */
   async execute<T>(call: ServerCall<T>, options: ExecuteOptions = {}): Promise<T> {
-    const checked = scoped(checkExecuteOptions(options));
-    const run = (exchange: Exchange): Promise<unknown> => this.start().run(exchange, checked);
-    return (await runFunction(call, checked, this.#host, run)) as T;
+    const { signal, ...own } = checkExecuteOptions(options);
+    // The function's exchange asks `classify` itself, as it must also see errors that nobody knows.
+    const { classify, ...resolved } = this.resolve(undefined, own);
+    const run = (exchange: Exchange): Promise<unknown> => this.start().run(exchange, resolved);
+    const { readTimeoutMs } = resolved;
+    return (await runFunction(call, { signal, classify, readTimeoutMs }, this.#host, run)) as T;
+  }
+
+  /** @internal Must be called in the caller's async context. `route` is that of the call's exchange. */
+  resolve(route: string | undefined, own?: CallOptions): ResolvedOptions {
+    return this.#resolver.resolve(route, own);
   }
 
   /** @internal */
-  run(exchange: Exchange, options: CallOptions): Promise<unknown> {
+  run(exchange: Exchange, options: ResolvedOptions): Promise<unknown> {
     return new Call(this.#host, exchange, options).run(this.#opening);
   }
 
@@ -221,8 +243,8 @@ export class LoadBalancer {
   snapshot(): ServiceSnapshot {
     return takeSnapshot(this.#host, this.#source);
   }
-}
 
-function keyed(key: string | undefined): CallOptions {
-  return scoped(key === undefined ? {} : { key: String(key) });
+  #keyed(key: string | undefined): CallOptions {
+    return this.resolve(undefined, key === undefined ? undefined : { key: String(key) });
+  }
 }

@@ -4,13 +4,17 @@ import type { Member } from '../health/member';
 import type { Overload } from '../limiting/overload-gate';
 import type { ServerSource } from '../lists/server-source';
 import type { CallHost } from '../loop/call-host';
+import { lanesOf } from '../options/routing-options';
 import { nameOfPart } from '../parts/descriptor';
 import type { OpenCause, ServerState } from '../reporting/events';
+import { type Lanes, shownLaneOf } from '../routing/lanes';
 import { withoutSecrets } from '../servers/secrets';
 import type { Server } from '../servers/server';
 
 /** One server, with its health and its figures. */
 export interface ServerSnapshot extends Server {
+  /** Set only with `lanes`. */
+  readonly lane?: string;
   readonly state: ServerState;
   /** Set while its state is `open` or `half-open`. */
   readonly cause?: OpenCause;
@@ -60,6 +64,8 @@ export interface ServiceSnapshot {
   readonly retryBudget?: number;
   /** Set while overload protection limits the calls in flight. */
   readonly overload?: Overload;
+  /** The service's `lanes` option, if it has one. */
+  readonly lanes?: Pick<Lanes, 'key' | 'default' | 'split'>;
   readonly counts: Readonly<Counts>;
   readonly servers: readonly ServerSnapshot[];
 }
@@ -71,6 +77,7 @@ const PASSED_OVER_MS = 10_000;
 export function takeSnapshot(host: CallHost, source: ServerSource): ServiceSnapshot {
   const { name, roster, budget, counts } = host;
   const { retry } = host.config();
+  const lanes = lanesOf(host.config());
   const picker = host.picker();
   const now = host.clock.now();
   const retryBudget = budget.available(now, retry ? retry.budget : undefined);
@@ -97,9 +104,17 @@ export function takeSnapshot(host: CallHost, source: ServerSource): ServiceSnaps
     silentMs: since(roster.silence.since, now),
     retryBudget: retryBudget === Infinity ? undefined : retryBudget,
     overload: host.mechanisms.gate?.overload,
+    ...(lanes && { lanes: describeLanes(lanes) }),
     counts: { ...counts },
-    servers: members.map((member) => describeMember(member, now, reasonOf(member))),
+    servers: members.map((member) => ({
+      ...describeMember(member, now, reasonOf(member)),
+      ...(lanes && { lane: shownLaneOf(member.server, lanes) }),
+    })),
   };
+}
+
+function describeLanes({ key, default: byDefault, split }: Lanes): ServiceSnapshot['lanes'] {
+  return { key, default: byDefault, ...(split && { split: { ...split } }) };
 }
 
 /** A rule gives no reasons, so this tells what it has done: whom it has not chosen of late. */

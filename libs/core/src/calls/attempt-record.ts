@@ -25,6 +25,8 @@ export interface AttemptReport {
   readonly ms: number;
   /** Whether it was a copy, sent while an earlier attempt was still running. */
   readonly hedge: boolean;
+  /** The lane of its server. Set only with `lanes`. */
+  readonly lane?: string;
 }
 
 /** A report in the making. It outlives its call, so it holds on to nothing of that. */
@@ -40,6 +42,7 @@ export class AttemptRecord implements AttemptReport {
     readonly server: Server,
     readonly number: number,
     readonly hedge: boolean,
+    readonly lane?: string,
   ) {}
 
   end(

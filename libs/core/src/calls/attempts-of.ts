@@ -51,12 +51,17 @@ export function attemptsOf(responseOrError: unknown): readonly AttemptReport[] {
     // axios makes some errors anew, and interceptors copy responses, but both keep the request.
     .map((link) => recordsOn(link) ?? recordsOn(Reflect.get(link, 'config')))
     .find(Boolean);
-  return (records ?? []).map(({ server, outcome, status, code, ms, hedge }) => ({
+  return reportsOf(records ?? []);
+}
+
+export function reportsOf(records: readonly AttemptRecord[]): AttemptReport[] {
+  return records.map(({ server, outcome, status, code, ms, hedge, lane }) => ({
     server: withoutSecrets(server),
     outcome,
     ...(status !== undefined && { status }),
     ...(code !== undefined && { code }),
     ms,
     hedge,
+    ...(lane !== undefined && { lane }),
   }));
 }

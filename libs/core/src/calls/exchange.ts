@@ -73,14 +73,24 @@ export interface Exchange {
   /**
    * May run twice at once if the exchange is replayable. `signal` is given only if needed, and then
    * stands for the caller's too. `attempt` counts from 1. What it throws ends the call, and blames nobody.
+   * `waitMs` is set if the server is to be told how long the attempt will be waited for.
    */
-  send(server: Server, signal: AbortSignal | undefined, attempt: number): Promise<Outcome>;
+  send(
+    server: Server,
+    signal: AbortSignal | undefined,
+    attempt: number,
+    waitMs?: number,
+  ): Promise<Outcome>;
   /** Frees what an attempt without a signal holds, such as its connection, once it has lost. */
   abandon?(attempt: number): void;
   /** Whether its server is keeping up, as with an upload, and so is not to blame if time runs out now. */
   isAtWork?(attempt: number): boolean;
   /** Calls `listener` when the caller cancels, or at once if it has. */
   onCancel(listener: (reason: unknown) => void): Cancel;
+  /** What the caller gets when the call's scope cancels it. Default: the reason itself. */
+  cancelError?(reason: unknown): unknown;
+  /** What `classify` is shown of an outcome. Default: its result. */
+  subjectOf?(outcome: Outcome): unknown;
 }
 
 /** For a message: `GET `, `TCP ` or `gRPC `, with its space, or nothing. */

@@ -7,6 +7,8 @@ const LONG_SILENCE_MS = 1000;
 /** A call whose caller got a 5xx, a 429 or no answer. */
 export interface FailedCall {
   readonly exchange: Exchange;
+  /** The entry of `routes` that fitted. */
+  readonly routeName?: string;
   readonly attempts: readonly AttemptRecord[];
   readonly outcome: Outcome;
   readonly ms: number;

@@ -20,7 +20,13 @@ export function runFunction(
   run: (exchange: Exchange) => Promise<unknown>,
 ): Promise<unknown> {
   const exchangeOf = (work: ServerCall<unknown>, follow: Follow): Exchange =>
-    functionExchange(work, options, host.config().readTimeoutMs, host.reporter, follow);
+    functionExchange(
+      work,
+      options,
+      options.readTimeoutMs ?? host.config().readTimeoutMs,
+      host.reporter,
+      follow,
+    );
 
   /** For a subscriber who comes late, or again. The function runs again only if `source` will not do. */
   const runAgain = (source: ObservableLike, firstServer: Server, itsSignal: AbortSignal): Relay => {

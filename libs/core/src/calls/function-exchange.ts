@@ -1,8 +1,9 @@
-import { onAbort, quote, TimeoutError } from '../../../base/src/door';
-import type { Classify, ExecuteOptions, Verdict } from '../options/call-options';
+import { onAbort, TimeoutError } from '../../../base/src/door';
+import type { ExecuteOptions } from '../options/call-options';
 import type { Reporter } from '../reporting/reporter';
 import type { Server } from '../servers/server';
-import { cancellation, type Exchange, type Outcome, type OutcomeKind, rejection } from './exchange';
+import { reclassified } from './classify';
+import { cancellation, type Exchange, type Outcome, rejection } from './exchange';
 import { isFailure } from './failed-call';
 import { classifyGrpcError, findGrpcError } from './grpc-statuses';
 import { type Feed, isPlainObservable, type ObservableLike } from './observable-relay';
@@ -21,14 +22,6 @@ interface ResponseLike {
   readonly headers?: unknown;
   readonly response?: ResponseLike;
 }
-
-const KINDS = new Map<Verdict, OutcomeKind>([
-  ['answered', 'answered'],
-  ['unsent', 'unsent'],
-  ['dropped', 'dropped'],
-  ['failed', 'failed'],
-  ['abandoned', 'caller'],
-]);
 
 /** Runs a user's function as an exchange. What it does is unknown, so it is not idempotent. */
 export function functionExchange<T>(
@@ -58,12 +51,7 @@ export function functionExchange<T>(
       }
       // What comes of an attempt that was given up is not looked at.
       if (!classify || attemptSignal!.aborted) return outcome;
-      try {
-        return reclassified(outcome, classify);
-      } catch (error) {
-        reporter.partFailed('"classify" function', error);
-        return outcome;
-      }
+      return reclassified(outcome, classify, reporter);
     },
   };
 }
@@ -88,19 +76,6 @@ async function failure(error: unknown, server: Server): Promise<Outcome> {
   if (kind) return { ...rejection(kind, error), timedOut: isTimeout(error) };
   const outcome = answer(error, true, (error as ResponseLike | undefined)?.response);
   return outcome.status === undefined ? cancellation(error) : outcome;
-}
-
-function reclassified(outcome: Outcome, classify: Classify): Outcome {
-  const verdict = classify(outcome.result, outcome.rejected);
-  if (verdict === undefined) return outcome;
-  if (typeof verdict === 'number' && verdict >= 100 && verdict < 600)
-    return { ...outcome, kind: 'answered', status: verdict, timedOut: false };
-  const kind = KINDS.get(verdict);
-  if (kind)
-    return { ...outcome, kind, status: undefined, timedOut: kind === 'failed' && outcome.timedOut };
-  throw new TypeError(
-    `expected an HTTP status or one of ${[...KINDS.keys()].join(', ')}, got ${quote(verdict)}`,
-  );
 }
 
 function answer(result: unknown, rejected: boolean, response: ResponseLike | undefined): Outcome {

@@ -14,6 +14,7 @@ import { isServed, type Sample } from '../health/sample';
 import type { Server } from '../servers/server';
 import type { WatchedCall } from '../weighing/watchlist';
 import type { CallHost } from './call-host';
+import type { Sender } from './call-terms';
 import type { UntimedAttempt } from './hang-warning';
 import type { Admission } from './mechanisms';
 import { sampleOf } from './sample-of';
@@ -28,6 +29,7 @@ const OUTRUN = rejection('caller', new Error('Another copy of the call was answe
 
 export interface AttemptOwner extends WatchedCall {
   readonly exchange: Exchange;
+  readonly sender: Sender;
   readonly timeLimit: TimeLimit | undefined;
   /** Called once, and never before `send` has returned. */
   ended(attempt: Attempt, outcome: Outcome, sample: Sample): void;
@@ -71,15 +73,15 @@ export class Attempt {
 
   /** An `AbortController` is dear, so only an attempt that is likely to be interrupted gets one. */
   send(expectsInterruption: boolean): void {
-    const { exchange } = this.owner;
+    const { exchange, sender } = this.owner;
     const needsSignal =
-      expectsInterruption || exchange.needsSignal || this.#admission.watch?.cancelHedge;
+      expectsInterruption || sender.needsSignal || this.#admission.watch?.cancelHedge;
     // An exchange runs the user's code. Whatever escapes from it must still end the attempt.
     const fail = (error: unknown): void => this.interrupt(rejection('caller', error));
     try {
       const signal = needsSignal ? this.#watchLimits(exchange) : undefined;
       if (this.#isOver) return;
-      exchange.send(this.server, signal, this.record.number).then((outcome) => {
+      sender.send(this.server, signal, this.record.number).then((outcome) => {
         if (this.#isOver) return outcome.openBody?.discard();
         this.#end(outcome);
         this.#record(outcome);
@@ -131,7 +133,7 @@ export class Attempt {
       this.#cancelTimer = this.host.clock.schedule(timeoutMs, expire, true);
     }
     // The caller can still cancel a streamed body after the attempt has its outcome.
-    this.#unlisten = exchange.onCancel((reason) => {
+    this.#unlisten = this.owner.sender.onCancel((reason) => {
       this.interrupt(cancellation(reason));
       controller.abort(reason);
     });

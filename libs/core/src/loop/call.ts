@@ -1,6 +1,7 @@
 import { captureContext, type InContext, sleep } from '../../../base/src/door';
 import { AttemptRecord } from '../calls/attempt-record';
 import { keepRecords } from '../calls/attempts-of';
+import type { RetryRefusal } from '../calls/call-record';
 import type { CallTrace } from '../calls/call-tracer';
 import {
   cancellation,
@@ -12,10 +13,11 @@ import {
   wasStale,
 } from '../calls/exchange';
 import { gaveUpOnSilence, isFailure } from '../calls/failed-call';
+import { recordOf } from '../calls/record-of';
 import { isServed, type Sample } from '../health/sample';
 import { Permit } from '../limiting/overload-gate';
-import type { CallOptions } from '../options/call-options';
 import type { RetryConfig } from '../options/retry-options';
+import { lanesOf } from '../options/routing-options';
 import type { OpeningPick } from '../picking/opening-pick';
 import { DeadlineExceededError } from '../reporting/errors';
 import { type Finish, Race } from '../retrying/race';
@@ -29,10 +31,13 @@ import {
   RetryPlan,
   retryPolicyOf,
 } from '../retrying/retry-plan';
+import { laneOf } from '../routing/lanes';
+import type { ResolvedOptions } from '../scope/option-resolver';
 import type { Server } from '../servers/server';
 import { routeKeyOf } from '../stats/routes';
 import { Attempt, type AttemptOwner } from './attempt';
 import type { CallHost } from './call-host';
+import { CallTerms, type Sender } from './call-terms';
 
 /** A refused connection must not hide that an earlier attempt may have been processed. */
 const PROGRESS: Record<OutcomeKind, number> = {
@@ -45,6 +50,8 @@ const PROGRESS: Record<OutcomeKind, number> = {
 
 /** The one attempt loop: every balanced call of every kind is one of these. */
 export class Call implements AttemptOwner {
+  readonly sender: Sender;
+  readonly #terms: CallTerms | undefined;
   readonly #policy: RetryConfig | false;
   readonly #deadlineMs: number | undefined;
   readonly #startedAt: number;
@@ -61,22 +68,30 @@ export class Call implements AttemptOwner {
   #isTurnedAway = false;
   /** What the caller gets if nothing better comes. */
   #best: Outcome | undefined;
-  #expired: DeadlineExceededError | undefined;
+  /** The caller's error, once time is up or the request that the call serves has been given up. */
+  #expired: unknown;
   #waiting: AbortController | undefined;
 
   constructor(
     private readonly host: CallHost,
     readonly exchange: Exchange,
-    private readonly options: CallOptions,
+    private readonly options: ResolvedOptions,
   ) {
     this.#policy = retryPolicyOf(host, options);
     this.#deadlineMs = options.deadlineMs ?? host.config().deadlineMs;
     this.#startedAt = host.clock.now();
     this.#records = exchange.records ?? [];
+    this.#terms = CallTerms.of(
+      host,
+      exchange,
+      options,
+      this.#startedAt + (this.#deadlineMs ?? Infinity),
+    );
+    this.sender = this.#terms ?? exchange;
   }
 
   get route(): string {
-    return (this.#route ??= routeKeyOf(this.exchange.route));
+    return (this.#route ??= this.options.routeName ?? routeKeyOf(this.exchange.route));
   }
 
   get hasKey(): boolean {
@@ -98,22 +113,24 @@ export class Call implements AttemptOwner {
   async run(opening: OpeningPick): Promise<unknown> {
     const { host, options, exchange } = this;
     const deadlineMs = this.#deadlineMs;
-    if (deadlineMs === 0) throw new DeadlineExceededError(host.name, 0);
+    if (deadlineMs === 0) this.#expire();
     const cancelDeadline = deadlineMs
       ? host.clock.schedule(deadlineMs, () => this.#expire(), true)
       : undefined;
+    const unwatch = this.#terms?.watch((error) => this.#cutOff(error));
     const { gate } = host.mechanisms;
     const permit = new Permit();
-    this.#trace = host.tracer?.(host.name, exchange.route);
+    this.#trace = host.tracer?.(host.name, exchange.route, options);
     host.counts.calls++;
     host.budget.deposit(this.#startedAt);
     try {
+      if (this.#expired) throw this.#expired;
       if (gate && !gate.enter(permit, this, this.#startedAt)) {
         host.counts.held++;
         await this.#wait((signal) => gate.wait(permit, this.timeLimit, signal));
       }
       let server: Server | undefined =
-        this.#unlessExcluded(exchange.firstServer) ??
+        this.#ifAllowed(exchange.firstServer) ??
         opening.now(options, this.route, mayRunTwice(exchange, options, this.#policy)) ??
         (await this.#wait((signal) => opening.eventually(options, signal)));
       let isExtra = false;
@@ -129,16 +146,17 @@ export class Call implements AttemptOwner {
       }
     } catch (error) {
       const isCancelled = this.#waiting?.signal.aborted === true;
-      this.#isTurnedAway = !isCancelled;
+      this.#isTurnedAway = !isCancelled && error !== this.#expired;
       this.#keep(isCancelled ? cancellation(error) : rejection('caller', error));
     } finally {
       cancelDeadline?.();
+      unwatch?.();
       gate?.leave(permit);
     }
     const { rejected, result } = this.#best!;
     this.#trace?.end(this.#best!);
     keepRecords(result, this.#records);
-    if (this.#hasFailed(this.#best!)) this.#countFailure(this.#best!);
+    this.#report(this.#best!);
     if (rejected) throw result;
     return result;
   }
@@ -160,7 +178,8 @@ export class Call implements AttemptOwner {
 
   #hasFailed(outcome: Outcome): boolean {
     if (outcome.kind !== 'caller') return isFailure(outcome);
-    if (outcome.timedOut || this.#isTurnedAway || this.#expired) return true;
+    if (outcome.timedOut || this.#isTurnedAway) return true;
+    if (this.#expired instanceof DeadlineExceededError) return true;
     const last = this.#records.at(-1);
     if (!last) return false;
     const { clock, roster } = this.host;
@@ -168,15 +187,30 @@ export class Call implements AttemptOwner {
     return gaveUpOnSilence(outcome, clock.now() - Math.max(this.#startedAt, answeredAt));
   }
 
-  #countFailure(outcome: Outcome): void {
+  #report(outcome: Outcome): void {
     const { host, exchange } = this;
-    host.counts.failed++;
-    const ms = host.clock.now() - this.#startedAt;
-    host.onFailure?.({ exchange, attempts: this.#records, outcome, ms });
+    const failed = this.#hasFailed(outcome);
+    if (!failed && !host.onCall) return;
+    const { routeName, lane } = this.options;
+    const ended = { attempts: this.#records, outcome, ms: host.clock.now() - this.#startedAt };
+    if (failed) {
+      host.counts.failed++;
+      host.onFailure?.({ exchange, routeName, ...ended });
+    }
+    const route = this.route || undefined;
+    const retryRefused = failed ? this.#refusalAfter(outcome) : undefined;
+    host.onCall?.(recordOf({ service: host.name, route, lane, failed, ...ended, retryRefused }));
   }
 
-  #unlessExcluded(server: Server | undefined): Server | undefined {
-    return server && this.host.roster.memberOf(server).isExcluded ? undefined : server;
+  #refusalAfter({ kind }: Outcome): RetryRefusal | undefined {
+    if (this.#records.length === 0) return undefined;
+    if (this.#expired) return 'deadline';
+    if (kind === 'caller') return undefined;
+    return this.#policy ? (this.#plan?.refusal ?? 'status') : 'off';
+  }
+
+  #ifAllowed(server: Server | undefined): Server | undefined {
+    return server && this.host.picker().allows(server, this.options) ? server : undefined;
   }
 
   /** Made when first needed, as most calls are neither retried nor hedged. */
@@ -194,7 +228,9 @@ export class Call implements AttemptOwner {
 
   #start(server: Server, isRacing: boolean, isExtra: boolean): void {
     if (this.#expired) throw this.#expired;
-    const record = new AttemptRecord(server, this.#records.length + 1, !this.#race!.isOver);
+    const lanes = lanesOf(this.host.config());
+    const lane = lanes && laneOf(server, lanes);
+    const record = new AttemptRecord(server, this.#records.length + 1, !this.#race!.isOver, lane);
     const attempt = new Attempt(this.host, record, this, isExtra);
     this.#records.push(record);
     this.#race!.join(attempt);
@@ -239,14 +275,15 @@ export class Call implements AttemptOwner {
   }
 
   get #timeLeftMs(): number {
-    return this.#startedAt + (this.#deadlineMs ?? Infinity) - this.host.clock.now();
+    const ownMs = this.#startedAt + (this.#deadlineMs ?? Infinity) - this.host.clock.now();
+    return Math.min(ownMs, this.#terms?.leftMs ?? Infinity);
   }
 
   async #pauseBefore({ server, delayMs }: Retry): Promise<Server | undefined> {
     const { host } = this;
     await this.#wait((signal) => sleep(host.clock, delayMs, signal, true));
     return (
-      this.#unlessExcluded(host.roster.listed(server.id)?.server) ??
+      this.#ifAllowed(host.roster.listed(server.id)?.server) ??
       host.picker().next(this.options, this.#tried)
     );
   }
@@ -286,13 +323,21 @@ export class Call implements AttemptOwner {
 
   /** Runs a wait that the caller's cancellation and the deadline both cut short. */
   async #wait<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    if (this.#expired) throw this.#expired;
     const waiting = (this.#waiting = new AbortController());
-    const unlisten = this.exchange.onCancel((reason) => waiting.abort(reason));
+    const unlisten = this.sender.onCancel((reason) => waiting.abort(reason));
     try {
       return await work(waiting.signal);
     } finally {
       unlisten();
     }
+  }
+
+  /** What ends all the calls of a scope says nothing of this one's server, nor of the service. */
+  #cutOff(error: unknown): void {
+    this.#expired ??= error;
+    this.#waiting?.abort(error);
+    this.#race?.interrupt(() => rejection('caller', error));
   }
 
   #expire(): void {
@@ -303,7 +348,8 @@ export class Call implements AttemptOwner {
     this.#race?.interrupt(({ startedAt, number }) => {
       // One caller's impatience is no server's fault, and nor is being left too little time.
       const timedOut = clock.now() - startedAt >= deadlineMs / 2;
-      const blamed = timedOut && this.options.deadlineMs === undefined;
+      const { deadlineMs: own, isRoutesDeadline } = this.options;
+      const blamed = timedOut && (own === undefined || isRoutesDeadline);
       const blameless = this.exchange.isAtWork?.(number);
       return { ...rejection(blamed ? 'failed' : 'caller', error), timedOut, blameless };
     });

@@ -9,6 +9,7 @@ import {
 } from '../../../base/src/door';
 import { createServers } from '../servers/server';
 import { retry } from './retry-options';
+import { lanes, routes } from './routing-options';
 
 const BREAKER_OPTIONS = {
   /** Transport failures in a row that open it. Default 3. */
@@ -100,6 +101,18 @@ export const BALANCING_OPTIONS = {
   match: kind.metadata,
   /** Like `match`, but falls back to the other servers when none that fits can take the call. Default: none. */
   prefer: kind.metadata,
+  /**
+   * Request options by route. The first entry that fits a call wins. Default: none.
+   * @example
+   * routes: [{ route: 'GET /exports/*', readTimeoutMs: 60_000 }, { route: 'POST /search', safe: true }]
+   */
+  routes,
+  /**
+   * Keeps calls to the servers of their lane, such as a canary release. Default off.
+   * @example
+   * lanes: { key: 'track', default: 'stable', split: { canary: 5 } }
+   */
+  lanes,
   /** The time over which a new server's share of calls ramps up. Default off. */
   slowStartMs: kind.milliseconds,
   /** Sends a second copy of a slow idempotent call. Default off. */

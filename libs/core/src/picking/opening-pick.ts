@@ -26,13 +26,13 @@ export class OpeningPick {
 
   /** A healthy server, unless the call would have to wait or make do. */
   now(
-    { key, match, prefer }: CallOptions,
+    { key, match, prefer, lane }: CallOptions,
     route: string,
     isRepeatable: boolean,
   ): Server | undefined {
     if (!this.#ready || this.source.closed) return undefined;
     const probe = isRepeatable ? 'repeatable' : 'once';
-    return this.host.picker().healthy({ key, match, prefer, route }, probe);
+    return this.host.picker().healthy({ key, match, prefer, lane, route }, probe);
   }
 
   /** Waits as long as is allowed, then takes any server or throws. */

@@ -1,13 +1,13 @@
 import type { Clock, Random } from '../../../base/src/door';
 import type { Pool, Roster } from '../health/roster';
 import type { BalancingConfig } from '../options/balancing-options';
-import type { CallOptions } from '../options/call-options';
-import type { PickContext, Rule, ServerListFilter } from '../parts/contracts';
+import type { Rule } from '../parts/contracts';
 import type { Reporter } from '../reporting/reporter';
 import { Sublists } from '../servers/per-list';
-import { matches, type Metadata, type Server } from '../servers/server';
+import type { Server } from '../servers/server';
 import type { Relief } from '../weighing/relief';
-import { CheckedFilter, CheckedRule } from './checked-parts';
+import { CheckedRule } from './checked-parts';
+import { Narrowing, type NarrowingConfig, type PickRequest } from './narrowing';
 import {
   ADMITTED,
   KEYED,
@@ -18,7 +18,6 @@ import {
   SOUND_AND_LISTED,
   WEIGHED,
 } from './pools';
-import { PreferenceCheck } from './preference-check';
 import { SlowStart } from './slow-start';
 import { warnOfUnusedWeights } from './unused-weights';
 
@@ -29,17 +28,9 @@ const LONG_LIST = 100;
 /** If fewer calls than one in this many can be repeated, a trial does not wait for one. */
 const RARE = 100;
 
-/** What a pick needs to know of its call. */
-export interface PickRequest extends Pick<CallOptions, 'key' | 'match' | 'prefer'> {
-  readonly route?: string;
-}
-
-export interface PickerConfig extends Pick<
-  BalancingConfig,
-  'match' | 'prefer' | 'slowStartMs' | 'circuitBreaker'
-> {
+export interface PickerConfig
+  extends NarrowingConfig, Pick<BalancingConfig, 'slowStartMs' | 'circuitBreaker'> {
   readonly rule: Rule;
-  readonly filter: ServerListFilter | readonly ServerListFilter[];
 }
 
 export interface PickerHost {
@@ -54,20 +45,12 @@ export interface PickerHost {
   };
 }
 
-/** Narrows a list to one server: metadata match, not yet tried, preferred, each filter, and the rule. */
+/** Decides by their health which servers a call is offered, and has them narrowed to one. */
 export class Picker {
-  readonly #rule: Rule;
+  readonly #narrowing: Narrowing;
   readonly #slowStart: SlowStart | undefined;
-  readonly #filters: readonly CheckedFilter[];
-  readonly #preferenceCheck: PreferenceCheck;
-  readonly #statsOf: PickContext['statsOf'];
-  readonly #matching = new Sublists();
-  readonly #preferred = new Sublists();
-  readonly #untried = new Sublists();
   readonly #included = new Sublists();
   readonly #undrained = new Sublists();
-  /** What went into the filters in the last first attempt, then what came out of each. */
-  readonly #trail: (readonly Server[])[] = [];
   #weighed = NONE;
   #picksSinceRepeatable = Infinity;
 
@@ -75,13 +58,9 @@ export class Picker {
     private readonly host: PickerHost,
     readonly config: PickerConfig,
   ) {
-    const { roster, reporter } = host;
-    const rule = new CheckedRule(config.rule, reporter);
+    const rule = new CheckedRule(config.rule, host.reporter);
     if (config.slowStartMs) this.#slowStart = new SlowStart(rule, config.slowStartMs, host);
-    this.#rule = this.#slowStart ?? rule;
-    this.#filters = [config.filter].flat().map((part) => new CheckedFilter(part, reporter));
-    this.#preferenceCheck = new PreferenceCheck(reporter);
-    this.#statsOf = (server) => roster.statsOf(server);
+    this.#narrowing = new Narrowing(host, config, this.#slowStart ?? rule);
   }
 
   /** For a first attempt, which probes a doubted server as often as that server's weight says. */
@@ -125,34 +104,30 @@ export class Picker {
     return server ?? (tried.length === 0 ? this.#pick(all, call, tried) : undefined);
   }
 
+  /** For a server that was picked a while ago, or not by this picker. */
+  allows(server: Server, call: PickRequest): boolean {
+    return !this.host.roster.memberOf(server).isExcluded && this.#narrowing.allows(server, call);
+  }
+
   /** Why a list that has servers gave none. */
   explainNone(call: PickRequest): string {
-    const { all } = this.host.roster;
-    if (this.#match(all, call).length > 0 && this.#match(this.#notExcluded, call).length === 0)
+    const narrowing = this.#narrowing;
+    const ineligible = narrowing.explainIneligible(call);
+    if (ineligible) return ineligible;
+    if (narrowing.eligible(this.#notExcluded, call).length === 0)
       return 'every server that could take the call is listed in "exclude"';
-    if (this.#match(all, call).length === 0) {
-      const keys = Object.keys({ ...this.config.match, ...call.match }).join(', ');
-      return `none of its ${all.length} servers has the metadata that "match" asks for (${keys})`;
-    }
-    if (this.#failsFast && this.#trail[0]?.length === 0) {
-      return `none of its ${all.length} servers is healthy, and "circuitBreaker.failFast" is set`;
-    }
-    const filter = this.#filters[this.#trail.findIndex(({ length }) => length === 0) - 1];
-    return `its ${filter?.name ?? 'filter'} allows none of its servers`;
+    if (this.#failsFast && narrowing.wasEmpty)
+      return `none of its ${this.host.roster.all.length} servers is healthy, and "circuitBreaker.failFast" is set`;
+    return narrowing.explainFiltered();
   }
 
   /** Says why a healthy server gets less than its share, where that is not the rule's doing. */
   handicaps(): (server: Server) => string | undefined {
-    const trail = this.#trail.map((servers) => new Set(servers));
+    const byNarrowing = this.#narrowing.handicaps();
     return (server) => {
-      if (!matches(server, this.config.match)) return 'its metadata does not fit "match"';
-      const { prefer } = this.config;
-      if (!matches(server, prefer) && !trail[0]?.has(server))
-        return 'its metadata does not fit "prefer"';
-      const filter = this.#filters[trail.findIndex((kept) => !kept.has(server)) - 1];
-      if (filter) return `the ${filter.name} left it out of the last pick`;
       const warmth = this.#slowStart?.warmthOf(server) ?? 1;
-      return warmth < 1 ? `it is in slow start, at ${Math.round(warmth * 100)}%` : undefined;
+      const cold = warmth < 1 ? `it is in slow start, at ${Math.round(warmth * 100)}%` : undefined;
+      return byNarrowing(server) ?? cold;
     };
   }
 
@@ -191,56 +166,11 @@ export class Picker {
   }
 
   #pick(pool: readonly Server[], call: PickRequest, tried: readonly Server[]): Server | undefined {
-    if (tried.length === 0) return this.#narrow(pool, call, NONE, this.#trail);
+    const narrowing = this.#narrowing;
+    if (tried.length === 0) return narrowing.pick(pool, call, NONE, true);
     // Leaving a server out means copying the list, and in a long one the rule seldom hits it again.
-    const drawn = pool.length > LONG_LIST ? this.#narrow(pool, call, NONE, []) : undefined;
+    const drawn = pool.length > LONG_LIST ? narrowing.pick(pool, call, NONE, false) : undefined;
     if (drawn && !tried.some(({ id }) => id === drawn.id)) return drawn;
-    return this.#narrow(pool, call, tried, []);
+    return narrowing.pick(pool, call, tried, false);
   }
-
-  #narrow(
-    pool: readonly Server[],
-    call: PickRequest,
-    tried: readonly Server[],
-    trail: (readonly Server[])[],
-  ): Server | undefined {
-    const open = this.#untried.without(this.#match(pool, call), tried);
-    const preferred = narrowBy(this.#preferred, open, this.config.prefer, call.prefer);
-    if (preferred.length === 0 && open.length > 0)
-      this.#preferenceCheck.missed(this.config.prefer, call.prefer, this.host.roster.all);
-    const server = this.#choose(preferred, call, trail);
-    return server ?? (preferred === open ? undefined : this.#choose(open, call, trail));
-  }
-
-  #choose(
-    among: readonly Server[],
-    { key, route }: PickRequest,
-    trail: (readonly Server[])[],
-  ): Server | undefined {
-    const context: PickContext = { statsOf: this.#statsOf, key, route };
-    let servers = (trail[0] = among);
-    for (let index = 0; index < this.#filters.length; index++) {
-      if (servers.length > 0) servers = this.#filters[index]!.filter(servers, context);
-      trail[index + 1] = servers;
-    }
-    return servers.length === 0 ? undefined : this.#rule.choose(servers, context);
-  }
-
-  #match(servers: readonly Server[], call: PickRequest): readonly Server[] {
-    return narrowBy(this.#matching, servers, this.config.match, call.match);
-  }
-}
-
-/** Those with the metadata that the service asks for, and over that the call. */
-function narrowBy(
-  sublists: Sublists,
-  servers: readonly Server[],
-  ofService: Metadata | undefined,
-  ofCall: Metadata | undefined,
-): readonly Server[] {
-  if (!ofCall && !ofService) return servers;
-  const wanted = ofCall ? { ...ofService, ...ofCall } : ofService;
-  return sublists.get(servers, ofCall && JSON.stringify(ofCall), (server) =>
-    matches(server, wanted),
-  );
 }

@@ -17,6 +17,10 @@ export const ADMITTED: Pool = ({ breaker }, now) => admits(breaker, now);
 /** A call with a key leaves its server only when that is ejected, and not for slowness. */
 export const KEYED: Pool = (member, now) => member.isHealthy(now) || member.cause === 'slow';
 
+/** Healthy, and fit for any call. A lane that has one keeps its calls, so a first pick must reach them all. */
+export const ANSWERING: Pool = ({ breaker, doubt }) =>
+  breaker.name === 'closed' && !doubt?.isEjected && !doubt?.isSilent;
+
 /** For a retry that has a bad answer in hand, which is not worth a wait in vain. */
 export const RESPONSIVE: Pool = ({ breaker, doubt }, now) => {
   if (breaker.name !== 'closed') return !breaker.timedOut || admits(breaker, now);

@@ -1,15 +1,12 @@
 import { isSlipOf, quote } from '../../../base/src/door';
 import type { Reporter } from '../reporting/reporter';
 import { withoutSecrets } from '../servers/secrets';
-import type { Metadata, Server } from '../servers/server';
+import { matches, type Metadata, type Server } from '../servers/server';
 
 /** Each check reads the whole list, and a call's `prefer` may come from an outsider's header. */
 const MOST_CHECKS = 20;
 
-/**
- * Warns once of a `prefer` that looks mistyped. That no server fits is no sign by itself, as a
- * canary is absent most of the time.
- */
+/** Warns once of a `prefer` that no listed server fits. */
 export class PreferenceCheck {
   readonly #checked = new Set<string>();
   #hasWarned = false;
@@ -26,13 +23,26 @@ export class PreferenceCheck {
     const text = ofCall ? JSON.stringify(ofCall) : '';
     if (this.#checked.has(text)) return;
     this.#checked.add(text);
-    const wanted = Object.entries({ ...ofService, ...ofCall });
-    const present = all.flatMap((server) => Object.entries(withoutSecrets(server).metadata));
-    const [meant] = wanted.flatMap(([key, value]) => correctionOf(key, value, present) ?? []);
-    if (!meant) return;
+    const wanted = { ...ofService, ...ofCall };
+    if (all.some((server) => matches(server, wanted))) return;
     this.#hasWarned = true;
-    this.reporter.warn(`No server fits "prefer", so it has no effect. Did you mean ${meant}?`);
+    // Its values are left out, as a call's may be anything.
+    const keys = Object.keys(wanted).map(quote).join(', ');
+    this.reporter.warn(
+      `No server fits "prefer" (${keys}), so it has no effect.${adviceFor(wanted, all)}`,
+    );
   }
+}
+
+/** A sentence on why no server may have the `wanted` metadata, with a space before it, or nothing. */
+export function adviceFor(wanted: Metadata, all: readonly Server[]): string {
+  const present = all.flatMap((server) => Object.entries(withoutSecrets(server).metadata));
+  const entries = Object.entries(wanted);
+  const [meant] = entries.flatMap(([key, value]) => correctionOf(key, value, present) ?? []);
+  if (meant) return ` Did you mean ${meant}?`;
+  const [absent] = entries.find(([key]) => !present.some(([other]) => other === key)) ?? [];
+  if (absent === undefined) return '';
+  return ` None has ${quote(absent)} in its metadata. On Kubernetes, name the label in "podLabels"`;
 }
 
 function correctionOf(key: string, value: string, present: [string, string][]): string | undefined {

@@ -3,6 +3,7 @@
 // doubt; only a good answer wins a race; and retries that have proved futile stop.
 import { backoffMs, overlay, withDefaults } from '../../../base/src/door';
 import type { CallCounts } from '../calls/call-counts';
+import type { RetryRefusal } from '../calls/call-record';
 import { type Exchange, type Outcome, wasStale } from '../calls/exchange';
 import type { Sample } from '../health/sample';
 import type { CallOptions } from '../options/call-options';
@@ -92,6 +93,8 @@ export function payForExtra(
 
 /** Decides whether, where and when one call is tried again after a bad outcome. */
 export class RetryPlan {
+  /** Why the last retry that was asked for was refused, if it was. */
+  refusal: RetryRefusal | undefined;
   #retries = 0;
   #onThisServer = 0;
   #serverChanges = 0;
@@ -125,7 +128,9 @@ export class RetryPlan {
     answered: boolean,
     timeLeftMs: number,
   ): Retry | undefined {
-    if (!this.#isSafe(outcome)) return undefined;
+    this.refusal = undefined;
+    if (!this.#isSafe(outcome))
+      return this.#refuse(this.owner.exchange.replayable ? 'not-idempotent' : 'not-replayable');
     const retry = this.#locate(failed, outcome, answered, timeLeftMs);
     if (!retry) return undefined;
 
@@ -154,7 +159,13 @@ export class RetryPlan {
     const isFutile =
       policy.budget !== false &&
       !host.mechanisms.throttle.allows(failed, host.roster.memberOf(next), owner.route);
-    return payForExtra(host, policy, 'retries', isFutile);
+    if (payForExtra(host, policy, 'retries', isFutile)) return true;
+    this.refusal = isFutile ? 'futile' : host.mechanisms.gate?.isHolding ? 'overload' : 'budget';
+    return false;
+  }
+
+  #refuse(why: RetryRefusal): undefined {
+    this.refusal = why;
   }
 
   #isSafe({ kind }: Outcome): boolean {
@@ -173,7 +184,7 @@ export class RetryPlan {
     const canWait = askedMs <= MAX_RETRY_AFTER_MS && askedMs < timeLeftMs;
     const ownMs = backoff ? backoffMs(this.#retries + 1, backoff, this.host.random) : 0;
     const delayMs = (canWait ? outcome.pushbackMs : undefined) ?? ownMs;
-    if (delayMs >= timeLeftMs) return undefined;
+    if (delayMs >= timeLeftMs) return this.#refuse('deadline');
 
     const same = this.#listed(failed);
     const isFree = this.#isFree(outcome);
@@ -187,9 +198,9 @@ export class RetryPlan {
       return { server: same, delayMs: Math.max(delayMs, askedMs) };
     }
 
-    if (!isFree && !this.hasServerLeft) return undefined;
+    if (!isFree && !this.hasServerLeft) return this.#refuse('attempts');
     const server = this.#another(failed, outcome, answered);
-    if (!server) return undefined;
+    if (!server) return this.#refuse('no-server');
     if (!isFree) this.#serverChanges++;
     this.#onThisServer = 0;
     return { server, delayMs };
@@ -220,7 +231,7 @@ export class RetryPlan {
   }
 
   #listed(server: Server | undefined): Server | undefined {
-    const member = server && this.host.roster.listed(server.id);
-    return member?.isExcluded ? undefined : member?.server;
+    const listed = server && this.host.roster.listed(server.id)?.server;
+    return listed && this.host.picker().allows(listed, this.call) ? listed : undefined;
   }
 }

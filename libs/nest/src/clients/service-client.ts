@@ -69,6 +69,7 @@ export class ServiceClient implements Destination {
     this.balancer.adviseWith(() => this.#advice());
     const failures = new FailureLog(clock, (line) => host.logFailure(name, line));
     this.balancer.onFailure((call) => failures.note(call));
+    if (host.module.options.onCall) this.balancer.onCall(host.module.options.onCall);
     this.#reporter = new Reporter(name, host.onEvent);
   }
 

@@ -30,12 +30,20 @@ export class FailureLog {
   }
 }
 
-/** It has no path, and no words of a server's, as either may hold a credential. */
-function describeCall({ exchange, attempts, outcome, ms }: FailedCall): string {
+/** It has no words of a server's, as they may hold a credential. */
+function describeCall(call: FailedCall): string {
+  const { attempts, outcome, ms } = call;
   const tries = attempts.map((it) => `${it.server.id} ${endOf(it)} after ${Math.round(it.ms)} ms`);
   const { name } = Object(outcome.result) as Partial<Error>;
   const error = outcome.kind === 'caller' && name ? ` with ${messageOf(name)}` : '';
-  return `a ${methodOf(exchange)}call failed${error} after ${Math.round(ms)} ms: ${tries.join('; ')}`;
+  return `${nameOf(call)} failed${error} after ${Math.round(ms)} ms: ${tries.join('; ')}`;
+}
+
+/** A path or a TCP pattern may hold a credential too, so it shows only as `routes` spells it. */
+function nameOf({ exchange, routeName }: FailedCall): string {
+  const method = methodOf(exchange);
+  const route = routeName ?? (method === 'gRPC ' ? exchange.route : undefined);
+  return `a ${method}call${route ? ` to ${route.startsWith(method) ? route.slice(method.length) : route}` : ''}`;
 }
 
 function endOf({ outcome, status, code }: FailedCall['attempts'][number]): string {

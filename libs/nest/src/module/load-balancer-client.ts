@@ -5,10 +5,10 @@ import { isObservable, Observable } from 'rxjs';
 import { abortable } from '../../../base/src/door';
 import type { ClientChanges } from '../../../config/src/door';
 import {
-  type CallOptions,
   type ExecuteOptions,
   type LoadBalancer,
   type LoadBalancerEvent,
+  type ScopeOptions,
   scopeWith,
   type Server,
   type ServerCall,
@@ -21,6 +21,7 @@ import {
 } from '../../../http/src/door';
 import { ClientFactory } from '../clients/client-factory';
 import { EventStream } from '../events/event-stream';
+import { ModuleConfig } from '../options/module-config';
 import {
   type RegistrationSnapshot,
   ServiceRegistration,
@@ -53,6 +54,7 @@ export class LoadBalancerClient {
     private readonly factory: ClientFactory,
     private readonly registration: ServiceRegistration,
     private readonly interceptor: LoadBalancerInterceptor,
+    private readonly module: ModuleConfig,
     events: EventStream,
   ) {
     this.events$ = events.events$;
@@ -93,10 +95,10 @@ export class LoadBalancerClient {
    * Gives `options` to every balanced call that `work` starts, however deep. A request's own win.
    * If `work` returns an Observable, they also hold for what subscribing to that starts.
    * @example
-   * client.withOptions({ prefer: { track: 'canary' } }, next);
+   * client.withOptions({ totalMs: 2000, headers: { 'x-tenant': tenant } }, next);
    */
-  withOptions<T>(options: CallOptions, work: () => T): T {
-    const inScope = scopeWith(options);
+  withOptions<T>(options: ScopeOptions, work: () => T): T {
+    const inScope = scopeWith(options, this.module.clock);
     const result = inScope(work);
     // A Subject is running already, and must stay what it is.
     if (!isObservable(result) || 'next' in result) return result;

@@ -21,6 +21,7 @@ import {
   providerSchema,
   registry,
 } from '../../../config/src/door';
+import type { CallRecord } from '../../../core/src/door';
 import {
   PASSTHROUGH_PATTERN,
   type RequestTransformer,
@@ -90,6 +91,12 @@ const MODULE_OPTIONS = {
   customizers: kind.listOf(kind.withMethod<HttpServiceCustomizer>('customize')),
   /** They edit each attempt once its server is known. Default: none. */
   transformers: kind.listOf(kind.withMethod<RequestTransformer>('transformRequest')),
+  /**
+   * Is told of each call once it has ended, in the caller's async context. Default: none.
+   * @example
+   * onCall: ({ service, route, status, ms }) => logger.log({ service, route, status, ms })
+   */
+  onCall: kind.aFunction as Schema<(record: CallRecord) => unknown>,
   /** What sends each attempt. Default: the client's own axios adapter. */
   transport: kind.withMethod<Transport>('send'),
   /**

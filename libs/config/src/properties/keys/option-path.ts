@@ -29,6 +29,7 @@ export function targetOf(
   if (path.length > MAX_DEPTH || form.kind === 'value') return undefined;
   if (form.kind === 'metadata')
     return { path: [...path, words.join('.')], form: formOf(kind.text) };
+  if (form.kind === 'map') return { path: [...path, words.join('.')], form: formOf(form.item) };
 
   if (form.kind === 'list') {
     // `filter.size` speaks of the only filter.

@@ -52,13 +52,13 @@ export function assemble(
   return buildFields(options, assignments, 0);
 }
 
-/** Drops what a later document replaces whole: a list, a choice, or a part of another type. */
+/** Drops what a later document replaces whole: a list, a map, a choice, or a part of another type. */
 function stillStanding(
   form: Form,
   all: readonly Assignment[],
   depth: number,
 ): readonly Assignment[] {
-  if (form.kind === 'list' || form.kind === 'choice') {
+  if (form.kind === 'list' || form.kind === 'map' || form.kind === 'choice') {
     const last = all.findLast(({ value }) => form.kind === 'list' || value !== true);
     return all.filter(({ rank }) => rank >= (last?.rank ?? -Infinity));
   }

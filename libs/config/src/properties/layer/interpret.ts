@@ -189,7 +189,8 @@ function read({ path, form }: Target, text: string): Value[] {
   if (form.kind === 'value') return [{ path, value: form.read(text || fail('has no value')) }];
   // A heading whose keys are all commented out.
   if (text === '' && form.kind !== 'part' && form.kind !== 'server') return [];
-  if (form.kind === 'metadata' || form.kind === 'group') return fail('expected keys under it');
+  if (form.kind === 'metadata' || form.kind === 'map' || form.kind === 'group')
+    return fail('expected keys under it');
   if (form.kind === 'server') return [{ path, value: text }];
 
   const short = form.kind === 'part' ? 'type' : asBoolean(text) === undefined && 'clients';
