@@ -182,9 +182,20 @@ const BOOT_TIMEOUTS = ['client', 'clients', 'reactiveclient']
   .map((it) => `spring.http.${it}.connect-timeout spring.http.${it}.read-timeout`)
   .join(' ');
 
+/** Spring Cloud Gateway's timeouts for all routes and for one, under the prefix of each version. */
+const GATEWAY_TIMEOUTS = Object.entries({
+  'gateway gateway.server.webflux': `httpclient.connect-timeout httpclient.response-timeout
+    routes.#.metadata.connect-timeout routes.#.metadata.response-timeout`,
+  'gateway.mvc gateway.server.webmvc': 'http-client.connect-timeout http-client.read-timeout',
+})
+  .flatMap(([roots, keys]) =>
+    roots.split(' ').map((root) => keys.replace(/\S+/g, `spring.cloud.${root}.$&`)),
+  )
+  .join(' ');
+
 /** Where Spring's keys for balancing and discovery stand, apart from those of the registries. */
 export const CLIENT_PREFIXES = `${LOAD_BALANCER}.* spring.cloud.discovery.* zuul.retryable ${BOOT_TIMEOUTS}
-  spring.cloud.service-registry.* spring.cloud.inetutils.* ${underFeign('client.config.* client.default-config httpclient.*')}`;
+  ${GATEWAY_TIMEOUTS} spring.cloud.service-registry.* spring.cloud.inetutils.* ${underFeign('client.config.* client.default-config httpclient.*')}`;
 
 const sharedOrOwn = (keys: string): string =>
   keys.replace(/\S+/g, (key) => `${LOAD_BALANCER}.${key} ${LOAD_BALANCER}.clients.*.${key}`);
@@ -222,6 +233,8 @@ export const IDLE_CLIENT_KEYS: IdleKeys = {
       underFeign(`httpclient.connection-timeout httpclient.ok-http.read-timeout
         httpclient.hc5.socket-timeout httpclient.hc5.socket-timeout-unit`),
     "it tunes Spring Boot's HTTP clients. Set ribbon.ConnectTimeout or ReadTimeout": BOOT_TIMEOUTS,
+    "it governs the gateway's routes only. Set ribbon.ConnectTimeout or ReadTimeout":
+      GATEWAY_TIMEOUTS,
     'certificates are options of the HTTPS agent or the transport': underFeign(
       'httpclient.disable-ssl-validation=false',
     ),
