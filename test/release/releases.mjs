@@ -128,6 +128,10 @@ export const RELEASES = [
         'is taken for a slip of undefined':
           'A "prefer" that fitted no server was ignored in silence, unless it looked like a typo',
       },
+      'libs/discovery/src/kubernetes/kubernetes-registry.spec.ts': {
+        'refuses a number that it may not look up':
+          "It refused a URL that worked on 7365338 with that release's Role",
+      },
     },
   },
 ];

@@ -6,6 +6,7 @@ import { type Cluster, endpointSlice, pod } from './stand-ins/kubernetes';
 
 const WAIT = { timeout: 70_000, interval: 10 };
 const WITHOUT_SERVICES = { token: 'slices-token' };
+const SERVICE_RULE = 'resources: ["services"], verbs: ["get"]';
 let services = 0;
 
 /** Where calls go in a Service with several ports. */
@@ -61,11 +62,33 @@ export function describeKubernetesPorts(
       expect(await post()).toContain('it is not clear which is meant of its ports "web" (8080 or');
     });
 
-    it('refuses a number that it may not look up, and names the rule that would let it', async () => {
-      const { post, backends } = await start({ http: 8080, admin: 9090 }, WITHOUT_SERVICES);
-      expect(await post(9090)).toContain('resources: ["services"], verbs: ["get"]');
-      expect(backends.http.requests).toEqual([]);
-      expect([await post(backends.admin.port), await post(80)]).toEqual(['admin', 'http']);
+    it('takes a number that it may not look up for http, and names the missing right once', async () => {
+      const numbers = { http: 8080, metrics: 9090 };
+      const { post, backends, complaints } = await start(numbers, WITHOUT_SERVICES);
+      expect([await post(8080), await post(8080), await post()]).toEqual(Array(3).fill('http'));
+      expect(await post(backends.metrics.port)).toBe('metrics');
+      expect(complaints()).toEqual([expect.stringContaining(SERVICE_RULE)]);
+    });
+
+    it('refuses such a number if no port is named http', async () => {
+      const { post, backends } = await start({ web: 8080, admin: 9090 }, WITHOUT_SERVICES);
+      expect(await post(9090)).toContain(SERVICE_RULE);
+      expect(backends.web.requests).toEqual([]);
+    });
+
+    it.each([
+      ['has no ports', undefined],
+      ['does not declare it', [{ name: 'http', port: 1 }]],
+    ])("calls the URL's port on the pods of a headless Service that %s", async (_, ports) => {
+      const service = `ports-${++services}`;
+      const slice = endpointSlice(service, [pod(1)], { ports });
+      slice.metadata.labels['service.kubernetes.io/headless'] = '';
+      if (ports) await cluster().expose(service, { http: 8080 });
+      await cluster().put(slice);
+      const { axios, events } = await startApp({ registry: connect() });
+      for (const { port, address } of [await startBackend(), await startBackend()])
+        expect((await axios.post(`http://${service}:${port}/`)).data).toBe(address);
+      expect(events.filter(({ type }) => type === 'warning')).toEqual([]);
     });
 
     it('gives the options of the service to each of its ports, also when they change', async () => {

@@ -4,4 +4,4 @@ export { MemoryRegistry } from './memory-registry';
 export { RegistrationLoop, type WritableRegistry } from './registration-loop';
 export { type RegistryPartContext, RegistryServerList } from './registry-server-list';
 export { RegistryWatchUpdater } from './registry-watch-updater';
-export type { Instance, Lease, Lookup, Registry, Watch } from './registry';
+export type { Instance, Lease, Lookup, Registry, RpcProtocol, UrlPort, Watch } from './registry';

@@ -35,10 +35,14 @@ export interface Registry {
 
   /**
    * @internal Only for a registry whose services have several ports, and which therefore takes
-   * names such as `users:8080`. Gives the port for the name whose servers a URL means, or nothing
-   * if those are the servers of `service` itself. Never rejects.
+   * names such as `users:8080`. Gives the port for the name whose servers a URL or a protocol means,
+   * or nothing if those are the servers of `service` itself. Never rejects.
    */
-  portFor?(service: string, url: UrlPort): number | undefined | Promise<number | undefined>;
+  portFor?(
+    service: string,
+    wanted: UrlPort | RpcProtocol,
+    warn: Lookup['warn'],
+  ): number | undefined | Promise<number | undefined>;
 
   /** @internal Its watch misses nothing, so while that runs it is read only when calls fail. */
   readonly needsNoPolling?: boolean;
@@ -60,6 +64,9 @@ export interface UrlPort {
   /** The URL's host is not the service's name in the registry, so its port need not be the service's. */
   readonly isAlias?: boolean;
 }
+
+/** What a client speaks that has no URL to name its port. */
+export type RpcProtocol = 'grpc' | 'tcp';
 
 /** What a registry is given for one read. */
 export interface Lookup {

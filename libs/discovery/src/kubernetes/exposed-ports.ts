@@ -1,9 +1,8 @@
-import { fieldsOf } from '../records';
 import type { ApiServer } from './api-server';
+import { type Port, portsIn } from './ports';
+import { readService } from './read-service';
 import type { ServiceName } from './service-name';
-import { type ExposedPorts, type Port, portsIn } from './service-ports';
-
-const NOT_FOR_US = [403, 404];
+import type { ExposedPorts } from './service-ports';
 
 /** Reads a Service's port numbers, or if the app may not, takes those that its pod was told. */
 export async function readExposedPorts(
@@ -12,17 +11,14 @@ export async function readExposedPorts(
   ports: readonly Port[],
   signal: AbortSignal,
 ): Promise<ExposedPorts> {
-  const namespace = service.namespace ?? (await api.defaultNamespace());
-  const path = `/api/v1/namespaces/${namespace}/services/${service.name}`;
-  const query = { resourceVersion: '0' };
-  const { body } = await api.send({ method: 'GET', path, query, accept: NOT_FOR_US }, signal);
-  const exposed = portsIn(fieldsOf(fieldsOf(body).spec));
-  if (exposed.length > 0) {
-    const names = new Map(exposed.map(({ name, targets }) => [targets[0]!, name]));
-    return { names, isComplete: true };
+  const { namespace, spec } = await readService(api, service, signal);
+  if (spec) {
+    const names = new Map(portsIn(spec).map(({ name, targets }) => [targets[0]!, name]));
+    return { names, isComplete: true, isHeadless: spec.clusterIP === 'None' };
   }
   const isBeside = namespace === (await api.podNamespace());
-  return { names: isBeside ? fromServiceLinks(service, ports) : new Map(), isComplete: false };
+  const names = isBeside ? fromServiceLinks(service, ports) : new Map<number, string>();
+  return { names, isComplete: false, isWithheld: true };
 }
 
 /** The kubelet gives a new pod `USERS_SERVICE_PORT_HTTP=8080` for each Service in its namespace. */

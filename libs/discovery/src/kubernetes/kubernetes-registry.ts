@@ -9,7 +9,7 @@ import {
 } from '../../../base/src/door';
 import { parseServiceName, type Server } from '../../../core/src/door';
 import { isInBackground } from '../background';
-import type { Lookup, Registry, UrlPort, Watch } from '../registry';
+import type { Lookup, Registry, RpcProtocol, UrlPort, Watch } from '../registry';
 import { ApiServer } from './api-server';
 import {
   type KubernetesConfig,
@@ -90,19 +90,26 @@ export class KubernetesRegistry implements Registry {
   }
 
   /** @internal */
-  portFor(service: string, url: UrlPort): number | undefined | Promise<number | undefined> {
+  portFor(
+    service: string,
+    wanted: UrlPort | RpcProtocol,
+    warn: Lookup['warn'],
+  ): number | undefined | Promise<number | undefined> {
     if (this.#config.port !== undefined) return undefined;
+    const isUrl = typeof wanted !== 'string';
+    const portIn = ({ ports }: ServiceCache): number | undefined =>
+      isUrl ? ports.otherThanDefault(wanted, warn) : ports.forProtocol(wanted);
     const known = this.#caches.peek(service);
-    if (known?.knowsNumbers) return known.ports.otherThanDefault(url);
+    if (known?.knowsPorts(isUrl)) return portIn(known);
 
     const find = async (): Promise<number | undefined> => {
       const cache = await this.#caches.of(service);
-      await cache?.warmUp();
-      return cache?.ports.otherThanDefault(url);
+      await cache?.warmUp(isUrl);
+      return cache && portIn(cache);
     };
     // The name with the port leads to the right servers whatever the Service turns out to have.
-    return withTimeout(this.#clock, this.#config.timeoutMs, find, undefined, true).catch(
-      () => url.port,
+    return withTimeout(this.#clock, this.#config.timeoutMs, find, undefined, true).catch(() =>
+      isUrl ? wanted.port : undefined,
     );
   }
 

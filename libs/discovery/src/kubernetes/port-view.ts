@@ -64,6 +64,8 @@ export class PortView {
     const { port, option } = this.config;
     if (option) return typeof option === 'number' ? option : { name: option, targets: [] };
     const { ports } = this.cache;
-    return ports.all.length === 0 ? NO_PORT : ports.choose(port);
+    return ports.all.length > 0
+      ? ports.choose(port)
+      : (ports.isHeadless && ports.choose(port)) || NO_PORT;
   }
 }

@@ -6,7 +6,8 @@ import type { ApiServer } from './api-server';
 import { readExposedPorts } from './exposed-ports';
 import { Reflector, type ReflectorConfig, type ReflectorListener } from './reflector';
 import type { ServiceName } from './service-name';
-import { mergePorts, type Port, ServicePorts } from './service-ports';
+import { isHeadless, mergePorts, type Port } from './ports';
+import { ServicePorts } from './service-ports';
 
 /** A failed watcher is back within 5 s, and a rebuilt client at once. Neither may cost a new list. */
 const LINGER_MS = 15_000;
@@ -33,6 +34,8 @@ export class ServiceCache {
   #cancelLinger: Cancel | undefined;
   /** Whether the running reflector has listed, so that its slices are current. */
   #isLive = false;
+  /** Whether `ports` has been told of any list. */
+  #hasPorts = false;
   /** Whether a URL has had a port, which only the Service itself can tell the meaning of. */
   #wantsNumbers = false;
   /** Unset until they have been read. */
@@ -59,10 +62,10 @@ export class ServiceCache {
     return this.#running !== undefined;
   }
 
-  /** Whether `ports` can answer for a URL's port without a request. */
-  get knowsNumbers(): boolean {
+  /** Whether `ports` can answer without a request. For a URL's port, that takes the numbers too. */
+  knowsPorts(wantsNumbers: boolean): boolean {
     const isFresh = this.#isLive || this.config.clock.now() - this.#reflector.listedAt < FRESH_MS;
-    return isFresh && this.#numbersDueAt !== undefined;
+    return isFresh && (this.#numbersDueAt !== undefined || (this.#hasPorts && !wantsNumbers));
   }
 
   /** Brings the slices and ports up to date. Beside a watch, that takes no list. */
@@ -77,10 +80,10 @@ export class ServiceCache {
   }
 
   /** As `read`, and starts the watch, which the client that is about to be built will find running. */
-  async warmUp(): Promise<void> {
+  async warmUp(wantsNumbers: boolean): Promise<void> {
     const ignore = (): void => {};
-    this.subscribe({ refreshed: ignore, failed: ignore, warn: ignore }, true)();
-    await this.read(true);
+    this.subscribe({ refreshed: ignore, failed: ignore, warn: ignore }, wantsNumbers)();
+    await this.read(wantsNumbers);
   }
 
   /** Starts the watch if it is not running. A list that is known already is told at once. */
@@ -129,8 +132,12 @@ export class ServiceCache {
   async #settlePorts(): Promise<void> {
     for (;;) {
       const ports = mergePorts(this.slices.values());
+      this.ports.hasHeadlessSlices = [...this.slices.values()].some(isHeadless);
       const isAmbiguous = ports.length > 1 && !this.config.hasPortOption;
-      if (!isAmbiguous && !this.#wantsNumbers) return this.ports.update(ports);
+      if (!isAmbiguous && !this.#wantsNumbers) {
+        this.#hasPorts = true;
+        return this.ports.update(ports);
+      }
       if (this.#numbersDueAt === undefined || !isDeepStrictEqual(ports, this.ports.all)) {
         await this.#readNumbers(ports);
         continue;

@@ -1,6 +1,6 @@
 import { quote } from '../../../base/src/door';
 import type { Fields } from '../records';
-import { isSecure, type Port, portsIn } from './service-ports';
+import { isSecure, type Port, portsIn } from './ports';
 
 export interface SlicePort {
   readonly port: number;
@@ -8,7 +8,7 @@ export interface SlicePort {
 }
 
 /** The port that was chosen for the Service, or a pod's port that the options give by number. */
-export type WantedPort = Pick<Port, 'name' | 'targets'> | number;
+export type WantedPort = Pick<Port, 'name' | 'targets' | 'isUndeclared'> | number;
 
 /** The number at which one slice's pods are called. Throws if they lack the port. */
 export function slicePort(
@@ -16,6 +16,7 @@ export function slicePort(
   wanted: WantedPort,
   warn: (message: string) => void,
 ): SlicePort {
+  if (typeof wanted !== 'number' && wanted.isUndeclared) return { port: wanted.targets[0]! };
   const ports = portsIn(slice);
   const found = ports.find(({ name, targets: [number] }) =>
     typeof wanted === 'number'

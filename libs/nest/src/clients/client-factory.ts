@@ -9,6 +9,7 @@ import {
   type LoadBalancerEvent,
   NoServersAvailableError,
 } from '../../../core/src/door';
+import type { RpcProtocol } from '../../../discovery/src/door';
 import type { ServiceAddress } from '../../../http/src/door';
 import { ALL_SERVICES, EventStream } from '../events/event-stream';
 import { ModuleConfig } from '../options/module-config';
@@ -51,7 +52,9 @@ export class ClientFactory {
       module,
       appProviders,
       registries,
-      router: new ServiceRouter(module, registries),
+      router: new ServiceRouter(module, registries, (service, message) =>
+        events.warn(service, message),
+      ),
       onEvent: (event) => this.#onEvent(event),
       logFailure: (service, line) => events.logFailure(service, line),
       serviceNames: () => [
@@ -112,16 +115,19 @@ export class ClientFactory {
   /** @internal The client of the service that a URL names. */
   destinationAt(address: ServiceAddress): ServiceClient | Promise<ServiceClient> {
     const service = this.#closed ? address.host : this.#host.router.serviceAt(address);
-    const found =
-      service instanceof Promise
-        ? service.then((name) => this.destinationOf(name))
-        : this.destinationOf(service);
+    const found = this.#destinationNamed(service);
     if (!address.port) return found;
     const noted = (client: ServiceClient): ServiceClient => {
       client.calledPorts.note(Number(address.port), client.config);
       return client;
     };
     return found instanceof Promise ? found.then(noted) : noted(found);
+  }
+
+  /** @internal The client of the service's port for this protocol, if it has one of its own. */
+  destinationFor(service: string, protocol: RpcProtocol): ServiceClient | Promise<ServiceClient> {
+    const { router } = this.#host;
+    return this.#destinationNamed(this.#closed ? service : router.serviceFor(service, protocol));
   }
 
   /** @internal */
@@ -164,6 +170,11 @@ export class ClientFactory {
 
   get #built(): ServiceClient[] {
     return [...this.#entries.values()].flatMap(({ client }) => (client.build ? client : []));
+  }
+
+  #destinationNamed(service: string | Promise<string>): ServiceClient | Promise<ServiceClient> {
+    if (service instanceof Promise) return service.then((name) => this.destinationOf(name));
+    return this.destinationOf(service);
   }
 
   async #build(client: ServiceClient): Promise<ServiceClient> {

@@ -1,4 +1,4 @@
-import type { Registry } from '../../../discovery/src/door';
+import type { Registry, RpcProtocol, UrlPort } from '../../../discovery/src/door';
 import { defaultPortOf, nameWithPort, type ServiceAddress } from '../../../http/src/door';
 import type { ModuleConfig } from '../options/module-config';
 import type { OptionSources } from '../options/option-sources';
@@ -7,15 +7,20 @@ import type { UsedRegistries } from './used-registries';
 /** Hosts and ports come from URLs, so there may be any number of them. */
 const MAX_ROUTES = 1000;
 
+/** A registry that tells the ports of a service apart, and its name for the service. */
+interface ByPort {
+  readonly registry: Registry;
+  readonly serviceId: string;
+}
+
 /** What the options say of one host and port. */
 interface Route {
   /** Whether a service has this very host and port as its name. */
   readonly isNamed: boolean;
-  /** The host's registry, if that tells the ports of a service apart, and its name for the host. */
-  readonly byPort?: { readonly registry: Registry; readonly serviceId: string };
+  readonly byPort?: ByPort;
 }
 
-/** Says which service a URL's scheme, host and port name. */
+/** Says which service a URL's scheme, host and port name, or a name and a protocol. */
 export class ServiceRouter {
   readonly #routes = new Map<string, Route>();
   #routesAreFor: OptionSources | undefined;
@@ -23,6 +28,7 @@ export class ServiceRouter {
   constructor(
     private readonly module: ModuleConfig,
     private readonly registries: UsedRegistries,
+    private readonly warn: (service: string, message: string) => void,
   ) {}
 
   /** Gives a promise only while a registry finds out which ports the service has. */
@@ -35,11 +41,25 @@ export class ServiceRouter {
 
     const secure = defaultPortOf(scheme) === defaultPortOf('https');
     if (!byPort || !(address.port || secure)) return host;
-    const { registry, serviceId } = byPort;
-    const isAlias = serviceId !== host.toLowerCase();
+    const isAlias = byPort.serviceId !== host.toLowerCase();
     const wanted = { port: Number(address.port || defaultPortOf(scheme)), secure, isAlias };
+    return this.#ask(byPort, host, wanted);
+  }
+
+  /** As `serviceAt`, for a client that has no URL. A port in the service's name is obeyed. */
+  serviceFor(service: string, protocol: RpcProtocol): string | Promise<string> {
+    const byPort = service.includes(':') ? undefined : this.#routeOf(service, service).byPort;
+    return byPort ? this.#ask(byPort, service, protocol) : service;
+  }
+
+  #ask(
+    { registry, serviceId }: ByPort,
+    host: string,
+    wanted: UrlPort | RpcProtocol,
+  ): string | Promise<string> {
+    const warn = (message: string): void => this.warn(host.toLowerCase(), message);
     const nameOf = (port: number | undefined): string => (port ? `${host}:${port}` : host);
-    const port = this.registries.use(registry).portFor!(serviceId, wanted);
+    const port = this.registries.use(registry).portFor!(serviceId, wanted, warn);
     return port instanceof Promise ? port.then(nameOf) : nameOf(port);
   }
 
