@@ -325,16 +325,19 @@ describe.each([
       await vi.waitUntil(() => old.open() === 0, WAIT);
     });
 
-    it('on close(), which fails the calls on it, and opens another for the next', async () => {
-      const server = await provider(({ id }) => (id === 'slow' ? never() : { text: id }));
+    it("on close(), which ends a call on it as Nest's does, and opens another for the next", async () => {
+      const later = new Subject();
+      const server = await provider(({ id }) => (id === 'slow' ? later : { text: id }));
       const { call, proxy, stats } = await caller([server, await provider()], idempotent);
       const pending = settled(call('create', 'slow'));
-      await vi.waitUntil(() => server.seen.length === 1, WAIT);
+      await vi.waitUntil(() => later.observed, WAIT);
       proxy.close();
-      expect([(await pending).message, stats()[0].failures]).toEqual([
-        expect.stringContaining('closed'),
-        0,
-      ]);
+      later.next({ text: 'done' });
+      later.complete();
+      expect(await pending).toMatchObject(
+        transport === Transport.TCP ? { message: 'Connection closed' } : { text: 'done' },
+      );
+      expect(stats()[0].failures).toBe(0);
       await vi.waitUntil(() => server.open() === 0, WAIT);
       expect(await settled(call('create'))).toEqual({ text: '42' });
     });

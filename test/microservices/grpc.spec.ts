@@ -279,7 +279,6 @@ describe("Nest's options and members", () => {
     await all(concat(service.find({}), service.Find({}), proxy.getService('Orders').place({})));
     expect([server.seen.length, server.opened]).toEqual([3, 1]);
     expect(() => proxy.getService('Nobody')).toThrow('invalid gRPC service');
-    expect(() => proxy.getClientByServiceName('Users')).toThrow('Use getService()');
   });
 
   it.skipIf(NEST < 12)('work: the dispatch hook runs once for a call', async () => {

@@ -124,6 +124,14 @@ export const RELEASES = [
     commit: 'bbe86fd', // 0.2.0
     changedTypes: {},
     exceptions: {
+      'test/microservices/calls.spec.ts': {
+        'gRPC client > closes a connection > on close()':
+          "close() cancelled a gRPC write that Nest's own client lets finish",
+      },
+      'test/microservices/grpc.spec.ts': {
+        'the services of a proto share a connection':
+          "getClientByServiceName threw, where Nest's gives a client",
+      },
       'test/nest/exclude.spec.ts': {
         'is taken for a slip of undefined':
           'A "prefer" that fitted no server was ignored in silence, unless it looked like a typo',

@@ -1,19 +1,20 @@
-import { Inject, Injectable, Optional } from '@nestjs/common';
+import { Inject, Injectable, Optional, type Type } from '@nestjs/common';
 import { type ClientGrpcProxy, type ClientProxy, Transport } from '@nestjs/microservices';
 import { captureContext, LoadBalancerConfigError } from '../../base/src/door';
-import { ClientFactory, LoadBalancerClient, ModuleConfig } from '../../nest/src/door';
+import { ClientFactory, EventStream, ModuleConfig } from '../../nest/src/door';
 import type { RpcHost } from './calls/rpc-service';
 import {
   checkClientOptions,
+  type CustomClientOptions,
   type LoadBalancedClientOptions,
   type LoadBalancedGrpcOptions,
 } from './client-options';
 import { createGrpcClient } from './grpc/grpc-client';
-import { BalancedTcpClient } from './tcp/tcp-client';
+import { createTcpClient } from './tcp/tcp-client';
 
 /**
  * Nest's `ClientProxyFactory` for balanced clients. Import `LoadBalancedClientsModule` to inject it.
- * Its clients close when the app does.
+ * Its clients close when the app does, and one that is closed sooner is freed.
  * @example
  * const users = factory.create({ service: 'users', transport: Transport.TCP });
  */
@@ -24,24 +25,30 @@ export class LoadBalancedClientFactory {
   /** @internal */
   constructor(
     @Optional() @Inject(ClientFactory) services?: ClientFactory,
-    @Optional() @Inject(LoadBalancerClient) client?: LoadBalancerClient,
+    @Optional() @Inject(EventStream) events?: EventStream,
     @Optional() @Inject(ModuleConfig) module?: ModuleConfig,
   ) {
-    if (!services || !client || !module) {
+    if (!services || !events || !module) {
       throw new LoadBalancerConfigError(
         'LoadBalancedClientsModule',
         'needs LoadBalancerModule.forRoot() among the imports of the root module',
       );
     }
-    const { clock } = module;
-    this.#host = { services, clock, events$: client.events$, inBackground: captureContext() };
+    const { clock, random } = module;
+    this.#host = { services, clock, random, events, inBackground: captureContext() };
   }
 
+  /** Makes a client of `customClass`. It opens no connection until a call needs one. */
+  create<Client>(
+    options: (LoadBalancedClientOptions | CustomClientOptions) & {
+      readonly customClass: Type<Client>;
+    },
+  ): Client;
   /** Makes a gRPC client. It opens no connection until a call needs one. */
   create(options: LoadBalancedGrpcOptions): ClientGrpcProxy;
   /** Makes a TCP client. It opens no connection until a call needs one. */
   create(options: LoadBalancedClientOptions): ClientProxy;
-  create(options: LoadBalancedClientOptions): ClientProxy<never, never> | ClientProxy {
+  create(options: unknown): unknown {
     return this.createNamed('client', options);
   }
 
@@ -50,6 +57,6 @@ export class LoadBalancedClientFactory {
     const options = checkClientOptions(given, name);
     return options.transport === Transport.GRPC
       ? createGrpcClient(this.#host, options, name)
-      : new BalancedTcpClient(this.#host, options);
+      : createTcpClient(this.#host, options, name);
   }
 }

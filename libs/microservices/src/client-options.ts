@@ -1,4 +1,11 @@
-import { type GrpcOptions, type TcpClientOptions, Transport } from '@nestjs/microservices';
+import type { Type } from '@nestjs/common';
+import {
+  ClientGrpcProxy,
+  ClientTCP,
+  type GrpcOptions,
+  type TcpClientOptions,
+  Transport,
+} from '@nestjs/microservices';
 import * as v from 'valibot';
 import {
   isRecord,
@@ -28,6 +35,8 @@ export interface LoadBalancedTcpOptions {
   readonly transport?: Transport.TCP;
   /** Passed on to Nest's client of each server. Default: none. */
   readonly options?: Omit<NonNullable<TcpClientOptions['options']>, 'host' | 'port'>;
+  /** A class that extends `ClientTCP`, for the client and each of its connections. Default: Nest's. */
+  readonly customClass?: Type<ClientTCP>;
   /** The patterns that may run twice, or `true` for all. Default: none. */
   readonly idempotent?: Selection<string | number | object>;
   /** The patterns that change nothing, and so may be hedged. They are idempotent too. Default: none. */
@@ -42,6 +51,8 @@ export interface LoadBalancedGrpcOptions {
   readonly transport: Transport.GRPC;
   /** `package`, `protoPath` and the rest of Nest's options, but no `url`. Required. */
   readonly options: Omit<GrpcOptions['options'], 'url'>;
+  /** A class that extends `ClientGrpcProxy`. Default: Nest's. */
+  readonly customClass?: Type<ClientGrpcProxy>;
   /**
    * The methods that may run twice, as `'Find'` or `'Users.Find'`, or `true` for all.
    * Default: those whose `idempotency_level` is `IDEMPOTENT`.
@@ -52,6 +63,17 @@ export interface LoadBalancedGrpcOptions {
    * Default: those whose `idempotency_level` is `NO_SIDE_EFFECTS`.
    */
   readonly safe?: Selection<string>;
+}
+
+/** Nest's options for a client of your own class, whose transport is that of the class. */
+export interface CustomClientOptions extends Pick<
+  LoadBalancedTcpOptions,
+  'service' | 'idempotent' | 'safe'
+> {
+  /** A class that extends `ClientTCP` or `ClientGrpcProxy`. Required. */
+  readonly customClass: Type<ClientTCP | ClientGrpcProxy>;
+  /** Its constructor's argument. Default: none. */
+  readonly options?: Record<string, unknown>;
 }
 
 /** What one balanced client is made with. */
@@ -67,6 +89,7 @@ const selection = v.union(
 const schema = kind.group({
   service: required(kind.parsedBy(checkClientName)),
   transport: kind.parsedBy(checkTransport),
+  customClass: kind.parsedBy(checkClass),
   options: kind.anObject,
   idempotent: selection,
   safe: selection,
@@ -84,10 +107,33 @@ export function checkClientOptions(given: unknown, path: string): LoadBalancedCl
       'a balanced client has no address of its own. Name a "service", and give that a "listOfServers" or a "registry" in LoadBalancerModule.forRoot()',
     );
   }
-  const checked = validate(schema, given, path);
-  if (checked.transport === Transport.GRPC && !checked.options)
+  const checked = validate(schema, withoutName(given), path);
+  const { customClass, transport, options } = checked;
+  if (!customClass) {
+    if (transport !== Transport.GRPC || options) return checked;
     throw new LoadBalancerConfigError(`${path}.options`, 'is required, with package and protoPath');
-  return checked;
+  }
+  // As in Nest, the class beats the transport.
+  const ofClass = isKindOf(customClass, ClientTCP) ? Transport.TCP : Transport.GRPC;
+  return { ...checked, transport: ofClass } as LoadBalancedClientOptions;
+}
+
+/** Nest ignores a `name` in what a factory returns, and many factories have one. */
+function withoutName(given: unknown): unknown {
+  if (!isRecord(given)) return given;
+  const { name: _, ...rest } = given;
+  return rest;
+}
+
+function checkClass(given: unknown): unknown {
+  if (isKindOf(given, ClientTCP) || isKindOf(given, ClientGrpcProxy)) return given;
+  throw new TypeError(
+    `expected a class that extends ClientTCP or ClientGrpcProxy, got ${quote(given)}. For any other, use Nest's own ClientsModule`,
+  );
+}
+
+function isKindOf(given: unknown, Base: Type): boolean {
+  return given === Base || (typeof given === 'function' && given.prototype instanceof Base);
 }
 
 function checkTransport(transport: Transport = Transport.TCP): Transport {

@@ -9,7 +9,7 @@ import {
 } from '@nestjs/common';
 import { LoadBalancerConfigError, quote } from '../../base/src/door';
 import { LoadBalancedClientFactory } from './client-factory';
-import type { LoadBalancedClientOptions } from './client-options';
+import type { CustomClientOptions, LoadBalancedClientOptions } from './client-options';
 
 /** What `useClass` and `useExisting` of `registerAsync` name. */
 export interface LoadBalancedClientOptionsFactory {
@@ -29,7 +29,7 @@ export interface LoadBalancedClientAsyncOptions extends Named {
   readonly useClass?: Type<LoadBalancedClientOptionsFactory>;
   /** A provider of an imported module that is asked for the options. Default: none. */
   readonly useExisting?: Type<LoadBalancedClientOptionsFactory>;
-  /** More providers for this module, which can then be injected. Default: none. */
+  /** More providers for this module, which it also exports. Default: none. */
   readonly extraProviders?: readonly Provider[];
 }
 
@@ -56,10 +56,15 @@ interface Named {
 @Module({ providers: [LoadBalancedClientFactory], exports: [LoadBalancedClientFactory] })
 export class LoadBalancedClientsModule {
   /** Provides each client under its `name`. */
-  static register(options: Clients<LoadBalancedClientOptions & Named>): DynamicModule {
+  static register(
+    options: Clients<(LoadBalancedClientOptions | CustomClientOptions) & Named>,
+  ): DynamicModule {
     const { clients, isGlobal } = unpack(options);
     return LoadBalancedClientsModule.registerAsync({
-      clients: clients.map(({ name, ...client }) => ({ name, useFactory: () => client })),
+      clients: clients.map(({ name, ...client }) => ({
+        name,
+        useFactory: () => client as LoadBalancedClientOptions,
+      })),
       isGlobal,
     });
   }
@@ -72,7 +77,8 @@ export class LoadBalancedClientsModule {
       global: isGlobal,
       imports: clients.flatMap(({ imports = [] }) => imports),
       providers: clients.flatMap(providersOf),
-      exports: clients.map(({ name }) => name),
+      // Nest exports these too, and apps inject them.
+      exports: clients.flatMap((client) => [client.name, ...helpersOf(client)]),
     };
   }
 }
@@ -87,13 +93,12 @@ function unpack<T>(options: Clients<T>): ClientList<T> {
 }
 
 function providersOf(client: LoadBalancedClientAsyncOptions, index: number): Provider[] {
-  const { name, useClass, extraProviders = [] } = client;
+  const { name } = client;
   if (!name) throw new LoadBalancerConfigError(`clients.${index}.name`, 'is required');
   // Nest 10 tells dynamic modules apart by their text, in which all our factories look alike.
   const optionsToken = `LoadBalancedClientOptions ${randomUUID()}`;
   return [
-    ...extraProviders,
-    ...(useClass ? [useClass] : []),
+    ...helpersOf(client),
     { provide: optionsToken, ...optionsSource(client) },
     {
       provide: name,
@@ -102,6 +107,10 @@ function providersOf(client: LoadBalancedClientAsyncOptions, index: number): Pro
         factory.createNamed(String(name), options),
     },
   ];
+}
+
+function helpersOf({ extraProviders = [], useClass }: LoadBalancedClientAsyncOptions): Provider[] {
+  return useClass ? [...extraProviders, useClass] : [...extraProviders];
 }
 
 function optionsSource(client: LoadBalancedClientAsyncOptions): Omit<FactoryProvider, 'provide'> {

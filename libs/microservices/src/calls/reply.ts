@@ -11,6 +11,11 @@ export class Reply {
   #observer: Observer<unknown> | undefined;
   #asCaller: InContext | undefined;
 
+  /** Until it is piped. */
+  get first(): unknown {
+    return this.#held[0];
+  }
+
   next(value: unknown): void {
     if (this.#asCaller) this.#asCaller(() => this.#observer!.next(value));
     else this.#held.push(value);

@@ -1,4 +1,4 @@
-import { type Cancel, type Clock, type Link, onAbort } from '../../../base/src/door';
+import { type Cancel, type Clock, onAbort, type Random } from '../../../base/src/door';
 import {
   type CallOptions,
   cancellation,
@@ -10,13 +10,15 @@ import {
 } from '../../../core/src/door';
 import { BadPortError, type ConnectionConfig, type ConnectionPool } from './connection-pool';
 import type { Connection, Protocol, Request } from './protocol';
-import { type AttemptLimits, RpcAttempt } from './rpc-attempt';
+import { Reply } from './reply';
+import { type AttemptOwner, RpcAttempt } from './rpc-attempt';
 
 /** What all the calls of a client share. */
 export interface Wiring<C extends Connection> {
   readonly protocol: Protocol<C>;
   readonly pool: ConnectionPool<C>;
   readonly clock: Clock;
+  readonly random: Random;
 }
 
 export interface ExchangeConfig extends ConnectionConfig {
@@ -25,13 +27,11 @@ export interface ExchangeConfig extends ConnectionConfig {
 }
 
 /** Sends one TCP or gRPC request to whichever servers the attempt loop chooses. */
-export class RpcExchange<C extends Connection>
-  implements Exchange, AttemptLimits, Link<RpcExchange<C>>
-{
-  older: RpcExchange<C> | undefined;
-  newer: RpcExchange<C> | undefined;
+export class RpcExchange<C extends Connection> implements Exchange, AttemptOwner {
   /** Whether the attempt loop has chosen a reply. */
   isDecided = false;
+  /** Whether a connection that had served has swallowed one of its attempts. */
+  hasMetSilence = false;
   readonly readTimeoutMs: number;
   readonly deadlineAt: number;
   /** By the number of their attempt. */
@@ -43,9 +43,9 @@ export class RpcExchange<C extends Connection>
     private readonly wiring: Wiring<C>,
     private readonly request: Request<C>,
     private readonly config: ExchangeConfig,
-    { deadlineMs = config.deadlineMs }: CallOptions,
+    { deadlineMs = config.deadlineMs, readTimeoutMs = config.readTimeoutMs }: CallOptions,
   ) {
-    this.readTimeoutMs = (!request.isStreamed && config.readTimeoutMs) || Infinity;
+    this.readTimeoutMs = (!request.isStreamed && readTimeoutMs) || Infinity;
     this.deadlineAt = deadlineMs === undefined ? Infinity : wiring.clock.now() + deadlineMs;
   }
 
@@ -79,17 +79,49 @@ export class RpcExchange<C extends Connection>
     return Math.min(this.config.connectTimeoutMs, this.readTimeoutMs / 2);
   }
 
+  /** Whether every attempt has failed before it left. Unset if there was none. */
+  get neverLeft(): boolean | undefined {
+    const attempts = this.#attempts;
+    return attempts.length > 0 ? attempts.every(({ isUnsent }) => isUnsent) : undefined;
+  }
+
+  isAtWork(number: number): boolean {
+    return this.#attempts[number - 1]?.isAtWork === true;
+  }
+
+  subjectOf({ result }: Outcome): unknown {
+    if (!(result instanceof Reply)) return result;
+    return this.request.decode ? this.request.decode(result.first) : result.first;
+  }
+
+  cancelError(reason: unknown): unknown {
+    return this.wiring.protocol.cancelError(reason);
+  }
+
+  unopenError(): unknown {
+    return this.wiring.protocol.unopenError();
+  }
+
   timeoutError(): unknown {
     return this.wiring.protocol.readTimeoutError(this.readTimeoutMs);
   }
 
-  send(server: Server, signal: AbortSignal | undefined, number: number): Promise<Outcome> {
+  send(
+    server: Server,
+    signal: AbortSignal | undefined,
+    number: number,
+    waitMs?: number,
+  ): Promise<Outcome> {
     const { pool, clock } = this.wiring;
     return new Promise((settle) => {
       if (this.#cancelled) return settle(this.#cancelled);
       try {
-        const shared = pool.acquire(server, this.config);
-        const attempt = new RpcAttempt(this.request, shared, clock, this, settle);
+        const shared = pool.acquire(
+          server,
+          this.config,
+          this.hasMetSilence ? 'silence' : undefined,
+        );
+        const attempt = new RpcAttempt(this.request, shared, clock, this, waitMs, settle);
         this.#attempts[number - 1] = attempt;
         attempt.start();
         if (signal) onAbort(signal, (reason) => attempt.fail(cancellation(reason)));

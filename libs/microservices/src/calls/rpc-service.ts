@@ -1,115 +1,119 @@
-import type { Observable, Observer } from 'rxjs';
-import { type Cancel, Chain, type Clock, type InContext } from '../../../base/src/door';
+import type { Observer, Subscription } from 'rxjs';
 import {
-  canonicalServiceName,
-  type LoadBalancerEvent,
-  rejection,
-  scoped,
-} from '../../../core/src/door';
-import type { ClientFactory } from '../../../nest/src/door';
+  type Cancel,
+  Chain,
+  type Clock,
+  type InContext,
+  type Random,
+} from '../../../base/src/door';
+import { canonicalServiceName } from '../../../core/src/door';
+import type { ClientFactory, EventStream } from '../../../nest/src/door';
 import { ConnectionPool } from './connection-pool';
 import type { Connection, Protocol, Request } from './protocol';
-import type { Reply } from './reply';
-import { RpcExchange, type Wiring } from './rpc-exchange';
+import { type Destination, RpcCall } from './rpc-call';
+import type { Wiring } from './rpc-exchange';
+
+/** So long may calls and unread events keep the process alive. Docker waits no longer for it. */
+const SHUTDOWN_GRACE_MS = 10_000;
 
 /** What a client needs of the app. */
 export interface RpcHost {
   readonly services: ClientFactory;
   readonly clock: Clock;
+  readonly random: Random;
   /** Completes when the app has shut down. */
-  readonly events$: Observable<LoadBalancerEvent>;
+  readonly events: EventStream;
   readonly inBackground: InContext;
 }
-
-type Destination = Awaited<ReturnType<ClientFactory['destinationOf']>>;
-
-/** Nobody is left to see it, so one serves for all calls. */
-const UNSUBSCRIBED = rejection(
-  'caller',
-  Object.assign(new Error('The caller has unsubscribed'), { name: 'AbortError' }),
-);
 
 /** One client's calls to one service, and its connections to that service's servers. */
 export class RpcService<C extends Connection> {
   readonly #wiring: Wiring<C>;
-  /** Those that a closing client must end. An event ends by itself, as soon as it is written. */
-  readonly #awaitingReply = new Chain<RpcExchange<C>>();
+  readonly #calls = new Chain<RpcCall<C>>();
+  /** The app's only hold on a client, so it lasts only while the client is in use. */
+  #listening: Subscription | undefined;
+  /** From `close` until the next call. */
+  #isClosed = false;
+  #cancelGrace: Cancel | undefined;
 
   constructor(
     private readonly host: RpcHost,
     readonly name: string,
     protocol: Protocol<C>,
   ) {
-    const { clock, events$, inBackground } = host;
-    const pool = new ConnectionPool(protocol, clock, inBackground);
-    const service = canonicalServiceName(name);
-    this.#wiring = { protocol, pool, clock };
-    events$.subscribe({
-      next(event) {
-        if (event.type !== 'servers-changed' || event.service !== service) return;
-        for (const { id } of event.removed) pool.retire(id);
-      },
-      // That is after every shutdown hook of the app's own providers, which may still make calls.
-      complete: () => {
-        this.close();
-        pool.close();
-      },
-    });
+    const { clock, random, inBackground } = host;
+    const pool = new ConnectionPool(protocol, clock, inBackground, () => this.#letGoIfIdle());
+    this.#wiring = { protocol, pool, clock, random };
   }
 
   /** Resolves once the service's first list is in. */
   async ready(): Promise<void> {
-    await (await this.host.services.destinationOf(this.name)).balancer.ready();
+    await (await this.#destination()).balancer.ready();
   }
 
-  /** Gives `observer` the reply. What it returns cancels the call, and must be called at its end too. */
+  /** Gives `observer` the reply, never at once. What it returns cancels the call, and is due at its end too. */
   call<T>(request: Request<C>, observer: Observer<T>): Cancel {
-    let stop: Cancel | undefined;
-    let isStopped = false;
-    const run = (destination: Destination): void => {
-      if (!isStopped) stop = this.#run(destination, request, observer as Observer<unknown>);
-    };
-    const found = this.host.services.destinationOf(this.name);
-    if (found instanceof Promise) found.then(run).catch((error: unknown) => observer.error(error));
-    else run(found);
+    const call = new RpcCall(this.#wiring, request, observer as Observer<unknown>);
+    this.#isClosed = false;
+    this.#listening ??= this.#listen();
+    this.#calls.add(call).start(this.#destination());
     return () => {
-      isStopped = true;
-      stop?.();
+      this.#calls.remove(call);
+      call.stop();
+      if (this.#isClosed) this.#closeIfIdle();
     };
   }
 
-  /** Fails the calls in flight, and closes the connections. A later call opens new ones. */
+  /** Closes each connection once what it has accepted is through. A later call opens new ones. */
   close(): void {
-    for (const exchange of this.#awaitingReply.toArray())
-      exchange.cancel(rejection('caller', this.#wiring.protocol.closedError()));
+    this.#isClosed = true;
+    for (const call of this.#calls.toArray()) call.close();
     this.#wiring.pool.retireAll();
+    this.#letGoIfIdle();
   }
 
-  #run(
-    { balancer, config }: Destination,
-    request: Request<C>,
-    observer: Observer<unknown>,
-  ): Cancel {
-    const { expiry, isEvent } = request;
-    const options = scoped({});
-    const exchange = new RpcExchange(this.#wiring, request, config, options);
-    const cancelExpiry =
-      expiry &&
-      this.host.clock.schedule(expiry.ms, () =>
-        exchange.cancel({ ...rejection('caller', expiry.error()), timedOut: true }),
-      );
-    if (!isEvent) this.#awaitingReply.add(exchange);
-    balancer.run(exchange, options).then(
-      (reply) => {
-        exchange.isDecided = true;
-        (reply as Reply).pipe(observer);
+  #destination(): Destination | Promise<Destination> {
+    try {
+      return this.host.services.destinationFor(this.name, this.#wiring.protocol.name);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  #listen(): Subscription {
+    const service = canonicalServiceName(this.name);
+    return this.host.events.events$.subscribe({
+      next: (event) => {
+        if (event.type !== 'servers-changed') return;
+        // The calls may go to one of the service's ports, which has a list of its own.
+        if (event.service !== service && !event.service.startsWith(`${service}:`)) return;
+        for (const { id } of event.removed) this.#wiring.pool.retire(id);
       },
-      (error: unknown) => observer.error(error),
-    );
-    return () => {
-      cancelExpiry?.();
-      this.#awaitingReply.remove(exchange);
-      exchange.cancel(UNSUBSCRIBED);
-    };
+      // That is after every shutdown hook of the app's own providers, which may still make calls.
+      complete: () => this.#shutDown(),
+    });
+  }
+
+  #shutDown(): void {
+    this.#cancelGrace = this.host.clock.schedule(SHUTDOWN_GRACE_MS, () => {
+      for (const call of this.#calls.toArray()) call.abort();
+      this.#wiring.pool.destroyAll();
+    });
+    this.close();
+    for (const call of this.#calls.toArray()) if (call.isOnlyListening) call.abort();
+  }
+
+  /** A call that was under way at `close` may have opened a connection since. */
+  #closeIfIdle(): void {
+    if (this.#calls.size > 0) return;
+    this.#wiring.pool.retireAll();
+    this.#letGoIfIdle();
+  }
+
+  #letGoIfIdle(): void {
+    if (!this.#isClosed || this.#calls.size > 0 || !this.#wiring.pool.isEmpty) return;
+    this.#cancelGrace?.();
+    this.#listening?.unsubscribe();
+    this.#listening = undefined;
   }
 }

@@ -1,7 +1,9 @@
 import type { ClientOptions } from '@grpc/grpc-js';
 import { ClientGrpcProxy, type GrpcOptions } from '@nestjs/microservices';
+import { LoadBalancerConfigError } from '../../../base/src/door';
 import { type RpcHost, RpcService } from '../calls/rpc-service';
 import type { LoadBalancedGrpcOptions } from '../client-options';
+import { connectsTooSoon, overrides } from '../custom-class';
 import { BalancedChannel } from './balanced-channel';
 import { type ChannelSettings, grpcProtocol } from './grpc-connection';
 import { GrpcMethods } from './grpc-methods';
@@ -11,44 +13,54 @@ import { type CallHooks, serviceMethod, type Stub } from './service-method';
 interface Insides extends CallHooks {
   options: GrpcOptions['options'];
   grpcClients: object[];
+  readonly clients: ReadonlyMap<string, unknown>;
 }
 
-/** Nest's own `ClientGrpc`, on a channel that balances. `name` stands for the client in an error. */
+/**
+ * Nest's own `ClientGrpc`, or one of the user's `customClass`, on a channel that balances.
+ * `name` stands for the client in an error.
+ */
 export function createGrpcClient(
   host: RpcHost,
   balancing: LoadBalancedGrpcOptions,
   name: string,
 ): ClientGrpcProxy {
-  const client = new ClientGrpcProxy(balancing.options);
+  const { customClass: Client = ClientGrpcProxy } = balancing;
+  const client = new Client(balancing.options) as ClientGrpcProxy;
   const insides = client as unknown as Insides;
   const { options, grpcClients } = insides;
-  const { channelFactoryOverride: ownFactory } = { ...options.channelOptions } as ClientOptions;
-  const methods = new GrpcMethods(grpcClients, balancing, name);
+  if (insides.clients.size > 0) throw connectsTooSoon(name, 'getService');
+  const own: ClientOptions = { ...options.channelOptions };
+  if (own.channelOverride) {
+    throw new LoadBalancerConfigError(
+      `${name}.options.channelOptions.channelOverride`,
+      'would send all calls to one address. Use channelFactoryOverride, which is asked for each server',
+    );
+  }
+
   let settings: ChannelSettings;
+  const methods = new GrpcMethods(grpcClients, balancing, name);
   const protocol = grpcProtocol(() => settings);
   const service = new RpcService(host, balancing.service, protocol);
   const channel = new BalancedChannel(service, methods, host.clock);
-
   // Nest turns its options, such as `keepalive`, into grpc-js's only as it asks for a channel.
   const channelFactoryOverride: ClientOptions['channelFactoryOverride'] = (_, credentials, all) => {
-    settings = { credentials, options: { ...all, channelFactoryOverride: ownFactory } };
+    const ofServer = { ...all, channelFactoryOverride: own.channelFactoryOverride };
+    settings = { credentials, options: ofServer };
     return channel;
   };
-  const channelOptions = { ...options.channelOptions, channelFactoryOverride };
-  insides.options = { ...options, channelOptions };
+  insides.options = { ...options, channelOptions: { ...own, channelFactoryOverride } };
 
-  client.createUnaryServiceMethod = client.createStreamServiceMethod = (stub, key) =>
-    serviceMethod(insides, channel, stub as Stub, key);
-  client.close = () => service.close();
-  client.getClientByServiceName = <T>(): T => {
-    throw new Error(
-      "A balanced client has a channel for each server, so it has no client of grpc-js's to give. Use getService()",
-    );
-  };
-  client.getService = <T extends object>(serviceName: string): T => {
-    const stub = client.createClientByServiceName(serviceName) as Stub;
-    const keys = Object.keys(Object.getPrototypeOf(stub));
-    return Object.fromEntries(keys.map((key) => [key, client.createServiceMethod(stub, key)])) as T;
+  for (const maker of ['createUnaryServiceMethod', 'createStreamServiceMethod'] as const) {
+    if (overrides(client, ClientGrpcProxy, [maker])) continue;
+    client[maker] = (stub, key) => serviceMethod(insides, channel, stub as Stub, key);
+  }
+  const close = client.close.bind(client);
+  client.close = () => {
+    const result = close();
+    // Nest forgets the proto, and a balanced client can be used again.
+    insides.grpcClients = grpcClients;
+    return result;
   };
   return client;
 }

@@ -1,13 +1,18 @@
-import type { ChannelInterface, ChannelCredentials, ClientOptions } from '@grpc/grpc-js';
+import type { ChannelCredentials, ChannelInterface, ClientOptions } from '@grpc/grpc-js';
+import { messageOf } from '../../../base/src/door';
 import { PORT_KEYS } from '../../../nest/src/door';
 import type { Address, Connection, Protocol } from '../calls/protocol';
 import { type ChannelCall, grpcError, grpcJs } from './grpc-js';
+import { Keepalive } from './keepalive';
 
 /** What Nest would make its one client with. */
 export interface ChannelSettings {
   readonly credentials: ChannelCredentials;
   readonly options: ClientOptions;
 }
+
+/** No server has this service. A call of it asks a channel why it has failed. */
+const PROBE = 'nestjs_ribbon';
 
 /**
  * A channel to one server, shared by all the services of a proto. It is given up when its connection
@@ -21,6 +26,7 @@ export class GrpcConnection implements Connection {
   constructor(
     private readonly target: string,
     private readonly settings: ChannelSettings,
+    private readonly keepalive: Keepalive,
   ) {
     const { credentials, options } = settings;
     this.#channel = new (grpcJs().Client)(target, credentials, options).getChannel();
@@ -35,25 +41,34 @@ export class GrpcConnection implements Connection {
     return this.#channel.createCall(path, deadline, host, null, undefined);
   }
 
+  /** Calls that have begun carry on. One that just missed the connection fails at once, unsent. */
   close(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
     this.#channel.close();
   }
 
+  /** Its socket holds the process open only while it has calls, and those are cancelled one by one. */
+  destroy(): void {
+    this.close();
+  }
+
   async #open(): Promise<void> {
-    const { READY, TRANSIENT_FAILURE, SHUTDOWN } = grpcJs().connectivityState;
-    for (;;) {
-      const state = this.#channel.getConnectivityState(true);
-      // Calls that have begun carry on. One that just missed the connection fails at once, unsent.
-      if (state === READY)
-        return this.#channel.watchConnectivityState(READY, Infinity, () => this.close());
+    const { READY, TRANSIENT_FAILURE } = grpcJs().connectivityState;
+    const channel = this.#channel;
+    while (!this.#isClosed) {
+      const state = channel.getConnectivityState(true);
       if (state === TRANSIENT_FAILURE) throw await this.#whyNotConnected();
-      if (state === SHUTDOWN) throw grpcError('UNAVAILABLE', 'Channel closed before call started');
-      await new Promise((changed) =>
-        this.#channel.watchConnectivityState(state, Infinity, changed),
-      );
+      if (state === READY) {
+        const learn = this.keepalive.watch(channel);
+        return channel.watchConnectivityState(READY, Infinity, () => {
+          this.close();
+          learn();
+        });
+      }
+      await new Promise((changed) => channel.watchConnectivityState(state, Infinity, changed));
     }
+    throw channelClosed();
   }
 
   /** A channel tells why it has failed only to a call, which it then rejects without sending it. */
@@ -64,17 +79,19 @@ export class GrpcConnection implements Connection {
     });
     const asIs = (bytes: Buffer): Buffer => bytes;
     return new Promise((resolve) =>
-      client.makeUnaryRequest('/nestjs_ribbon/Unsent', asIs, asIs, Buffer.alloc(0), resolve),
+      client.makeUnaryRequest(`/${PROBE}/Unsent`, asIs, asIs, Buffer.alloc(0), resolve),
     );
   }
 }
 
 export function grpcProtocol(settings: () => ChannelSettings): Protocol<GrpcConnection> {
+  const keepalive = new Keepalive();
   return {
+    name: 'grpc',
     portKey: PORT_KEYS.grpc,
     connect({ id }: Address, serverName) {
-      const { credentials, options } = settings();
-      const defaults: ClientOptions = {
+      const { credentials, options: own } = settings();
+      const options: ClientOptions = {
         // Or it would share the connection, and the backoff, of the channel that it replaces.
         'grpc.use_local_subchannel_pool': 1,
         // `no_proxy` would be matched against an address that the operator never sees.
@@ -83,12 +100,29 @@ export function grpcProtocol(settings: () => ChannelSettings): Protocol<GrpcConn
           'grpc.default_authority': serverName,
           'grpc.ssl_target_name_override': serverName,
         }),
+        ...own,
+        ...exemptingProbe(own),
+        ...keepalive.options,
       };
-      return new GrpcConnection(`dns:${id}`, { credentials, options: { ...defaults, ...options } });
+      return new GrpcConnection(`dns:${id}`, { credentials, options }, keepalive);
     },
     connectTimeoutError: ({ id }, ms) =>
       grpcError('UNAVAILABLE', `No connection established to ${id} within ${ms} ms`),
     readTimeoutError: (ms) => grpcError('DEADLINE_EXCEEDED', `No answer within ${ms} ms`),
+    unopenError: channelClosed,
     closedError: () => grpcError('CANCELLED', 'The client was closed'),
+    cancelError: (reason) => grpcError('CANCELLED', `Cancelled on client: ${messageOf(reason)}`),
   };
+}
+
+function channelClosed(): Error {
+  return grpcError('UNAVAILABLE', 'Channel closed before call started');
+}
+
+/** A `retryPolicy` for all methods would hold the probe, and so the failover, through all its pauses. */
+function exemptingProbe({ 'grpc.service_config': text }: ClientOptions): ClientOptions | undefined {
+  if (!text) return undefined;
+  const config = JSON.parse(text) as { methodConfig?: unknown[] };
+  const methodConfig = [...(config.methodConfig ?? []), { name: [{ service: PROBE }] }];
+  return { 'grpc.service_config': JSON.stringify({ ...config, methodConfig }) };
 }

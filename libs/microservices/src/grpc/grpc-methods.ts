@@ -6,6 +6,7 @@ interface Definition extends Pick<
   MethodDefinition<unknown, unknown>,
   'path' | 'originalName' | 'requestStream' | 'responseStream'
 > {
+  readonly responseDeserialize?: (bytes: Buffer) => unknown;
   readonly options?: { readonly idempotency_level?: string };
 }
 
@@ -14,6 +15,7 @@ export interface GrpcMethod extends Pick<Definition, 'path' | 'requestStream' | 
   readonly route: string;
   readonly idempotent: boolean;
   readonly safe: boolean;
+  readonly decode: (bytes: Buffer) => unknown;
 }
 
 /** The methods of a client's proto packages. */
@@ -51,6 +53,7 @@ function describe(
     path,
     requestStream,
     responseStream,
+    decode: definition.responseDeserialize ?? ((bytes) => bytes),
     // With dots, as a part of a path that holds a digit is taken for an id, and `GetV2` is none.
     route: `gRPC ${path.slice(1).replace('/', '.')}`,
     idempotent: isIn(idempotent) || options?.idempotency_level === 'IDEMPOTENT',

@@ -18,7 +18,9 @@ export function outcomeOf(error: ServiceError, hadHeaders: boolean): Outcome {
   // Like a route that an old version lacks: it says nothing of the server's other methods.
   if (outcome.code === 'UNIMPLEMENTED') return { ...outcome, status: 404 };
   const pushbackMs = pushbackOf(error);
-  return pushbackMs ? { ...outcome, retryAfter: String(Math.ceil(pushbackMs / 1000)) } : outcome;
+  return pushbackMs === undefined || Number.isNaN(pushbackMs)
+    ? outcome
+    : { ...outcome, pushbackMs };
 }
 
 /** A server says so with a pushback that is negative or unreadable. */

@@ -1,7 +1,7 @@
 import type { CallCredentials, Metadata, ServiceError, StatusObject } from '@grpc/grpc-js';
 import type { Cancel } from '../../../base/src/door';
 import type { Outcome } from '../../../core/src/door';
-import type { ReplyListener, Request } from '../calls/protocol';
+import type { CallHeaders, ReplyListener, Request } from '../calls/protocol';
 import type { GrpcConnection } from './grpc-connection';
 import { type ChannelCall, errorOf, grpcError, grpcJs } from './grpc-js';
 import type { GrpcMethod } from './grpc-methods';
@@ -72,6 +72,30 @@ export class GrpcRequest implements Request<GrpcConnection> {
     return this.target.method.requestStream;
   }
 
+  get writtenAt(): number | undefined {
+    return this.body instanceof RequestStream ? this.body.endedAt : undefined;
+  }
+
+  get waitsForServer(): boolean {
+    return this.metadata.getOptions().waitForReady === true;
+  }
+
+  addHeaders(headers: CallHeaders): void {
+    for (const [key, text] of Object.entries(headers)) {
+      if (this.metadata.get(key).length > 0) continue;
+      try {
+        this.metadata.set(key, key.endsWith('-bin') ? Buffer.from(text, 'base64') : text);
+      } catch {
+        // HTTP allows more characters than gRPC, and an outsider's header must not fail the call.
+      }
+    }
+  }
+
+  decode(part: unknown): unknown {
+    const [bytes] = (part as ReplyPart).messages;
+    return bytes && this.target.method.decode(bytes);
+  }
+
   start(connection: GrpcConnection, listener: ReplyListener, timeLeftMs: number): Cancel {
     const { method, host } = this.target;
     const call = connection.createCall(method.path, this.#deadlineWithin(timeLeftMs), host);
@@ -82,7 +106,9 @@ export class GrpcRequest implements Request<GrpcConnection> {
     call.start(this.metadata, {
       onReceiveMetadata: (received) => {
         headers = received;
-        if (!isOver) this.onHeaders?.(received);
+        if (isOver) return;
+        listener.acknowledge();
+        this.onHeaders?.(received);
       },
       onReceiveMessage: (message: Buffer) => {
         if (method.responseStream)

@@ -18,10 +18,11 @@ interface Message {
  * another can begin anew if the first turns out never to have left.
  */
 export class RequestStream {
+  /** When the caller wrote its last message. Infinity until it has. */
+  endedAt = Infinity;
   /** Stands before the first message. Once it is dropped, those that have been written are freed. */
   #start: Message | undefined = { bytes: Buffer.alloc(0), flags: undefined, next: undefined };
   #last = this.#start!;
-  #isEnded = false;
   #bytes = 0;
   /** How many of them the present attempt has taken. */
   #bytesTaken = 0;
@@ -46,7 +47,7 @@ export class RequestStream {
   }
 
   end(): void {
-    this.#isEnded = true;
+    this.endedAt = this.clock.now();
     this.#wake?.();
   }
 
@@ -66,7 +67,7 @@ export class RequestStream {
       if (message) {
         written = message;
         call.sendMessageWithContext({ flags: message.flags, callback: writeNext }, message.bytes);
-      } else if (this.#isEnded) call.halfClose();
+      } else if (this.endedAt < Infinity) call.halfClose();
       else this.#wake = writeOrWait;
     };
     this.#bytesTaken = 0;

@@ -1,19 +1,12 @@
 import type { Socket } from 'node:net';
-import {
-  ClientTCP,
-  type ReadPacket,
-  type TcpClientOptions,
-  type TcpSocket,
-  type WritePacket,
-} from '@nestjs/microservices';
-import type { Cancel, Clock } from '../../../base/src/door';
+import type { ReadPacket, TcpSocket, WritePacket } from '@nestjs/microservices';
+import type { Cancel } from '../../../base/src/door';
 import { rejection } from '../../../core/src/door';
 import { type Connection, errorReply, type ReplyListener } from '../calls/protocol';
+import type { NestTcpClient, ReplyHooks } from './nest-tcp-client';
 
-export type TcpOptions = NonNullable<TcpClientOptions['options']>;
-
-/** Long enough for the last events to leave. A frozen peer would hold the process open for good. */
-const LINGER_MS = 1000;
+/** Probes keep a firewall from forgetting an idle connection. Azure's does so after four minutes. */
+const KEEP_ALIVE_MS = 60_000;
 
 /** What Nest's server answers for a handler that throws anything but an `RpcException`. */
 const CRASHED = 'Internal server error';
@@ -23,51 +16,66 @@ interface Pending {
   listener: ReplyListener | undefined;
   /** Stops waiting for replies. Set once the request has been written. */
   forget: Cancel | undefined;
+  readonly hooks: ReplyHooks;
+  /** How many events the connection had carried before it. */
+  readonly eventsBefore: number;
 }
 
-/** Nest's own client, for the life of one socket. It does the framing, serializing and TLS. */
-export class TcpConnection extends ClientTCP implements Connection {
-  readonly opened: Promise<void>;
-  #socket!: Socket;
-  #hasOpened = false;
-  #error: unknown;
+export interface TcpWatcher {
+  /** Is given the socket before it connects. */
+  opening(socket: TcpSocket): void;
+  /** The connection has broken, and nothing shows that the server had read its last `count` events. */
+  mayHaveLost(count: number, cause: unknown): void;
+}
 
-  /** `onSocket` is given the socket before it connects. */
+/** One of Nest's own clients, for the life of one socket. That does the framing, serializing and TLS. */
+export class TcpConnection implements Connection {
+  readonly opened: Promise<void>;
+  #socket: Socket | undefined;
+  #hasOpened = false;
+  #isClosed = false;
+  #error: unknown;
+  #events = 0;
+  /** A server reads in order, so an answer shows that it has all that was written before its request. */
+  #eventsRead = 0;
+
   constructor(
-    options: TcpOptions,
-    private readonly clock: Clock,
-    private readonly onSocket: (socket: TcpSocket) => void,
+    private readonly client: NestTcpClient,
+    private readonly watcher: TcpWatcher,
   ) {
-    super(options);
-    const connected = this.connect();
-    const socket = this.#socket;
+    const createSocket = client.createSocket.bind(client);
     // Nest 10 counts a TLS socket as connected before its handshake, and never settles for a closed one.
     const ready = new Promise((resolve, reject) => {
-      socket.once(options.tlsOptions ? 'secureConnect' : 'connect', resolve);
-      socket.once('close', () => reject(this.#error ?? connectionClosed()));
+      client.createSocket = () => {
+        // A class of the user's may reconnect by itself, and nobody would close that socket.
+        client.connect = () => Promise.resolve();
+        const socket = this.#adopt(createSocket());
+        socket.once(client.tlsOptions ? 'secureConnect' : 'connect', resolve);
+        socket.once('close', () => reject(this.#error ?? connectionClosed()));
+        return socket;
+      };
     });
-    this.opened = Promise.all([connected, ready]).then(() => void (this.#hasOpened = true));
+    this.opened = Promise.all([client.connect(), ready]).then(() => {
+      this.#hasOpened = true;
+      this.#socket!.setKeepAlive(true, KEEP_ALIVE_MS);
+    });
   }
 
   /** Nest's socket drops a message in silence once the peer has closed it. */
   get isOpen(): boolean {
-    return this.#socket.writable && !this.#socket.readableEnded;
+    return this.#socket?.writable === true && !this.#socket.readableEnded;
   }
 
-  override createSocket(): TcpSocket {
-    const socket = super.createSocket();
-    this.#socket = socket.netSocket.on('error', (error) => {
-      this.#error ??= error;
-      // After an unreadable reply Nest only ends its own side, and the calls would wait for the peer.
-      this.#socket.destroy();
-    });
-    this.onSocket(socket);
-    return socket;
-  }
-
-  request(packet: ReadPacket, listener: ReplyListener): Cancel {
-    const pending: Pending = { listener, forget: undefined };
-    pending.forget = this.publish(packet, (reply) => this.#deliver(reply, pending));
+  request(packet: ReadPacket, listener: ReplyListener, hooks: ReplyHooks): Cancel {
+    const pending: Pending = { listener, forget: undefined, hooks, eventsBefore: this.#events };
+    const deliver = (reply: WritePacket): void => {
+      try {
+        this.#deliver(reply, pending);
+      } catch (error) {
+        pending.listener?.fail(rejection('caller', error));
+      }
+    };
+    pending.forget = this.client.publish(packet, deliver);
     return () => {
       pending.forget?.();
       // Nest's busy Map keeps a deleted callback alive until the next full collection, and it would
@@ -77,30 +85,68 @@ export class TcpConnection extends ClientTCP implements Connection {
   }
 
   event(packet: ReadPacket, listener: ReplyListener): void {
-    this.dispatchEvent(packet).then(
-      () => listener.complete(undefined),
+    this.#events++;
+    this.client.dispatchEvent(packet).then(
+      (result) => listener.complete(result),
       (error: unknown) => listener.fail(rejection('caller', error)),
     );
   }
 
-  #deliver({ err, response, isDisposed }: WritePacket, { listener, forget }: Pending): void {
-    if (!listener) return;
-    if (!err && !isDisposed) listener.next(response);
-    else if (!err && response === undefined) listener.complete();
-    else if (!err) listener.complete(response);
-    else if (isDisposed) listener.fail(errorReply(err, statusOf(err)));
-    // Nest has made the error itself: the socket has closed, or the serializer has thrown.
-    else if (forget) listener.fail(rejection('dropped', connectionClosed(this.#error)));
-    else listener.fail(rejection('caller', err));
+  /**
+   * Ends our side, and waits for the server to end its own. Only that shows that it has read all:
+   * closing outright answers a late reply with a reset, at which the server drops what it has not read.
+   */
+  async close(): Promise<void> {
+    const socket = this.#socket;
+    this.#isClosed = true;
+    const gone = socket && !socket.closed && new Promise((end) => socket.once('close', end));
+    if (!this.#hasOpened) socket?.destroy();
+    if (this.#eventsRead === this.#events) socket?.unref();
+    try {
+      await this.client.close();
+    } catch {
+      // The user's own `close` has failed, and the socket must end all the same.
+    }
+    if (socket?.writable) socket.end();
+    await gone;
   }
 
-  override close(): void {
-    const socket = this.#socket;
-    if (!this.#hasOpened || socket.destroyed) return void socket.destroy();
-    socket.end().once(
-      'close',
-      this.clock.schedule(LINGER_MS, () => socket.destroy()),
-    );
+  destroy(): void {
+    this.#error ??= new Error('the server did not close it in time');
+    this.#socket?.destroy();
+  }
+
+  #adopt(socket: TcpSocket): TcpSocket {
+    const { netSocket } = socket;
+    this.#socket = netSocket;
+    netSocket.on('error', (error) => {
+      this.#error ??= error;
+      // After an unreadable reply Nest only ends its own side, and the calls would wait for the peer.
+      netSocket.destroy();
+    });
+    netSocket.once('close', () => {
+      const unread = this.#events - this.#eventsRead;
+      if (this.#error && unread > 0) this.watcher.mayHaveLost(unread, this.#error);
+    });
+    this.watcher.opening(socket);
+    // A class of the user's may take its time to get here.
+    if (this.#isClosed) queueMicrotask(() => netSocket.destroy());
+    return socket;
+  }
+
+  #deliver({ err, response, isDisposed }: WritePacket, pending: Pending): void {
+    const { listener, forget, hooks, eventsBefore } = pending;
+    if (!listener) return;
+    if (err && !isDisposed) {
+      // Nest has made the error itself: the socket has closed, or the serializer has thrown.
+      const error = hooks.serializeError(forget ? connectionClosed(this.#error) : err);
+      return listener.fail(rejection(forget ? 'dropped' : 'caller', error));
+    }
+    this.#eventsRead = Math.max(this.#eventsRead, eventsBefore);
+    if (err) listener.fail(errorReply(hooks.serializeError(err), statusOf(err)));
+    else if (!isDisposed) listener.next(hooks.serializeResponse(response));
+    else if (response === undefined) listener.complete();
+    else listener.complete(hooks.serializeResponse(response));
   }
 }
 
