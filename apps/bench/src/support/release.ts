@@ -5,7 +5,7 @@ import path from 'node:path';
 import type * as today from 'nestjs-ribbon';
 
 /** The one that today's code is compared with. */
-export const RELEASE = '7365338';
+export const RELEASE = 'bbe86fd';
 
 /** The package's main entry point, of today or of a release. */
 export type Package = typeof today;
