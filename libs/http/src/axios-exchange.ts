@@ -5,12 +5,15 @@ import {
   type Outcome,
   type TimeLimit,
   rejection,
+  type ResolvedOptions,
   type Server,
 } from '../../core/src/door';
+import { addHeaders } from './added-headers';
 import { timeoutError } from './axios-errors';
 import type { AxiosAdapter, AxiosRequest, AxiosStatic } from './axios-types';
 import { CancelToken } from './cancel-token';
 import { onCancel } from './cancellation';
+import { subjectOf } from './classify-subject';
 import type { Destination, RequestTransformer, Transport } from './contracts';
 import { copyOf } from './copy-request';
 import { deliver } from './delivery';
@@ -33,8 +36,10 @@ export interface AxiosCall {
   /** As the caller's interceptors and transforms left it. It is never changed. */
   readonly request: AxiosRequest;
   readonly url: ServiceUrl;
+  readonly route: string;
+  readonly options: ResolvedOptions;
   readonly adapter: AxiosAdapter;
-  /** Whether the request set its own `timeout`, which beats the service's. */
+  /** Whether the request set its own `timeout`, which beats `readTimeoutMs`. */
   readonly hasOwnTimeout: boolean;
   /** Set if the body is a Node stream. */
   readonly upload: Upload | undefined;
@@ -76,23 +81,29 @@ export class AxiosExchange implements Exchange {
   }
 
   get route(): string {
-    const { request, url } = this.call;
-    return `${(request.method ?? 'get').toUpperCase()} ${url.rest.split(/[?#]/, 1)[0] || '/'}`;
+    return this.call.route;
   }
 
   get #timeout(): number | undefined {
-    const { request, hasOwnTimeout } = this.call;
-    return (!hasOwnTimeout && this.destination.config.readTimeoutMs) || request.timeout;
+    const { request, options, hasOwnTimeout } = this.call;
+    if (hasOwnTimeout) return request.timeout;
+    return options.readTimeoutMs ?? (this.destination.config.readTimeoutMs || request.timeout);
   }
 
-  async send(server: Server, signal: AbortSignal | undefined, attempt: number): Promise<Outcome> {
+  async send(
+    server: Server,
+    signal: AbortSignal | undefined,
+    attempt: number,
+    waitMs?: number,
+  ): Promise<Outcome> {
     const { axios, transformers, transport } = this.wiring;
-    const { adapter, onAnswer } = this.call;
+    const { adapter, onAnswer, options } = this.call;
     const service = this.destination.balancer.name;
     const cancelToken = (this.#cancelTokens[attempt - 1] = new CancelToken());
-    let request: AxiosRequest;
+    const addsHeaders = options.headers !== undefined || waitMs !== undefined;
+    let request = this.#addressTo(server, signal, addsHeaders);
+    const addedHeaders = addsHeaders ? addHeaders(request.headers, options, waitMs) : undefined;
     try {
-      request = this.#addressTo(server, signal);
       for (const transformer of transformers) {
         request =
           (await transformer.transformRequest(request, server, service, attempt)) ?? request;
@@ -121,6 +132,8 @@ export class AxiosExchange implements Exchange {
       isFetch,
       upload,
       cancelToken,
+      addedHeaders,
+      previews: isFetch && options.classify !== undefined,
       history: this.#history,
     };
     const outcome = await deliver(request, delivery);
@@ -138,7 +151,19 @@ export class AxiosExchange implements Exchange {
     return onCancel(this.call.request, listener);
   }
 
-  #addressTo(server: Server, signal: AbortSignal | undefined): AxiosRequest {
+  cancelError(reason: unknown): unknown {
+    const { request, onAnswer } = this.call;
+    if (onAnswer) return reason;
+    return Object.assign(new this.wiring.axios.CanceledError(undefined, request), {
+      cause: reason,
+    });
+  }
+
+  subjectOf(outcome: Outcome): unknown {
+    return subjectOf(outcome);
+  }
+
+  #addressTo(server: Server, signal: AbortSignal | undefined, addsHeaders: boolean): AxiosRequest {
     const { hostHeader } = this.destination.config;
     const request = copyOf(this.call.request);
     request.url = urlOn(server, this.call.url);
@@ -148,7 +173,7 @@ export class AxiosExchange implements Exchange {
     request.proxy ??= false;
     if (signal) request.signal = signal;
     request.timeout = this.#timeout;
-    if (hostHeader || this.wiring.transformers.length > 0)
+    if (hostHeader || addsHeaders || this.wiring.transformers.length > 0)
       request.headers = request.headers.concat();
     if (hostHeader) request.headers.set('Host', hostHeader, false);
     return request;

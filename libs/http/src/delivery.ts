@@ -5,6 +5,7 @@ import { answered, type AttemptFacts, failed } from './axios-outcomes';
 import type { AxiosAdapter, AxiosError, AxiosRequest, AxiosResponse } from './axios-types';
 import type { CancelToken } from './cancel-token';
 import { isCancelled } from './cancellation';
+import { preview } from './classify-subject';
 import type { Destination, Transport, TransportContext } from './contracts';
 import { neverLeft, watchFetch } from './first-hop';
 import { Hop, type HopPlan } from './hops/hop';
@@ -22,6 +23,10 @@ export interface Delivery extends TransportContext {
   readonly isFetch: boolean;
   readonly upload: Upload | undefined;
   readonly cancelToken: CancelToken;
+  /** The names of those that are not the call's own, and so do not leave the service. */
+  readonly addedHeaders: readonly string[] | undefined;
+  /** Whether a short body is waited for, though it is streamed, so that `classify` can see it. */
+  readonly previews: boolean;
   /** Shared by the attempts of a call, and set once one of them has met a silent connection. */
   readonly history: { metSilence: boolean };
 }
@@ -51,13 +56,14 @@ async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outc
     try {
       const response = await (transport?.send(request, hop, delivery) ??
         sendHop(adapter, request, hop, agents, overHttp2));
+      if (delivery.previews) await withPreview(response, delivery);
       if (!hop.redirect) return answered(response, response, facts);
     } catch (error) {
       history.metSilence ||= hop.loss === 'silence';
       return failed(error, facts);
     }
     try {
-      redirects ??= new Redirects(axios, destination, request, upload);
+      redirects ??= new Redirects(axios, destination, request, upload, delivery.addedHeaders);
       ({ request, plan } = redirects.after(hop.redirect));
       plan = { ...plan, elapsedMs: performance.now() - startedAt };
     } catch (error) {
@@ -70,7 +76,7 @@ async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outc
 async function throughOwnAdapter(request: AxiosRequest, delivery: Delivery): Promise<Outcome> {
   const { destination, adapter, agents, upload } = delivery;
   if (isCancelled(request)) return canceled(request, delivery);
-  const redirects = new ForeignRedirects(destination, request);
+  const redirects = new ForeignRedirects(destination, request, delivery.addedHeaders);
   request.httpAgent ??= agents.httpAgent;
   request.httpsAgent ??= agents.httpsAgent;
   upload?.release();
@@ -82,6 +88,12 @@ async function throughOwnAdapter(request: AxiosRequest, delivery: Delivery): Pro
     const hop = hopShownBy(error as AxiosError | undefined, request, adapter);
     return failed(error, { request, hop, followed: redirects.followed });
   }
+}
+
+function withPreview(response: AxiosResponse, { axios }: Delivery): Promise<void> {
+  return preview(response).catch((error: AxiosError) => {
+    throw error.isAxiosError ? error : axios.AxiosError.from(error, undefined, response.config);
+  });
 }
 
 function canceled(request: AxiosRequest, { axios }: Delivery): Outcome {

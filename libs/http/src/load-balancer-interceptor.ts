@@ -1,10 +1,8 @@
 import {
-  type CallOptions,
   checkCallOptions,
   DeadlineExceededError,
   keepRecords,
   recordsOn,
-  scoped,
   type Server,
 } from '../../core/src/door';
 import { BalancedAgents } from './agent/balanced-agents';
@@ -25,11 +23,10 @@ import { Agents } from './hops/agents';
 import { isPipeable, Upload } from './hops/upload';
 import { sendForOtherCopy } from './other-axios';
 import { ALL_OTHER_HOSTS, type PassthroughTest, passthroughTest } from './passthrough';
-import { fullUrlOf, parseServiceUrl, type ServiceUrl } from './service-url';
+import { fullUrlOf, parseServiceUrl, routeOf, type ServiceUrl } from './service-url';
 import { UnnamedServices } from './unnamed-services';
 
 const BALANCED = Symbol('balanced');
-const NO_OPTIONS: CallOptions = Object.freeze({});
 
 const GLOBAL_AXIOS_WARNING =
   'attach() was given the global axios, which every library shares and the bare HttpModule hands ' +
@@ -151,17 +148,18 @@ export class LoadBalancerInterceptor {
     adapter: AxiosAdapter,
     instance: AxiosInstance,
   ): Promise<AxiosResponse> {
-    const options = scoped(
-      request.loadBalancer ? checkCallOptions(request.loadBalancer) : NO_OPTIONS,
-    );
+    const own = request.loadBalancer ? checkCallOptions(request.loadBalancer) : undefined;
     // Made before any wait, because nobody else listens for the stream's errors yet.
     const upload = isPipeable(request.data) ? new Upload(request.data) : undefined;
     // A deadline starts only after this wait for the service's parts, which `eagerLoad` avoids.
     const found = this.#destinations.destinationAt(url);
     const destination = found instanceof Promise ? await unlessCancelled(found, request) : found;
     // axios has merged the two by now, so a `timeout` that equals the client's counts as the client's.
-    const hasOwnTimeout = request.timeout !== instance.defaults.timeout;
-    const call = { request, url, adapter, hasOwnTimeout, upload };
+    const hasOwnTimeout =
+      request.timeout !== instance.defaults.timeout && own?.readTimeoutMs === undefined;
+    const route = routeOf(request.method, url);
+    const options = destination.balancer.resolve(route, own);
+    const call = { request, url, route, options, adapter, hasOwnTimeout, upload };
     try {
       const exchange = new AxiosExchange(this.#wiring, destination, call);
       const response = (await destination.balancer.run(exchange, options)) as AxiosResponse;

@@ -8,7 +8,7 @@ const IDEMPOTENT_METHODS = new Set([...SAFE_METHODS, 'put', 'delete']);
 const PRECONDITIONS = ['if-match', 'if-none-match', 'if-unmodified-since'];
 
 /** Whether it changes nothing. */
-export function isSafe({ method = 'get' }: AxiosRequest): boolean {
+export function isSafe({ method = 'get' }: { readonly method?: string }): boolean {
   return SAFE_METHODS.has(method.toLowerCase());
 }
 

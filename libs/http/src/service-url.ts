@@ -53,6 +53,12 @@ export function urlOn(server: Server, { scheme, userInfo, rest }: ServiceUrl): s
   return `${protocol}${secure ? 's' : ''}://${userInfo}${server.id}${rest}`;
 }
 
+/** Method and path without the query, such as `GET /users/42`. */
+export function routeOf(method = 'get', { rest }: ServiceUrl): string {
+  const end = rest.search(/[?#]/);
+  return `${method.toUpperCase()} ${(end < 0 ? rest : rest.slice(0, end)) || '/'}`;
+}
+
 export function reconstructURI(server: Server, url: string | URL): string {
   const parsed = parseServiceUrl(String(url));
   if (parsed) return urlOn(server, parsed);

@@ -1,19 +1,22 @@
-import type { Agent, ClientRequestArgs } from 'node:http';
-import { type Cancel, type Clock, TimeoutError } from '../../../base/src/door';
+import type { Agent, ClientRequestArgs, IncomingMessage } from 'node:http';
+import { type Cancel, type Clock, onAbort, TimeoutError } from '../../../base/src/door';
 import {
   classifySocketError,
   type Exchange,
   type Outcome,
   type TimeLimit,
   rejection,
+  type ResolvedOptions,
   type Server,
 } from '../../../core/src/door';
+import { addHeaders } from '../added-headers';
 import type { Destination } from '../contracts';
 import type { Agents } from '../hops/agents';
-import type { ServiceUrl } from '../service-url';
+import { isSafe } from '../methods';
+import { routeOf, type ServiceUrl } from '../service-url';
 import type { AgentRequest } from './agent-request';
 import { checkOut } from './check-out';
-import { hostHeaderOf, ownHostHeader, replaceHostHeader } from './host-header';
+import { headersOf, hostHeaderOf, ownHostHeader } from './request-headers';
 
 export interface AgentWiring {
   readonly clock: Clock;
@@ -35,6 +38,9 @@ export interface AgentCall {
 export class AgentExchange implements Exchange {
   readonly idempotent = false;
   readonly replayable = false;
+  readonly safe: boolean;
+  readonly route: string;
+  readonly options: ResolvedOptions;
   /** Ends the attempt that is running. */
   #endAttempt: ((outcome: Outcome) => void) | undefined;
   #onCancel: ((reason: unknown) => void) | undefined;
@@ -44,6 +50,9 @@ export class AgentExchange implements Exchange {
     private readonly destination: Destination,
     private readonly call: AgentCall,
   ) {
+    this.safe = isSafe(call.request.raw);
+    this.route = routeOf(call.request.raw.method, call.url);
+    this.options = destination.balancer.resolve(this.route);
     // A cancellation goes to the running attempt and not to the loop, which never blames a server
     // for one: the caller may have given up because that server let its `timeout` run out.
     call.request.onOutcome = (outcome) =>
@@ -55,23 +64,18 @@ export class AgentExchange implements Exchange {
     return ms ? { ms, error: () => new TimeoutError(ms) } : undefined;
   }
 
-  get route(): string {
-    const { request, url } = this.call;
-    return `${request.raw.method} ${url.rest.split('?', 1)[0]}`;
-  }
-
   /** A request's own `timeout` beats the service's. */
   get #readTimeoutMs(): number | undefined {
-    return this.call.request.raw.timeout ? undefined : this.destination.config.readTimeoutMs;
+    if (this.call.request.raw.timeout) return undefined;
+    return this.options.readTimeoutMs ?? this.destination.config.readTimeoutMs;
   }
 
-  send(server: Server): Promise<Outcome> {
-    const { outcome } = this.call.request;
+  send(server: Server, signal?: AbortSignal, _?: number, waitMs?: number): Promise<Outcome> {
+    const { outcome, raw } = this.call.request;
     if (outcome) return Promise.resolve(rejection('caller', outcome.result));
-    return new Promise<Outcome>((resolve) => this.#attempt(server, resolve)).catch(
-      // Node has refused an option, such as a key that is none.
-      (error: unknown) => rejection('caller', error),
-    );
+    // Only this reaches a response whose body is still arriving.
+    if (signal) onAbort(signal, (reason) => raw.destroy(reason as Error));
+    return new Promise((resolve) => this.#attempt(server, waitMs, resolve));
   }
 
   onCancel(listener: (reason: unknown) => void): Cancel {
@@ -81,7 +85,17 @@ export class AgentExchange implements Exchange {
     return () => (this.#onCancel = undefined);
   }
 
-  #attempt(server: Server, resolve: (outcome: Outcome) => void): void {
+  /** As Node words it for a request's own signal. */
+  cancelError(cause: unknown): unknown {
+    const error = new Error('The operation was aborted', { cause });
+    return Object.assign(error, { name: 'AbortError', code: 'ABORT_ERR' });
+  }
+
+  subjectOf({ rejected, result, status }: Outcome): unknown {
+    return rejected ? result : { status, headers: (result as IncomingMessage).headers };
+  }
+
+  #attempt(server: Server, waitMs: number | undefined, resolve: (outcome: Outcome) => void): void {
     const { request, options, url } = this.call;
     const { host, port } = server;
     const isSecure = server.secure === true || url.scheme === 'https';
@@ -106,7 +120,9 @@ export class AgentExchange implements Exchange {
         hostHeader,
         timeout: request.raw.timeout,
         connected: (socket, isReused) => {
-          replaceHostHeader(request.raw, hostHeader);
+          const headers = headersOf(request.raw);
+          if (request.raw.hasHeader('host')) headers.set('Host', hostHeader);
+          addHeaders(headers, this.options, waitMs);
           cancelTimer = this.#limitTime();
           request.sendOn(socket, isReused);
         },

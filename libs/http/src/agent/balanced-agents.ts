@@ -1,7 +1,6 @@
 import http, { type ClientRequestArgs } from 'node:http';
 import https from 'node:https';
 import { isIPv6 } from 'node:net';
-import { type CallOptions, scoped } from '../../../core/src/door';
 import type { Destinations } from '../contracts';
 import { drain, IDLE_TIMEOUT_MS } from '../hops/agents';
 import { GlobalTlsAgent } from '../hops/global-tls';
@@ -13,7 +12,6 @@ import type { NodeAgent, NodeRequest } from './check-out';
 
 type Scheme = 'http' | 'https';
 
-const NO_OPTIONS: CallOptions = Object.freeze({});
 const DIRECT = { keepAlive: true, timeout: IDLE_TIMEOUT_MS, proxyEnv: undefined };
 
 /**
@@ -66,7 +64,7 @@ export class BalancedAgents {
     const destination = found instanceof Promise ? await found : found;
     if (call.request.outcome) return;
     const exchange = new AgentExchange(this.wiring, destination, call);
-    await destination.balancer.run(exchange, scoped(NO_OPTIONS));
+    await destination.balancer.run(exchange, exchange.options);
   }
 
   #directAgent(scheme: Scheme): NodeAgent {

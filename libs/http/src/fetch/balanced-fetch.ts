@@ -1,4 +1,4 @@
-import { checkCallOptions, type CallOptions, keepRecords, scoped } from '../../../core/src/door';
+import { checkCallOptions, type CallOptions, keepRecords } from '../../../core/src/door';
 import type { PassthroughTest } from '../passthrough';
 import { parseServiceUrl } from '../service-url';
 import { FetchCall } from './fetch-call';
@@ -18,8 +18,6 @@ export type BalancedFetch = (
   },
 ) => Promise<Response>;
 
-const NO_OPTIONS: CallOptions = Object.freeze({});
-
 /**
  * A call to a service never passes through the global `fetch`. That may be a mock or a polyfill,
  * which would take the service's name for a host, and it cannot send a `Host` header.
@@ -31,8 +29,8 @@ export function balancedFetch(wiring: FetchWiring, isPassthrough: PassthroughTes
     const url = parseServiceUrl(input instanceof Request ? input.url : String(input));
     if (!url || isPassthrough(url)) return globalFetch(input, init);
 
-    const options = scoped(init?.loadBalancer ? checkCallOptions(init.loadBalancer) : NO_OPTIONS);
-    const route = new FetchRoute(wiring, url, options);
+    const own = init?.loadBalancer ? checkCallOptions(init.loadBalancer) : undefined;
+    const route = new FetchRoute(wiring, url, own);
     try {
       const response = await new FetchCall(route, input, init).run(wiring.strictFetch);
       keepRecords(response, route.records);

@@ -54,6 +54,10 @@ export class FetchCall {
     }
   }
 
+  get #aborted(): AbortSignal | undefined {
+    return this.#signal?.aborted ? this.#signal : this.route.abortedSignal;
+  }
+
   /** Whether `answer` is a redirect, which has then been made the next request. */
   #follow(answer: AxiosResponse): boolean {
     const { status, headers } = answer;
@@ -78,7 +82,7 @@ export class FetchCall {
     const body = this.#bodyOf(answer);
     if (!body || Buffer.isBuffer(body)) return toResponse(answer, body, this.#next);
     const failure = (cause: unknown): unknown =>
-      this.#signal?.aborted ? this.#signal.reason : new TypeError('terminated', { cause });
+      this.#aborted ? this.#aborted.reason : new TypeError('terminated', { cause });
     return toResponse(answer, webStreamOf(body, failure), this.#next);
   }
 
@@ -104,7 +108,7 @@ export class FetchCall {
 
   /** An error of the balancer's or of a transformer's is no network error, and stays as it is. */
   #asCallerSeesIt(thrown: unknown): unknown {
-    if (this.#signal?.aborted) return this.#signal.reason;
+    if (this.#aborted) return this.#aborted.reason;
     const error = this.route.deadlineError ?? thrown;
     const { isAxiosError, cause = error } = (error ?? {}) as AxiosError;
     if (isAxiosError) return new TypeError('fetch failed', { cause });

@@ -22,6 +22,7 @@ export class FetchRequest {
   redirects = 0;
   /** By their names in lower case. */
   readonly #headers: Map<string, string>;
+  readonly #defaults = new Map<string, string>();
   #referrer: string;
   #referrerPolicy: string;
 
@@ -42,10 +43,14 @@ export class FetchRequest {
   }
 
   /** Writes the headers into those of axios, where `false` keeps it from adding its own. */
-  copyHeadersTo(headers: Record<string, unknown>): void {
+  copyHeadersTo(headers: Record<string, unknown>, added?: object): void {
     for (const [name, value] of this.#headers) {
       // A header called `set` or `get` would hide the method of that name.
       headers[name in headers ? name.toUpperCase() : name] = value;
+    }
+    // A header that the call's scope adds later takes the place of a default.
+    for (const [name, value] of this.#defaults) {
+      if (!added || !(name in added)) headers[name] = value;
     }
     if (this.#referrer) headers.referer = this.#referrer;
     if (this.#headers.has('transfer-encoding')) headers['content-length'] = false;
@@ -79,7 +84,7 @@ export class FetchRequest {
   #addDefaults({ cache, mode }: Request): void {
     const headers = this.#headers;
     const add = (name: string, value: string): unknown =>
-      headers.has(name) || headers.set(name, value);
+      headers.has(name) || this.#defaults.set(name, value);
     const isConditional = cache === 'default' && this.#names(CONDITIONS).length > 0;
     if (cache === 'no-cache') add('cache-control', 'max-age=0');
     if (cache === 'no-store' || cache === 'reload' || isConditional) {

@@ -63,7 +63,7 @@ function arrived(body: IncomingMessage): Buffer | undefined {
 }
 
 /** None if any of the encodings is unknown: the caller then gets the bytes as they came. */
-function decodersOf(header: unknown): Transform[] {
+export function decodersOf(header: unknown): Transform[] {
   if (typeof header !== 'string') return [];
   const encodings = header.split(',').map((name) => name.trim());
   if (encodings.length > MAX_ENCODINGS) throw new NetworkError('too many content-encodings');

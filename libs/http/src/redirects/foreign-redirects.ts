@@ -16,7 +16,11 @@ export class ForeignRedirects {
   #kept: OutgoingHttpHeaders | undefined;
 
   /** Puts its hook on `request`, ahead of the caller's own. */
-  constructor(destination: Destination, request: AxiosRequest) {
+  constructor(
+    destination: Destination,
+    request: AxiosRequest,
+    addedHeaders: readonly string[] = [],
+  ) {
     const own = request.beforeRedirect;
     request.beforeRedirect = (next, ...details) => {
       const names = new ServerNames(destination, request.url!, request.headers.get('host'));
@@ -24,6 +28,7 @@ export class ForeignRedirects {
       const isSecret = secretsOf(request);
       const isKept = (name: string): boolean => name === 'host' || isSecret(name);
       this.followed = to ? 'same-server' : 'other-host';
+      if (!to) next.headers = headersWhere(next.headers, (name) => !addedHeaders.includes(name));
       if (to && !request.proxy) Object.assign(next, partsOf(to));
       if (to?.origin === names.origin && !request.proxy) {
         this.#kept ??= headersWhere(request.headers.toJSON() as OutgoingHttpHeaders, isKept);

@@ -31,6 +31,7 @@ export class Redirects {
     destination: Destination,
     private readonly first: AxiosRequest,
     private readonly upload: Upload | undefined,
+    private readonly addedHeaders: readonly string[] = [],
   ) {
     this.#names = new ServerNames(destination, first.url!, first.headers.get?.('host'));
     this.#auth = basicAuthOf(first, new URL(first.url!));
@@ -77,6 +78,7 @@ export class Redirects {
     const isSecret = secretsOf(this.first);
     next.headers = headersWhere(next.headers, (name) => {
       if (name === 'host') return onServer !== undefined;
+      if (!onServer && this.addedHeaders.includes(name)) return false;
       return name !== 'proxy-authorization' && (to.origin === from.origin || !isSecret(name));
     });
     next.auth = to.origin === this.#names.origin ? this.#auth : undefined;
