@@ -6,10 +6,12 @@ import { type KubernetesOptions, KubernetesRegistry } from 'nestjs-ribbon/kubern
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { ApiServer } from '../../libs/discovery/src/kubernetes/api-server';
 import { kubernetesOptions } from '../../libs/discovery/src/kubernetes/kubernetes-options';
-import { SliceFeed } from '../../libs/discovery/src/kubernetes/slice-feed';
+import { slicesOf } from '../../libs/discovery/src/kubernetes/collections';
+import { Feed } from '../../libs/discovery/src/kubernetes/feed';
 import { systemClock, validate } from '../../libs/base/src/door';
 import { startApp } from './app';
 import { type Backend, startBackend, startBackends } from './backend';
+import { describeKubernetesLabels } from './kubernetes-labels-conformance';
 import { describeKubernetesPorts } from './kubernetes-ports-conformance';
 import { closedAfterTest } from './kv-stores';
 import { describeRegistry } from './registry-conformance';
@@ -33,7 +35,7 @@ export const feedOf = (cluster: Cluster, name: string) => {
   const config = validate(kubernetesOptions, optionsFor(cluster), '');
   const api = new ApiServer(config, systemClock);
   onTestFinished(() => api.close());
-  const feed = new SliceFeed({ ...config, api, clock: systemClock }, { name });
+  const feed = new Feed({ ...config, api, clock: systemClock }, slicesOf({ name }));
   return { feed, signal: lookup().signal };
 };
 
@@ -76,6 +78,7 @@ export function describeKubernetes(title: string, cluster: () => Cluster) {
   }));
 
   describeKubernetesPorts(title, cluster, connect);
+  describeKubernetesLabels(title, cluster, connect);
 
   describe(title, { timeout: 300_000 }, () => {
     it('needs no option in a pod, and reads the token again as it rotates', async () => {

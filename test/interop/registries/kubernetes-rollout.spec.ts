@@ -8,9 +8,11 @@ import { startKubernetesServer } from '../servers/kubernetes';
 
 const WAIT = { timeout: 120_000, interval: 100 };
 
-const manifests = [...readFileSync('docs/kubernetes.md', 'utf8').matchAll(/```yaml\n(.*?)```/gs)];
+const page = readFileSync('docs/kubernetes.md', 'utf8');
+const manifests = [...page.matchAll(/```yaml\n(.*?)```/gs)];
+const [, podsRule] = /`(\{[^`]*resources: \[pods\][^`]*)`/.exec(page)!;
 
-it("applies the docs' manifest, and loses no call while its Deployment rolls and gains a port", async () => {
+it("applies the docs' manifest, and loses no call while its Deployment rolls and gains a port and a label", async () => {
   const cluster = await startKubernetesServer();
   onTestFinished(() => cluster.stop());
   const { kubectl, url, ca } = cluster;
@@ -22,6 +24,8 @@ it("applies the docs' manifest, and loses no call while its Deployment rolls and
     kubectl(['patch', object, '--patch', JSON.stringify(changes)]);
 
   await kubectl(['apply', '--validate=strict', '-f-'], manifests.map(([, it]) => it).join('---\n'));
+  const addRule = `[{ op: add, path: /rules/-, value: ${podsRule} }]`;
+  await kubectl(['patch', 'role/find-pods', '--type=json', '--patch', addRule]);
   await kubectl(['scale', 'deployment/orders', '--replicas=3']);
   // Its one port has no name, so it must be given one when the second comes.
   await kubectl(['expose', 'deployment/orders', '--port=8080', '--target-port=http']);
@@ -31,7 +35,7 @@ it("applies the docs' manifest, and loses no call while its Deployment rolls and
   const token = await kubectl(['create', 'token', await kubectl(['get', 'pods', '-o', account])]);
   const options = { url, tls: { ca }, token, namespace: 'shop', timeoutMs: 20_000 };
   const { axios, client, events } = await startApp(
-    { registry: new KubernetesRegistry(options) },
+    { registry: new KubernetesRegistry({ ...options, podLabels: ['track'] }) },
     { httpAgent, proxy: false },
   );
   const balancer = await client.getLoadBalancer('orders');
@@ -51,7 +55,9 @@ it("applies the docs' manifest, and loses no call while its Deployment rolls and
     },
   });
   const containers = [{ name: 'orders', ports: [{ name: 'admin', containerPort: 3001 }] }];
-  await patch('deployment/orders', { spec: { template: { spec: { containers } } } });
+  await patch('deployment/orders', {
+    spec: { template: { metadata: { labels: { track: 'stable' } }, spec: { containers } } },
+  });
   await rolledOut();
   await vi.waitFor(async () => {
     expect((await kubectl(['get', 'pods', '-o', 'name'])).split('\n')).toHaveLength(3);
@@ -65,5 +71,19 @@ it("applies the docs' manifest, and loses no call while its Deployment rolls and
   expect(urlsAt('http').map((urls) => [...new Set(urls)])).toEqual(Array(6).fill(['/']));
   expect(client.snapshot().services.map(({ name }) => name)).toEqual(['orders', 'orders:9090']);
   expect(events.filter(({ type }) => type === 'warning' || type === 'list-failed')).toEqual([]);
+  const added = events.flatMap((it: any) => (it.service === 'orders' && it.added) || []);
+  expect(added.map(({ metadata }) => metadata.track)).toEqual([
+    ...Array(3).fill(undefined),
+    ...Array(3).fill('stable'),
+  ]);
+  await kubectl([
+    'label',
+    'pod',
+    added.at(-1).metadata['kubernetes.pod'],
+    '--overwrite',
+    'track=canary',
+  ]);
+  const tracks = () => balancer.getAllServers().map(({ metadata }) => metadata.track);
+  await vi.waitFor(() => expect(tracks()).toContain('canary'), WAIT);
   console.log(`${urlsAt('http').flat().length} POSTs during the rollout, and none lost`);
 });

@@ -15,8 +15,8 @@ import {
   accountOf,
   type Cluster,
   servicesPath,
-  type Slice,
   slicesPath,
+  type Stored,
   TOKENS,
 } from '../../support/stand-ins/kubernetes';
 import { kubeBinary } from '../conda/kubernetes';
@@ -87,7 +87,7 @@ export async function startKubernetesServer() {
     for (const [token, rights] of Object.entries(TOKENS)) {
       const metadata = { name: token };
       const rules = Object.entries(rights).map(([resource, verbs]) => ({
-        apiGroups: [resource === 'services' ? '' : 'discovery.k8s.io'],
+        apiGroups: [resource === 'endpointslices' ? 'discovery.k8s.io' : ''],
         resources: [resource],
         verbs,
       }));
@@ -131,8 +131,8 @@ export async function startKubernetesServer() {
     const body = JSON.stringify(json);
     return (await fetch(`${etcdUrl}/v3/kv/${call}`, { method: 'POST', body })).json();
   };
-  const keyOf = ({ metadata }: Slice) =>
-    btoa(`/registry/endpointslices/${metadata.namespace}/${metadata.name}`);
+  const keyOf = ({ kind, metadata }: Stored) =>
+    btoa(`/registry/${kind.toLowerCase()}s/${metadata.namespace}/${metadata.name}`);
 
   const cluster: Cluster = {
     url,
@@ -142,11 +142,14 @@ export async function startKubernetesServer() {
       await askEtcd('put', { key: keyOf(slice), value: btoa(JSON.stringify(slice)) });
     },
     remove: (slice) => askEtcd('deleterange', { key: keyOf(slice) }),
-    async expose(name, numbers) {
+    async expose(name, numbers, selector) {
       const ports = Object.entries(numbers).map(([name, port]) => ({ name, port }));
       const own = `${servicesPath('shop')}/${name}`;
-      if ((await ask('PATCH', own, { spec: { ports } })).status === 404) {
-        await demand('POST', servicesPath('shop'), { metadata: { name }, spec: { ports } });
+      if ((await ask('PATCH', own, { spec: { ports, selector } })).status === 404) {
+        await demand('POST', servicesPath('shop'), {
+          metadata: { name },
+          spec: { ports, selector },
+        });
       }
     },
     async forgetHistory() {

@@ -5,6 +5,7 @@ import { type Answer, type Call, startStandIn } from './stand-in';
 
 /** The tokens that both the stand-in and the real server know, and the verbs that each may use. */
 export const TOKENS = {
+  'pods-token': { endpointslices: ['list', 'watch'], services: ['get'], pods: ['list', 'watch'] },
   'reader-token': { endpointslices: ['list', 'watch'], services: ['get'] },
   'slices-token': { endpointslices: ['list', 'watch'] },
   'lister-token': { endpointslices: ['list'] },
@@ -19,6 +20,8 @@ export const slicesPath = (namespace: string) =>
   `/apis/discovery.k8s.io/v1/namespaces/${namespace}/endpointslices`;
 
 export const servicesPath = (namespace: string) => `/api/v1/namespaces/${namespace}/services`;
+
+export const podsPath = (namespace: string) => `/api/v1/namespaces/${namespace}/pods`;
 
 /** An endpoint of a slice, at `127.0.0.<n>`. */
 export const pod = (n: number, fields: object = {}) => ({
@@ -47,14 +50,32 @@ export const endpointSlice = (
 
 export type Slice = ReturnType<typeof endpointSlice>;
 
+/** The Pod in `shop` that an endpoint's `targetRef` names. */
+export const podObject = ({ name, uid }: { name: string; uid: string }, labels: Labels) => ({
+  apiVersion: 'v1',
+  kind: 'Pod',
+  metadata: { name, uid, namespace: 'shop', labels },
+  spec: { containers: [{ name: 'app', image: 'app:1' }] },
+});
+
+type Labels = Record<string, string>;
+/** A slice or a pod. */
+export interface Stored {
+  kind: string;
+  metadata: { name: string; namespace: string; labels: Labels; resourceVersion?: any };
+}
+
+const pathOf = ({ kind, metadata }: Stored) =>
+  (kind === 'Pod' ? podsPath : slicesPath)(metadata.namespace);
+
 /** An API server as tests drive it, in place of a cluster's controller. */
 export interface Cluster {
   url: string;
   ca: string;
-  put(slice: Slice): Promise<void>;
-  remove(slice: Slice): Promise<void>;
+  put(object: Stored): Promise<void>;
+  remove(object: Stored): Promise<void>;
   /** Makes a Service in `shop` with these port numbers by name, for which no controller writes slices. */
-  expose(service: string, ports: Record<string, number>): Promise<void>;
+  expose(service: string, ports: Record<string, number>, selector?: Labels): Promise<void>;
   /** Makes every version so far too old to go on from, and ends the watches. */
   forgetHistory(): Promise<void>;
   outage: { begin(): Promise<void>; end(): Promise<void> };
@@ -62,31 +83,31 @@ export interface Cluster {
 
 let certificate: ReturnType<typeof createCertificate> | undefined;
 
-/** A stand-in for the API server's list and watch of EndpointSlices, and for reading a Service. It sends no bookmarks. */
+/** A stand-in for the API server's list and watch of EndpointSlices and pods, and for reading a Service. It sends no bookmarks. */
 export async function startKubernetes() {
-  const slices = new Map<string, Slice>();
+  const stored = new Map<string, Stored>();
   const services = new Map<string, object>();
-  const history: { type: string; object: Slice }[] = [];
+  const history: { type: string; object: Stored }[] = [];
   const changes = new EventEmitter().setMaxListeners(0);
   let version = 1;
   let oldestVersion = 0;
   const status = (code: number, message: string) => ({ kind: 'Status', code, message });
 
-  function record(type: string, slice: Slice) {
-    const object = { ...slice, metadata: { ...slice.metadata, resourceVersion: `${++version}` } };
-    const key = `${slice.metadata.namespace}/${slice.metadata.name}`;
-    if (type === 'DELETED') slices.delete(key);
-    else slices.set(key, object);
+  function record(type: string, given: Stored) {
+    const object = { ...given, metadata: { ...given.metadata, resourceVersion: `${++version}` } };
+    const key = `${pathOf(given)}/${given.metadata.name}`;
+    if (type === 'DELETED') stored.delete(key);
+    else stored.set(key, object);
     history.push({ type, object });
     changes.emit('event', { type, object });
   }
 
-  function list(query: URLSearchParams, matches: (slice: Slice) => boolean): Answer {
+  function list(query: URLSearchParams, matches: (object: Stored) => boolean): Answer {
     const [asOf = version, start = 0] = query.get('continue')?.split('/').map(Number) ?? [];
     if (asOf < oldestVersion)
       return [410, status(410, 'The provided continue parameter is too old')];
     if (Number(query.get('resourceVersion')) > version) return [504, status(504, 'Too large')];
-    const all = [...slices.values()].filter(matches);
+    const all = [...stored.values()].filter(matches);
     const isCached = query.has('resourceVersion');
     const end = isCached ? Infinity : start + Number(query.get('limit') ?? Infinity);
     const next = end < all.length ? `${asOf}/${end}` : '';
@@ -96,7 +117,7 @@ export async function startKubernetes() {
 
   async function watch(
     query: URLSearchParams,
-    matches: (slice: Slice) => boolean,
+    matches: (object: Stored) => boolean,
     response: ServerResponse,
   ): Promise<Answer> {
     const from = Number(query.get('resourceVersion'));
@@ -119,7 +140,7 @@ export async function startKubernetes() {
 
   function route({ path, query, headers }: Call, response: ServerResponse) {
     const token = headers.authorization?.replace('Bearer ', '') ?? '';
-    const resource = path.includes('/services/') ? 'services' : 'endpointslices';
+    const resource = /\/(services\b|pods$)/.exec(path)?.[1] ?? 'endpointslices';
     const verb = resource === 'services' ? 'get' : query.has('watch') ? 'watch' : 'list';
     if (!TOKENS[token]) return [401, status(401, 'Unauthorized')] as Answer;
     if (!TOKENS[token][resource]?.includes(verb)) {
@@ -127,10 +148,16 @@ export async function startKubernetes() {
       return [403, status(403, message)] as Answer;
     }
     if (services.has(path)) return [200, services.get(path)] as Answer;
-    if (path !== slicesPath(path.split('/')[5]!)) return [404, '404 page not found'] as Answer;
-    const matches = ({ metadata }: Slice) =>
-      path === slicesPath(metadata.namespace) &&
-      query.get('labelSelector') === `${LABEL}=${metadata.labels[LABEL]}`;
+    const namespace = path.split('/').at(-2)!;
+    if (path !== slicesPath(namespace) && path !== podsPath(namespace))
+      return [404, '404 page not found'] as Answer;
+    const wanted = query
+      .get('labelSelector')!
+      .split(',')
+      .map((pair) => pair.split('='));
+    const matches = (object: Stored) =>
+      path === pathOf(object) &&
+      wanted.every(([key, value]) => object.metadata.labels[key!] === value);
     return verb === 'watch' ? watch(query, matches, response) : list(query, matches);
   }
 
@@ -139,11 +166,11 @@ export async function startKubernetes() {
     ...standIn,
     url: standIn.origin,
     ca: certificate.cert,
-    put: async (slice: Slice) => record('MODIFIED', slice),
-    remove: async (slice: Slice) => record('DELETED', slice),
-    expose: async (service: string, numbers: Record<string, number>) => {
+    put: async (object: Stored) => record('MODIFIED', object),
+    remove: async (object: Stored) => record('DELETED', object),
+    expose: async (service: string, numbers: Record<string, number>, selector?: Labels) => {
       const ports = Object.entries(numbers).map(([name, port]) => ({ name, port }));
-      services.set(`${servicesPath('shop')}/${service}`, { spec: { ports } });
+      services.set(`${servicesPath('shop')}/${service}`, { spec: { ports, selector } });
     },
     async forgetHistory() {
       oldestVersion = ++version;

@@ -44,6 +44,7 @@ describe('a registry as text', () => {
       },
     ],
     ['kubernetes://', {}],
+    ['kubernetes://?podLabels=track,acme.io/tier', { podLabels: ['track', 'acme.io/tier'] }],
     ['kubernetes://?namespace=shop&port=web', { namespace: 'shop', port: 'web' }],
     ['kubernetes://127.0.0.1?port=80', { url: 'http://127.0.0.1:8001', port: 80 }],
     ['dns://?port=80', { port: 80 }],

@@ -53,6 +53,7 @@ const READERS: Readonly<Record<string, Reader>> = {
   registerTags: splitList,
   clusters: splitList,
   servers: splitList,
+  podLabels: splitList,
   passingOnly: readBoolean,
   allowStale: readBoolean,
   preferIpAddress: readBoolean,

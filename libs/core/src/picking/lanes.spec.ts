@@ -13,6 +13,7 @@ import { sleep } from '../../../base/src/door';
 import { LoadBalancer } from '../balancer/load-balancer';
 import { scopeWith } from '../scope/call-scope';
 import type { Server } from '../servers/server';
+import { UNKNOWN_VALUE } from '../servers/unknown-value';
 import { isSteered } from './narrowing';
 
 const LANES = { key: 'track', default: 'stable' };
@@ -27,6 +28,24 @@ const SERVERS = [
 const lanesOf = (hosts: string[]) => tally(hosts.map((host) => host.charAt(0)));
 const start = (lanes = {}, options = {}, servers = SERVERS) =>
   startBalancer(servers, { lanes: { ...LANES, ...lanes }, ...options });
+
+describe('a server whose lane is not known', () => {
+  it('gets calls only while such servers outnumber those of the default lane', async () => {
+    const [stable, canary] = [fleet(2, 's'), server('c0', on('canary'))];
+    const unknown = fleet(2, 'u', on(UNKNOWN_VALUE));
+    const { calls, list, describe } = await start({}, {}, [...stable, canary, ...unknown]);
+    expect(lanesOf(await calls(6))).toEqual({ s: 6 });
+    expect(describe('u0').reason).toContain('its lane is not known');
+
+    await list.set([stable[0]!, canary, ...unknown]);
+    expect(lanesOf(await calls(6))).toEqual({ s: 2, u: 4 });
+    expect(lanesOf(await calls(2, { lane: 'canary' }))).toEqual({ c: 2 });
+    await list.set(unknown);
+    expect(lanesOf(await calls(2, { lane: 'canary' }))).toEqual({ u: 2 });
+    await list.set([...stable, ...unknown]);
+    expect(lanesOf(await calls(6))).toEqual({ s: 6 });
+  });
+});
 
 describe('a call', () => {
   it.each([

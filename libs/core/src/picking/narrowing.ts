@@ -52,7 +52,7 @@ export class Narrowing {
     const lanes = lanesOf(config);
     this.#roster = roster;
     this.#filters = [config.filter].flat().map((part) => new CheckedFilter(part, reporter));
-    this.#lanes = lanes && new LaneLists(lanes, reporter);
+    this.#lanes = lanes && new LaneLists(lanes, roster, reporter);
     this.#preferenceCheck = new PreferenceCheck(reporter);
     this.#statsOf = (server) => roster.statsOf(server);
   }
@@ -69,7 +69,7 @@ export class Narrowing {
     const lanes = this.#lanes;
     if (!lanes) return this.#prefer(open, call, trail);
 
-    lanes.checkSplit(this.#roster.all);
+    lanes.checkSplit();
     const lane = call.lane ?? lanes.default;
     const own = lanes.serversIn(open, lane);
     const server = this.#prefer(own, call, trail);

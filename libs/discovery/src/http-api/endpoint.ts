@@ -18,6 +18,8 @@ export interface ApiRequest {
   readonly query?: Params;
   readonly json?: object;
   readonly form?: Params;
+  /** The media type of the reply. Default: plain JSON. */
+  readonly replyType?: string;
   /** In place of the endpoint's own. */
   readonly credential?: Credential;
   /** Statuses besides 2xx that are an answer, not a failure. */
@@ -78,7 +80,7 @@ export class Endpoint {
       method,
       path: query ? `${path}?${query}` : path,
       headers: {
-        accept: 'application/json',
+        accept: request.replyType ?? 'application/json',
         ...(content && { 'content-type': content.type }),
         ...credential?.headers,
       },

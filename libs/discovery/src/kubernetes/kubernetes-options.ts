@@ -12,6 +12,11 @@ export interface KubernetesOptions extends ConnectionOptions {
   readonly namespace?: string;
   /** A Service port's name, or a pod's port. It overrides the port in a URL. Default: as the URL says. */
   readonly port?: string | number;
+  /**
+   * The pod labels that become each server's metadata, for `lanes`, `match` and `prefer`. The app
+   * must be allowed to get Services, and to list and watch pods. Default: none.
+   */
+  readonly podLabels?: readonly string[];
   /** A bearer token. Default: the service account's, which is sent over https only. */
   readonly token?: string;
   /** Holds `token`, `ca.crt` and `namespace`. Default: where Kubernetes mounts them in a pod. */
@@ -27,6 +32,14 @@ export const DNS_LABEL = /^(?!-)[a-z\d-]{1,63}(?<!-)$/;
 
 const isLabel = (value: unknown): boolean => typeof value === 'string' && DNS_LABEL.test(value);
 
+/** A name of up to 63 characters, which may follow a domain and a slash. */
+const LABEL_KEY = /^([a-z\d]([a-z\d.-]{0,251}[a-z\d])?\/)?[A-Za-z\d]([\w.-]{0,61}[A-Za-z\d])?$/;
+
+const labelKey = kind.satisfying<string>(
+  'the key of a label, such as "track" or "app.kubernetes.io/version"',
+  (given) => typeof given === 'string' && LABEL_KEY.test(given),
+);
+
 const portOrName = v.pipe(
   v.unknown(),
   // A number from a variable or a URL comes as text.
@@ -41,6 +54,7 @@ export const kubernetesOptions = kind.options({
   url: v.optional(apiUrl),
   namespace: v.optional(kind.satisfying<string>('a name of a-z 0-9 -', isLabel)),
   port: v.optional(portOrName),
+  podLabels: v.optional(v.array(labelKey, "expected a list, such as ['track']")),
   token: v.optional(token),
   serviceAccountDir: v.optional(kind.text, '/var/run/secrets/kubernetes.io/serviceaccount'),
   waitMs: v.optional(kind.numberFrom(1000, 600_000)),

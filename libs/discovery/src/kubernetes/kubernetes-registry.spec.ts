@@ -124,6 +124,11 @@ describe('options', () => {
   it.each([
     [{ namespace: '../x' }, 'KubernetesRegistry.namespace: expected a name of a-z 0-9 -'],
     [{ port: '70000' }, "KubernetesRegistry.port: expected a port's name, or a number"],
+    [
+      { podLabels: ['track=canary'] },
+      'KubernetesRegistry.podLabels.0: expected the key of a label',
+    ],
+    [{ podLabels: 'track' }, 'KubernetesRegistry.podLabels: expected a list'],
     [{ urls: 'a' }, 'Did you mean "url"?'],
   ])('are refused as %j', (options, message) => {
     expect(() => new KubernetesRegistry(options as never)).toThrow(message);

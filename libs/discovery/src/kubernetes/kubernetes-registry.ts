@@ -44,13 +44,14 @@ export class KubernetesRegistry implements Registry {
     this.#config = validate(kubernetesOptions, options, 'KubernetesRegistry');
     this.#api = new ApiServer(this.#config, clock);
     this.#clock = clock;
-    const { namespace, port, timeoutMs, waitMs } = this.#config;
+    const { namespace, port, timeoutMs, waitMs, podLabels } = this.#config;
     this.#caches = new ServiceCaches({
       api: this.#api,
       clock,
       random: () => this.#random(),
       timeoutMs,
       waitMs,
+      podLabels,
       hasPortOption: port !== undefined,
     });
     const place = this.#api.url ? ` at ${this.#api.url}` : '';
@@ -62,6 +63,8 @@ export class KubernetesRegistry implements Registry {
       const cache = await this.#cacheOf(service, lookup);
       if (!cache) return [];
       await cache.read(hasPort(service));
+      await cache.labels?.read(cache.slices);
+      warnOfLabels(cache, lookup);
       return this.#viewOf(service, cache, lookup).servers();
     };
     // Requests are shared and hold no process open, so the timer of a caller who awaits one must.
@@ -77,6 +80,7 @@ export class KubernetesRegistry implements Registry {
     const ended = new AbortController();
     const failed = (error: unknown): void => ended.abort(error);
     const refreshed = (): void => {
+      warnOfLabels(cache, watch);
       try {
         if (view.isOutdated) watch.update(view.servers());
       } catch (error) {
@@ -138,6 +142,11 @@ export class KubernetesRegistry implements Registry {
     const config = { port, option, addressType: this.#api.addressType };
     return new PortView(cache, config, (message) => lookup.warn(message));
   }
+}
+
+/** A balancer says the same words only once. */
+function warnOfLabels({ labels }: ServiceCache, lookup: Lookup): void {
+  if (labels?.warning) lookup.warn(labels.warning);
 }
 
 function hasPort(service: string): boolean {

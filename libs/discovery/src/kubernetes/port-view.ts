@@ -21,23 +21,25 @@ export class PortView {
   #port: WantedPort | undefined;
   #set: SliceSet | undefined;
   #seen = new Map<unknown, Fields>();
+  #labelsVersion: number | undefined;
 
   constructor(
-    private readonly cache: Pick<ServiceCache, 'slices' | 'ports' | 'service'>,
+    private readonly cache: Pick<ServiceCache, 'slices' | 'ports' | 'service' | 'labels'>,
     private readonly config: ViewConfig,
     private readonly warn: (message: string) => void,
   ) {}
 
   /** Whether `servers` may give another answer than it last did. */
   get isOutdated(): boolean {
-    const { slices } = this.cache;
+    const { slices, labels } = this.cache;
+    if (labels?.version !== this.#labelsVersion) return true;
     if (!this.#set || slices.size !== this.#seen.size) return true;
     const hasChanged = [...slices].some(([name, slice]) => this.#seen.get(name) !== slice);
     return hasChanged || !isDeepStrictEqual(this.#choose(), this.#port);
   }
 
   servers(): Server[] {
-    const { slices, ports, service } = this.cache;
+    const { slices, ports, service, labels } = this.cache;
     const port = this.#choose();
     if (!port) {
       [this.#set, this.#port] = [undefined, undefined];
@@ -48,10 +50,14 @@ export class PortView {
       return [];
     }
 
-    if (!this.#set || !isDeepStrictEqual(port, this.#port)) {
+    if (
+      !this.#set ||
+      !isDeepStrictEqual(port, this.#port) ||
+      labels?.version !== this.#labelsVersion
+    ) {
       const { addressType } = this.config;
-      this.#set = new SliceSet({ port, addressType, hostname: service.pod }, this.warn);
-      [this.#port, this.#seen] = [port, new Map()];
+      this.#set = new SliceSet({ port, addressType, hostname: service.pod, labels }, this.warn);
+      [this.#port, this.#seen, this.#labelsVersion] = [port, new Map(), labels?.version];
     }
     for (const [name, slice] of slices) if (this.#seen.get(name) !== slice) this.#set.update(slice);
     for (const [name, slice] of this.#seen) if (!slices.has(name)) this.#set.delete(slice);

@@ -238,6 +238,30 @@ describe('a server that refuses', () => {
     expect(await other).toHaveLength(1);
   });
 
+  it.each([
+    ['a 429', answer(429, '', { 'retry-after': '1' })],
+    ['an event of 429', answer(200, lines({ type: 'ERROR', object: { code: 429 } }))],
+  ])('a watch with %s is asked for that watch again after a pause', async (_, busy) => {
+    const { asked, clock, requests, complaints } = await follow(list(1, '5'), busy, busy);
+    await vi.waitUntil(async () => (await clock.advance(50), requests().length > 3), WAIT);
+    await asked('list 0', 'watch 5', 'watch 5', 'watch 5');
+    expect([clock.now() >= 3000, complaints()]).toEqual([true, []]);
+  });
+
+  it('every watch with a 429 is listed after a minute, with a warning', async () => {
+    const { api, clock, sees, requests, complaints } = await follow(list(1, '5'), answer(429));
+    await vi.waitUntil(() => requests().length === 2, WAIT);
+    api.handler = (...call) =>
+      (call[0].url.includes('watch') ? answer(429) : list(2, '8'))(...call);
+    await vi.waitUntil(
+      async () => (await clock.advance(1000), requests().includes('list 5')),
+      WAIT,
+    );
+    await sees('127.0.0.2:8080');
+    expect(clock.now()).toBeGreaterThanOrEqual(60_000);
+    expect(complaints()).toEqual([expect.stringMatching(/read but not watched.*HTTP 429/)]);
+  });
+
   it('only its watches is listed instead, with a warning', async () => {
     const { clock, complaints, sees } = await follow(
       list(1, '5'),

@@ -10,12 +10,11 @@ import { inBackground } from '../background';
 import { Pace } from '../http-api/pace';
 import { AccessDeniedError } from '../http-api/refusal';
 import type { Fields } from '../records';
-import type { ServiceName } from './service-name';
-import { type FeedConfig, SliceFeed } from './slice-feed';
-import { nameOf } from './slice-set';
+import { type Collection, nameOf } from './collections';
+import { Feed, type FeedConfig, ThrottledError } from './feed';
 
 /** As client-go: a whole fleet is asking, so the waits end at 30 to 60 s. */
-const BACKOFF: Backoff = { baseMs: 1000, maxMs: 60_000, jitter: 0.5 };
+export const BACKOFF: Backoff = { baseMs: 1000, maxMs: 60_000, jitter: 0.5 };
 
 /** As client-go: a watch lasts from this to twice this, so that a fleet's watches do not end together. */
 const MIN_WATCH_MS = 300_000;
@@ -29,30 +28,33 @@ const STEADY_MS = 30_000;
 /** A watch is lost now and then. This many in a row, between lists that work, are worth a warning. */
 const FAILURES_TO_WARN = 3;
 
+/** A throttled watch is resumed, as a list costs the server more. After this long, a list is the only news. */
+const MAX_THROTTLED_MS = 60_000;
+
 export interface ReflectorConfig extends FeedConfig {
   readonly waitMs?: number;
   readonly random: Random;
 }
 
 export interface ReflectorListener {
-  /** The slices have been listed or have changed, or a new watch begins. */
-  refreshed(): void;
+  /** The objects have been listed, a new watch begins, or the object `changed` has changed. */
+  refreshed(changed?: Fields): void;
   failed(error: unknown): void;
   warn(message: string): void;
 }
 
 /**
- * Keeps a copy of one Service's EndpointSlices as client-go's reflector does: one list, then watch
+ * Keeps a copy of one collection as client-go's reflector does: one list, then watch
  * after watch from where the last one ended, and a new list only after a failure and a pause.
  */
 export class Reflector {
-  /** By name. A slice that has not changed stays the same object. */
-  readonly slices = new Map<unknown, Fields>();
+  /** By name. One that has not changed stays the same object. */
+  readonly objects = new Map<unknown, Fields>();
   /** Why the last list failed. */
   failure: { readonly error: unknown } | undefined;
   /** When the last list came. */
   listedAt = -Infinity;
-  readonly #feed: SliceFeed;
+  readonly #feed: Feed;
   #listing: Promise<void> | undefined;
   /** Of lists and watches, since a watch last worked. */
   #failures = 0;
@@ -62,11 +64,11 @@ export class Reflector {
 
   constructor(
     private readonly config: ReflectorConfig,
-    service: ServiceName,
+    private readonly collection: Collection,
     private readonly listener: ReflectorListener,
     private readonly closed: AbortSignal,
   ) {
-    this.#feed = new SliceFeed(config, service);
+    this.#feed = new Feed(config, collection);
   }
 
   /** Joins a list that is under way. */
@@ -94,9 +96,9 @@ export class Reflector {
 
   async #list(): Promise<void> {
     try {
-      const slices = await this.#feed.list(this.closed);
-      this.slices.clear();
-      for (const slice of slices) this.slices.set(nameOf(slice), slice);
+      const objects = await this.#feed.list(this.closed);
+      this.objects.clear();
+      for (const object of objects) this.objects.set(nameOf(object), object);
       this.failure = undefined;
       this.listedAt = this.config.clock.now();
     } catch (error) {
@@ -113,7 +115,25 @@ export class Reflector {
       stop.throwIfAborted();
       this.listener.refreshed();
       await pace.turn(stop);
-    } while (await this.#watchOnce(stop));
+    } while (await this.#watchWhenAdmitted(stop));
+  }
+
+  async #watchWhenAdmitted(stop: AbortSignal): Promise<boolean> {
+    const { clock, random } = this.config;
+    let giveUpAt: number | undefined;
+    for (;;) {
+      try {
+        return await this.#watchOnce(stop);
+      } catch (error) {
+        if (!(error instanceof ThrottledError)) throw error;
+        this.#watchFailed(error, stop);
+        giveUpAt ??= clock.now() + MAX_THROTTLED_MS;
+        const pauseMs = backoffMs(++this.#failures, BACKOFF, random);
+        // The pause before the list is then taken in its place.
+        if (clock.now() + pauseMs > giveUpAt) return false;
+        await sleep(clock, pauseMs, stop);
+      }
+    }
   }
 
   async #watchOnce(stop: AbortSignal): Promise<boolean> {
@@ -123,14 +143,14 @@ export class Reflector {
     const [from, startedAt] = [this.#feed.version, clock.now()];
     const watch = (this.#watch = { reopen: new AbortController(), heardAt: startedAt });
     const unlisten = onAbort(stop, (reason) => watch.reopen.abort(reason));
-    const onSlice = (slice: Fields, isDeleted: boolean): void => {
+    const onChange = (object: Fields, isDeleted: boolean): void => {
       watch.heardAt = clock.now();
-      if (isDeleted) this.slices.delete(nameOf(slice));
-      else this.slices.set(nameOf(slice), slice);
-      this.listener.refreshed();
+      if (isDeleted) this.objects.delete(nameOf(object));
+      else this.objects.set(nameOf(object), object);
+      this.listener.refreshed(object);
     };
     try {
-      const mayGoOn = await this.#feed.watch(waitMs, onSlice, inBackground(watch.reopen.signal));
+      const mayGoOn = await this.#feed.watch(waitMs, onChange, inBackground(watch.reopen.signal));
       if (!mayGoOn) return false;
       if (clock.now() - startedAt >= TOO_SHORT_MS) this.#failures = this.#watchFailures = 0;
       else if (this.#feed.version === from) throw new Error('the server ends each watch at once');
@@ -146,13 +166,13 @@ export class Reflector {
     }
   }
 
-  /** The lists between the failures keep the slices fresh, so this is no outage. */
+  /** The lists between the failures keep the copy fresh, so this is no outage. */
   #watchFailed(error: unknown, stop: AbortSignal): void {
     const isLasting =
       error instanceof AccessDeniedError || ++this.#watchFailures >= FAILURES_TO_WARN;
     if (stop.aborted || !isLasting) return;
     this.listener.warn(
-      `Its EndpointSlices can be read but not watched, so a change takes up to a minute: ${messageOf(error)}`,
+      `Its ${this.collection.title} can be read but not watched, so a change takes up to a minute: ${messageOf(error)}`,
     );
   }
 }

@@ -3,8 +3,10 @@ import type { Cancel } from '../../../base/src/door';
 import { inBackground } from '../background';
 import type { Fields } from '../records';
 import type { ApiServer } from './api-server';
+import { slicesOf } from './collections';
 import { readExposedPorts } from './exposed-ports';
-import { Reflector, type ReflectorConfig, type ReflectorListener } from './reflector';
+import { type LabelsConfig, PodLabels } from './pod-labels';
+import { Reflector, type ReflectorListener } from './reflector';
 import type { ServiceName } from './service-name';
 import { isHeadless, mergePorts, type Port } from './ports';
 import { ServicePorts } from './service-ports';
@@ -18,7 +20,7 @@ const FRESH_MS = 60_000;
 /** How long the Service's port numbers serve: about as long as a watch, so they cost no more. */
 const NUMBERS_MS = 300_000;
 
-export interface CacheConfig extends ReflectorConfig {
+export interface CacheConfig extends LabelsConfig {
   readonly api: ApiServer;
   /** Whether the options choose the port. */
   readonly hasPortOption: boolean;
@@ -27,6 +29,8 @@ export interface CacheConfig extends ReflectorConfig {
 /** What is known of one Service. All who call it, on whichever port, share its one watch. */
 export class ServiceCache {
   readonly ports = new ServicePorts();
+  /** Unset without the option `podLabels`. */
+  readonly labels: PodLabels | undefined;
   readonly #closed = new AbortController();
   readonly #reflector: Reflector;
   readonly #listeners = new Set<ReflectorListener>();
@@ -51,11 +55,15 @@ export class ServiceCache {
       failed: (error) => this.#listeners.forEach((each) => each.failed(error)),
       warn: (message) => this.#listeners.forEach((each) => each.warn(message)),
     };
-    this.#reflector = new Reflector(config, service, listener, inBackground(this.#closed.signal));
+    const closed = inBackground(this.#closed.signal);
+    this.#reflector = new Reflector(config, slicesOf(service), listener, closed);
+    const refreshed = (): void => void (this.#isLive && this.#publish());
+    if (config.podLabels?.length)
+      this.labels = new PodLabels(config, service, { ...listener, refreshed }, closed);
   }
 
   get slices(): ReadonlyMap<unknown, Fields> {
-    return this.#reflector.slices;
+    return this.#reflector.objects;
   }
 
   get isRunning(): boolean {
@@ -95,6 +103,7 @@ export class ServiceCache {
       this.#reflector.failure = undefined;
       this.#running = new AbortController();
       void this.#reflector.run(this.#running.signal);
+      this.labels?.watchUntil(this.#running.signal);
     } else if (this.#isLive) {
       void this.#publish();
     }
@@ -125,6 +134,7 @@ export class ServiceCache {
 
   #tell(): void {
     if (!this.#isLive || this.#reflector.failure) return;
+    if (this.labels?.cover(this.slices.values()) === false) return;
     for (const listener of this.#listeners) listener.refreshed();
   }
 

@@ -1,6 +1,8 @@
 import { messageOf, quote } from '../../../base/src/door';
-import { checkServerCount, createServer, type Server } from '../../../core/src/door';
+import { checkServerCount, createServer, type Metadata, type Server } from '../../../core/src/door';
 import { type Fields, fieldsOf, noValidRecord } from '../records';
+import { nameOf } from './collections';
+import { type EndpointState, type PodRef, podRefOf, stateOf } from './endpoints';
 import { type SlicePort, slicePort, type WantedPort } from './slice-port';
 
 export interface SliceConfig {
@@ -9,13 +11,14 @@ export interface SliceConfig {
   readonly hostname?: string;
   /** The family of the address that is used where a pod has both. */
   readonly addressType: string;
+  readonly labels?: { of(pod: PodRef): Metadata };
 }
 
 interface SliceEndpoint {
   readonly server: Server;
   /** The same for each address of one pod. */
   readonly identity: unknown;
-  readonly state: 'ready' | 'terminating' | 'resting';
+  readonly state: EndpointState;
   readonly isOfOwnFamily: boolean;
 }
 
@@ -95,12 +98,12 @@ export class SliceSet {
     }
 
     const isOfOwnFamily = slice.addressType === this.config.addressType;
-    const { hostname } = this.config;
+    const { hostname, labels } = this.config;
     const faults: string[] = [];
     const endpoints = records.flatMap((record: unknown) => {
       if (hostname && fieldsOf(record).hostname !== hostname) return [];
       try {
-        return { ...readEndpoint(fieldsOf(record), port), isOfOwnFamily };
+        return { ...readEndpoint(fieldsOf(record), port, labels), isOfOwnFamily };
       } catch (error) {
         faults.push(`an endpoint of ${place}: ${messageOf(error)}`);
         return [];
@@ -110,30 +113,23 @@ export class SliceSet {
   }
 }
 
-export function nameOf(slice: Fields): unknown {
-  return fieldsOf(slice.metadata).name;
-}
-
-function readEndpoint(endpoint: Fields, port: SlicePort): Omit<SliceEndpoint, 'isOfOwnFamily'> {
-  const { addresses, conditions, nodeName, targetRef, zone } = endpoint;
-  const target = fieldsOf(targetRef);
-  const pod = (target.kind ?? 'Pod') === 'Pod' ? target.name : undefined;
+function readEndpoint(
+  endpoint: Fields,
+  port: SlicePort,
+  labels: SliceConfig['labels'],
+): Omit<SliceEndpoint, 'isOfOwnFamily'> {
+  const { addresses, nodeName, zone } = endpoint;
+  const pod = podRefOf(endpoint);
   const server = createServer({
     // Kubernetes gives no meaning to any address after the first.
     host: [addresses].flat()[0],
     ...port,
     zone: zone ?? undefined,
     metadata: {
+      ...(pod && labels?.of(pod)),
       ...(!!nodeName && { 'kubernetes.node': nodeName }),
-      ...(!!pod && { 'kubernetes.pod': pod }),
+      ...(pod && { 'kubernetes.pod': pod.name }),
     },
   } as Server);
-  const identity = (pod && (target.uid ?? pod)) || server.id;
-  return { server, identity, state: stateOf(fieldsOf(conditions)) };
-}
-
-/** With `publishNotReadyAddresses` even a terminating pod is called ready. Unset means true. */
-function stateOf({ ready, serving, terminating }: Fields): SliceEndpoint['state'] {
-  if (terminating === true) return serving === false ? 'resting' : 'terminating';
-  return ready === false ? 'resting' : 'ready';
+  return { server, identity: pod?.uid || server.id, state: stateOf(endpoint) };
 }
