@@ -1,5 +1,5 @@
 // The calls that are made in a world. Every contender meets the same ones.
-import type { Random } from 'nestjs-ribbon/core';
+import type { CallOptions, Random } from 'nestjs-ribbon/core';
 import { exponential } from '../support/numbers';
 import { isDuring, type Route, type World } from './world';
 
@@ -11,7 +11,8 @@ export interface PlannedCall {
   readonly route: number;
   /** It belongs to the call, so a costly call is costly on every server. */
   readonly costMs: number;
-  readonly key?: number;
+  /** What the request itself asks of the balancer. */
+  readonly options?: CallOptions;
   /** It waits for the call before it in this series to end. */
   readonly series?: number;
 }
@@ -40,7 +41,8 @@ export function callsOf(world: World, random: Random): PlannedCall[] {
       route,
       costMs: meanMs * Math.min(COSTS[costs].most, COSTS[costs].draw(random)),
       caller: Math.floor(random() * world.callers),
-      key: steering?.by === 'key' ? Math.floor(random() * steering.keys) : undefined,
+      options:
+        steering?.by === 'key' ? { key: String(Math.floor(random() * steering.keys)) } : undefined,
       series: arrivals?.name === 'series' ? id % arrivals.count : undefined,
     });
   }
@@ -52,10 +54,10 @@ export function shuffled(calls: readonly PlannedCall[], random: Random): Planned
   const left = [...calls];
   return calls.map((slot) => {
     const at = Math.floor(random() * left.length);
-    const { route, costMs, key } = left[at]!;
+    const { route, costMs, options } = left[at]!;
     left[at] = left.at(-1)!;
     left.pop();
-    return { ...slot, route, costMs, key };
+    return { ...slot, route, costMs, options };
   });
 }
 

@@ -9,6 +9,8 @@ export interface Callers {
   call(call: PlannedCall, end: (isServed: boolean) => void): void;
   /** What is held back or out of use at this moment. */
   leftovers?(): string[];
+  /** Resolves when nothing is on its way over real sockets. Time stands still until then. */
+  readonly settle?: () => Promise<void>;
   close?(): Promise<void>;
 }
 

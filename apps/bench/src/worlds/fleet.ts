@@ -18,8 +18,13 @@ export interface Reply {
   readonly retryAfter?: number;
 }
 
+/** Decides what becomes of each attempt. A test may write its own. */
+export interface Servers {
+  reply(server: number, call: PlannedCall, now: number): Reply;
+}
+
 /** The servers of a world. They queue in order of arrival, and finish work that was abandoned. */
-export class Fleet {
+export class Fleet implements Servers {
   /** For each server, when each of its workers is free. */
   readonly #freeAt: number[][];
   readonly #admissions: Admission[] | undefined;
@@ -30,7 +35,8 @@ export class Fleet {
     private readonly random: Random,
   ) {
     const { servers, workers, shedding } = world;
-    this.#admissions = shedding && servers.map(() => admissionOf(shedding));
+    this.#admissions =
+      shedding && servers.map((_, at) => admissionOf(shedding, at / servers.length));
     this.#freeAt = servers.map(() => (workers === Infinity ? [] : Array<number>(workers).fill(0)));
   }
 

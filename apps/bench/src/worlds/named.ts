@@ -1,4 +1,5 @@
 // Worlds that are written out, because each shows one way in which a balancer can do harm.
+import type { PlannedCall } from './calls';
 import type { Effect, Fault, Route, World } from './world';
 
 export function route(meanMs: number, more: Partial<Route> = {}): Route {
@@ -23,6 +24,21 @@ export function world(size: number, more: Partial<World> = {}): World {
   const servers = Array<number>(size).fill(1);
   const load = { callers: 1, perSecond: 100, durationMs: 60_000 };
   return { servers, workers: Infinity, routes: [route(10)], faults: [], ...load, ...more };
+}
+
+/** One call on the first route at each of these moments, in seconds. */
+export function callsAt(
+  seconds: readonly number[],
+  more: (id: number) => Partial<PlannedCall> = () => ({}),
+): PlannedCall[] {
+  return seconds.map((at, id) => ({
+    id,
+    atMs: 1000 * at,
+    caller: 0,
+    route: 0,
+    costMs: 10,
+    ...more(id),
+  }));
 }
 
 /** There is no fault in these, and least connections is the one to match. */

@@ -1,6 +1,6 @@
 import type { PlannedCall } from './calls';
 import type { EventLoop } from './event-loop';
-import type { Fleet, Reply } from './fleet';
+import type { Reply, Servers } from './fleet';
 
 export type Ending = Reply | 'timeout';
 
@@ -20,7 +20,7 @@ export class Network {
   readonly attempts: (Attempt[] | undefined)[] = [];
 
   constructor(
-    private readonly fleet: Fleet,
+    private readonly servers: Servers,
     readonly loop: EventLoop,
   ) {}
 
@@ -33,7 +33,7 @@ export class Network {
   ): () => void {
     const { loop } = this;
     const atMs = loop.now();
-    const reply = this.fleet.reply(server, call, atMs);
+    const reply = this.servers.reply(server, call, atMs);
     const attempt: Attempt = { server, atMs, reply, endedAtMs: Infinity, ending: undefined };
     (this.attempts[call.id] ??= []).push(attempt);
     loop.chargeAttempt();

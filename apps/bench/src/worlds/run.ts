@@ -3,7 +3,7 @@ import { seededRandom } from '../support/numbers';
 import type { PlannedCall } from './calls';
 import type { Contender } from './contenders';
 import { EventLoop } from './event-loop';
-import { Fleet } from './fleet';
+import { Fleet, type Servers } from './fleet';
 import { type Attempt, Network } from './network';
 import { VirtualClock } from './virtual-clock';
 import type { World } from './world';
@@ -32,10 +32,11 @@ export async function run(
   calls: readonly PlannedCall[],
   contender: Contender,
   seed: number,
+  servers: Servers = new Fleet(world, seededRandom(3 * seed)),
 ): Promise<Trace> {
   const clock = new VirtualClock();
   const loop = new EventLoop(clock, world.faults);
-  const network = new Network(new Fleet(world, seededRandom(3 * seed)), loop);
+  const network = new Network(servers, loop);
   const callers = await contender(world, network, seededRandom(3 * seed + 1));
   const records = calls.map((call): CallRecord => ({
     call,
@@ -71,13 +72,14 @@ export async function run(
     });
   }
 
+  const advance = (ms: number): Promise<void> => clock.runUntil(clock.now() + ms, callers.settle);
   arrive(0);
   // A queue may take long to drain. What is still open after as long again is lost.
   const timeoutMs = Math.max(0, ...world.routes.map((it) => it.timeoutMs).filter(Number.isFinite));
   const giveUpAt = 2 * world.durationMs + 4 * timeoutMs;
   const isBusy = (): boolean => open > 0 && clock.now() < giveUpAt;
-  while (isBusy()) await clock.runUntil(clock.now() + 1000);
-  const rest = (): Promise<void> => clock.runUntil(clock.now() + REST_MS + 5 * timeoutMs);
+  while (isBusy()) await advance(1000);
+  const rest = (): Promise<void> => advance(REST_MS + 5 * timeoutMs);
   let openBefore = open;
   await rest();
   const ended = records.map((it) => ({ ...it, attempts: network.attempts[it.call.id] ?? [] }));

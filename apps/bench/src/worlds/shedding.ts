@@ -17,11 +17,12 @@ function tokenBucket(perSecond: number): Admission {
   };
 }
 
-function fixedWindow(perSecond: number): Admission {
+function fixedWindow(perSecond: number, phase: number): Admission {
   let second = 0;
   let calls = 0;
   return (now) => {
-    if (Math.floor(now / 1000) > second) [second, calls] = [Math.floor(now / 1000), 0];
+    const current = Math.floor(now / 1000 + phase);
+    if (current > second) [second, calls] = [current, 0];
     return ++calls <= perSecond;
   };
 }
@@ -37,6 +38,7 @@ function slots(count: number): Admission {
 
 const KINDS = { 'token bucket': tokenBucket, 'fixed window': fixedWindow, slots };
 
-export function admissionOf({ by, limit }: Shedding): Admission {
-  return KINDS[by](limit);
+/** Servers do not start together, so each window has a `phase` of its own, from 0 to 1. */
+export function admissionOf({ by, limit }: Shedding, phase: number): Admission {
+  return KINDS[by](limit, phase);
 }

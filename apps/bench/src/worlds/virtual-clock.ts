@@ -32,7 +32,7 @@ export class VirtualClock implements Clock {
   }
 
   /** Lets promises settle after each timer. */
-  async runUntil(end: number): Promise<void> {
+  async runUntil(end: number, settle = settlePromises): Promise<void> {
     await settle();
     while (this.#timers.length > 0 && this.#timers[0]!.at <= end) {
       const { at, task } = this.#takeFirst();
@@ -61,6 +61,6 @@ export class VirtualClock implements Clock {
 }
 
 /** A tick that is asked for inside a microtask comes after all the microtasks. */
-function settle(): Promise<void> {
+function settlePromises(): Promise<void> {
   return new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
 }
