@@ -44,6 +44,7 @@ const nested = (path: string[], value: unknown): any =>
 describe('docs/options.md', () => {
   it.each([
     ['Module options', checkModuleOptions],
+    ['propagate', (propagate: object) => checkModuleOptions({ propagate })],
     ['register', (register: object) => checkModuleOptions({ register })],
     ['Request options', checkCallOptions],
   ])('lists all of %s', (heading, check) => {

@@ -45,6 +45,12 @@ const CONFINED: Record<string, string> = {
 /** It makes any registry from text. Each loads its package only when it is constructed. */
 const BY_KIND = 'libs/discovery/src/by-kind.ts';
 
+/** It loads that package only on an older Nest, which has loaded it already. */
+const OLDER_NEST = {
+  file: 'libs/nest/src/propagation/rpc-servers.ts',
+  may: '@nestjs/microservices',
+};
+
 /** The imports of one source file that run against the design. */
 function wrongImports(file: string, source: string) {
   const lib = file.split('/')[1]!;
@@ -58,6 +64,7 @@ function wrongImports(file: string, source: string) {
   return importsOf(file, source).filter((target) => {
     if (target.startsWith('node:')) return false;
     if (file === ROOT_ENTRY.file && ROOT_ENTRY.may.includes(target)) return false;
+    if (file === OLDER_NEST.file && target === OLDER_NEST.may) return false;
     if (file === BY_KIND && target.startsWith('libs/discovery/')) return false;
     const place = Object.keys(CONFINED).find((place) => target.startsWith(place));
     const reachesIn = place && CONFINED[place] !== 'axios' && !confinedHere.includes(place);

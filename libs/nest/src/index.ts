@@ -15,6 +15,7 @@ export type {
   LoadBalancerOptions,
   LoadBalancerOptionsFactory,
 } from './options/module-options';
+export type { IncomingRequest, PropagateOptions } from './options/propagate-options';
 export type { RegisterOptions } from './options/register-options';
 export {
   type RegistrationSnapshot,

@@ -46,7 +46,8 @@ export class InheritedDeadline {
     for (const listener of this.#listeners ?? []) listener();
   }
 
+  /** An answer to a caller that has left is never sent, so it lifts nothing. */
   answered(): void {
-    this.#state = 'answered';
+    if (this.#state === 'waiting') this.#state = 'answered';
   }
 }

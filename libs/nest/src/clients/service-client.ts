@@ -70,6 +70,7 @@ export class ServiceClient implements Destination {
     const failures = new FailureLog(clock, (line) => host.logFailure(name, line));
     this.balancer.onFailure((call) => failures.note(call));
     if (host.module.options.onCall) this.balancer.onCall(host.module.options.onCall);
+    if (host.module.options.propagate?.deadline) this.balancer.tellWaits();
     this.#reporter = new Reporter(name, host.onEvent);
   }
 

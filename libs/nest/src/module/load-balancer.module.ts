@@ -17,6 +17,7 @@ import { EARLY_MARKING, earlyMarkingProviders } from '../marking/early-marking';
 import { Initializer } from '../marking/initializer';
 import { ModuleConfig } from '../options/module-config';
 import type { ClientsOptions, LoadBalancerOptions } from '../options/module-options';
+import { Propagation } from '../propagation/propagation';
 import { outwardHost } from '../registration/own-address';
 import { ServiceRegistration } from '../registration/service-registration';
 import { featureModule, findFeatures } from './feature-module';
@@ -83,7 +84,7 @@ export class LoadBalancerModule {
       LoadBalancerClient,
       ServiceRegistration,
     ];
-    const internal = [AppProviders, SetupCheck, UsedRegistries];
+    const internal = [AppProviders, Propagation, SetupCheck, UsedRegistries];
     const marking = earlyMarkingProviders(MODULE_OPTIONS_TOKEN);
     return {
       module: LoadBalancerModule,

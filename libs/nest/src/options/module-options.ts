@@ -27,6 +27,7 @@ import {
   type RequestTransformer,
   type Transport,
 } from '../../../http/src/door';
+import { PROPAGATE_OPTIONS, type PropagateOptions } from './propagate-options';
 import { REGISTER_OPTIONS, type RegisterOptions } from './register-options';
 
 export type ClientsOptions = Readonly<Record<string, ClientOptions>>;
@@ -97,6 +98,12 @@ const MODULE_OPTIONS = {
    * onCall: ({ service, route, status, ms }) => logger.log({ service, route, status, ms })
    */
   onCall: kind.aFunction as Schema<(record: CallRecord) => unknown>,
+  /**
+   * Passes context on from each request that the app serves to the calls that it makes. Default off.
+   * @example
+   * forRoot({ propagate: { headers: ['x-request-id'], lane: true, deadline: true } })
+   */
+  propagate: kind.group(PROPAGATE_OPTIONS) as Schema<PropagateOptions>,
   /** What sends each attempt. Default: the client's own axios adapter. */
   transport: kind.withMethod<Transport>('send'),
   /**

@@ -17,7 +17,7 @@ import {
   type RegistryPool,
   resolveClientConfig,
 } from '../../../config/src/door';
-import { parseServiceName } from '../../../core/src/door';
+import { LANE_HEADER, parseServiceName } from '../../../core/src/door';
 import type { Registry } from '../../../discovery/src/door';
 import type { AppSetup } from './app-setup';
 import { CLIENT_CURES } from './module-options';
@@ -38,6 +38,8 @@ interface Layers {
  * gives a candidate, or throws if that would leave a service without a valid config.
  */
 export class OptionSources {
+  #laneHeaders: readonly string[] | undefined;
+
   private constructor(
     private readonly module: AppSetup,
     private readonly registries: RegistryPool,
@@ -73,6 +75,19 @@ export class OptionSources {
   get eagerNames(): readonly string[] {
     const eagerLoad = this.layers.properties.eagerLoad ?? this.module.eagerLoad;
     return eagerLoad === true ? this.names() : eagerLoad || [];
+  }
+
+  /** The headers that tell a lane in this app: that of all services, then those of single ones. */
+  get laneHeaders(): readonly string[] {
+    if (this.#laneHeaders) return this.#laneHeaders;
+    const headerIn = (layers: (ClientOptions | undefined)[]): string[] =>
+      layers.flatMap((layer) => (layer?.lanes || undefined)?.header ?? []).slice(-1);
+    const { defaults, properties, overrides } = this.layers;
+    const [shared = LANE_HEADER] = headerIn([defaults, properties.defaults]);
+    const own = [...this.names(), ...overrides.keys()].flatMap((it) =>
+      headerIn(this.#ownLayers(it)),
+    );
+    return (this.#laneHeaders = [...new Set([shared, ...own])]);
   }
 
   /** The services that code or properties name. */
