@@ -74,7 +74,7 @@ export type {
 } from './reporting/events';
 export { Reporter } from './reporting/reporter';
 export { isLaneName, LANE_HEADER } from './routing/lanes';
-export { scoped, scopeWith } from './scope/call-scope';
+export { scopeWith } from './scope/call-scope';
 export type { ResolvedOptions } from './scope/option-resolver';
 export { type Inheritance, ServedRequest } from './scope/served-request';
 export { narrow, perList } from './servers/per-list';

@@ -38,12 +38,3 @@ export function scopeWith(given: unknown, clock: Clock): InContext {
   };
   return (work) => scopes.run(scope, work);
 }
-
-/** A call's own options, over those of the scope in which it is made. */
-export function scoped<T extends CallOptions>(own: T): T {
-  const around = scopes.getStore();
-  if (!around) return own;
-  const options = { ...around.options };
-  layOver(options, own);
-  return options as T;
-}
