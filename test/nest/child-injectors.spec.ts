@@ -221,7 +221,6 @@ describe('ClientFactory', () => {
     });
     await client.choose('kept');
     for (let n = 0; n < 1000; n++) await client.choose(`s${n}`);
-    const oldest = await client.getLoadBalancer('s1');
     for (let n = 2; n < 1000; n++) await client.choose(`s${n}`);
     await client.choose('s0');
     const timers = clock.pendingTimers;
@@ -230,12 +229,36 @@ describe('ClientFactory', () => {
     const names = client.snapshot().services.map(({ name }) => name);
     expect(names).toHaveLength(1001);
     expect(['kept', 's0', 's1'].map((name) => names.includes(name))).toEqual([true, true, false]);
-    expect(() => oldest.chooseServer()).toThrow('closed');
     expect(clock.pendingTimers).toBe(timers);
 
     await app.close();
     expect(clock.pendingTimers).toBe(0);
     await expect(client.choose('kept')).rejects.toThrow('the app has shut down');
+  });
+
+  it('lets no other name push out a balancer that the app has been given', async () => {
+    const { client, app } = await startApp({ defaults: { listOfServers } });
+    const [given, injected] = await Promise.all([
+      client.getLoadBalancer('given'),
+      app.get(ClientFactory).getInstance('injected', LoadBalancer),
+      ...Array.from({ length: 1000 }, (_, n) => client.choose(`s${n}`)),
+    ]);
+    expect(await given.execute(() => 'called')).toBe('called');
+    expect(await injected.execute(() => 'called')).toBe('called');
+    expect(client.snapshot().services).toHaveLength(1002);
+  });
+
+  it('gives out 1,000 such balancers, and then closes the oldest with a warning', async () => {
+    const { client, events } = await startApp({ defaults: { listOfServers } });
+    const first = await client.getLoadBalancer('first');
+    const second = await client.getLoadBalancer('second');
+    await client.choose('first');
+    for (let n = 0; n < 999; n++) await client.getLoadBalancer(`s${n}`);
+    expect(first.chooseServer()).toBeDefined();
+    expect(() => second.chooseServer()).toThrow('closed');
+    expect(events.filter(({ type }) => type === 'warning')).toMatchObject([
+      { service: 'second', message: expect.stringContaining('Name it under "clients"') },
+    ]);
   });
 
   it('closes though a factory never settles', async () => {

@@ -9,6 +9,7 @@ const BUSY = 'The default rule gave a busy server its full turns, and calls queu
 const STALL = 'A brief stall counted as overload, and the limit then lost calls for long after';
 const FUTILE = 'Retries went on though none succeeded, and multiplied along a chain of services';
 const QUIET_STREAM = "A quiet stream that reached its caller's own timeout took sound servers out";
+const CLOSED_IN_USE = 'Calls to other names closed for good a balancer that the app had been given';
 const UNFILLED = 'A config that promised to have its defaults filled in lacked these';
 const SHORTHAND =
   'Programs of 7365338 write it so; programs/12bfc1e.ts shows that its members can still be read';
@@ -40,6 +41,7 @@ export const RELEASES = [
       'LoadBalancerOptions.registry may now be string': SHORTHAND,
     },
     exceptions: {
+      'test/nest/child-injectors.spec.ts': { 'keeps 1,000 unconfigured clients': CLOSED_IN_USE },
       'test/transports/failures.spec.ts': { 'stalls in a streamed body': QUIET_STREAM },
       'libs/core/src/health/circuit-breaker.spec.ts': {
         'starts again from 10 s after a success':
@@ -76,6 +78,7 @@ export const RELEASES = [
       'ServiceSnapshot.counts.held was number, and is any': LEFT_OUT,
     },
     exceptions: {
+      'test/nest/child-injectors.spec.ts': { 'keeps 1,000 unconfigured clients': CLOSED_IN_USE },
       'test/transports/failures.spec.ts': { 'stalls in a streamed body': QUIET_STREAM },
       'test/calls/fetch-standard.spec.ts': {
         '/307 with a stream': 'It threw on a redirect that 12bfc1e followed',
@@ -124,6 +127,7 @@ export const RELEASES = [
     commit: 'bbe86fd', // 0.2.0
     changedTypes: {},
     exceptions: {
+      'test/nest/child-injectors.spec.ts': { 'keeps 1,000 unconfigured clients': CLOSED_IN_USE },
       'test/microservices/calls.spec.ts': {
         'gRPC client > closes a connection > on close()':
           "close() cancelled a gRPC write that Nest's own client lets finish",

@@ -65,11 +65,9 @@ export class ClientFactory {
     this.#unconfigured = new UnconfiguredNames({
       clock: module.clock,
       isConfigured: (name) => this.knows(name),
-      isWanted: (name) => {
-        const { hasHadServers, isHeld } = this.#entries.get(name)!.client;
-        return hasHadServers || isHeld;
-      },
+      isWanted: (name) => this.#entries.get(name)!.client.hasHadServers,
       remove: (name) => void this.#remove(name),
+      warn: (name, message) => events.warn(name, message),
     });
   }
 
@@ -78,7 +76,7 @@ export class ClientFactory {
     service: string,
     token: Type<T> | Abstract<T> | string | symbol,
   ): Promise<T> {
-    return (await this.destinationOf(service)).build!.injector.get(token);
+    return (await this.lend(service)).build!.injector.get(token);
   }
 
   /** The service's options after precedence, with the defaults filled in. */
@@ -110,6 +108,12 @@ export class ClientFactory {
     return (entry.building ??= this.#build(entry.client).finally(
       () => (entry.building = undefined),
     ));
+  }
+
+  /** @internal As `destinationOf`, for an app that may keep what it gets. */
+  lend(service: string): ServiceClient | Promise<ServiceClient> {
+    this.#unconfigured.hold(this.#entryOf(service).client.name);
+    return this.destinationOf(service);
   }
 
   /** @internal The client of the service that a URL names. */

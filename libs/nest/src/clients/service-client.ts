@@ -52,8 +52,6 @@ export class ServiceClient implements Destination {
   /** Its first build, its own changes and its closing take turns. */
   readonly turns = new TaskQueue();
   hasHadServers = false;
-  /** Whether the app has been given its balancer, and may keep it. */
-  isHeld = false;
   build: Build | undefined;
   /** Its name as a call last spelt it with capitals, which is how a registry may hold it. */
   calledAs: string | undefined;

@@ -5,6 +5,10 @@ const MAX_NAMES = 1000;
 
 const SWEEP_INTERVAL_MS = 60_000;
 
+const TOO_MANY_HELD =
+  `Its load balancer is closed, as the app has since asked for those of ${MAX_NAMES} other ` +
+  'unconfigured services. Name it under "clients" to keep it';
+
 export interface NamesHost {
   readonly clock: Clock;
   /** Whether it has been given options since it was added. */
@@ -12,12 +16,15 @@ export interface NamesHost {
   /** Whether anything speaks for its being a service, and not a typo or an outside host. */
   isWanted(name: string): boolean;
   remove(name: string): void;
+  warn(name: string, message: string): void;
 }
 
 /** Bounds the clients that only a call has asked for, each of which may keep a registry's watch open. */
 export class UnconfiguredNames {
   /** Whether each was used since the last sweep. Least recently used first. */
   readonly #used = new Map<string, boolean>();
+  /** The app may keep and use their balancers unseen, so no other name pushes them out. In the same order. */
+  readonly #held = new Set<string>();
   #cancelSweep: Cancel | undefined;
 
   constructor(private readonly host: NamesHost) {}
@@ -33,10 +40,22 @@ export class UnconfiguredNames {
 
   touch(name: string): void {
     if (this.#used.delete(name)) this.#used.set(name, true);
+    else if (this.#held.delete(name)) this.#held.add(name);
+  }
+
+  /** The app is given this client's balancer or one of its parts. */
+  hold(name: string): void {
+    if (this.#used.delete(name)) this.#held.add(name);
+    for (const oldest of this.#held) {
+      if (this.#held.size <= MAX_NAMES) break;
+      if (!this.host.isConfigured(oldest)) this.host.warn(oldest, TOO_MANY_HELD);
+      this.#drop(oldest);
+    }
   }
 
   clear(): void {
     this.#used.clear();
+    this.#held.clear();
     this.#cancelSweep?.();
   }
 
@@ -59,6 +78,7 @@ export class UnconfiguredNames {
 
   #drop(name: string): void {
     this.#used.delete(name);
+    this.#held.delete(name);
     if (!this.host.isConfigured(name)) this.host.remove(name);
   }
 }

@@ -112,9 +112,7 @@ export class LoadBalancerClient {
 
   /** Resolves once the service's first list is in. */
   async getLoadBalancer(service: string): Promise<LoadBalancer> {
-    const client = await this.factory.destinationOf(service);
-    client.isHeld = true;
-    return client.balancer.ready();
+    return (await this.factory.lend(service)).balancer.ready();
   }
 
   /**
