@@ -30,11 +30,18 @@ if (apps.length === 0 && !sourcesIn('libs').some(isStale)) process.exit();
 const { default: ts } = await import('typescript');
 const config = { extends: './tsconfig.apps.json', include: ['libs', ...apps] };
 const { fileNames, options, errors } = ts.parseJsonConfigFileContent(config, ts.sys, process.cwd());
-const program = ts.createProgram(fileNames, { ...options, noCheck: true });
+const settings = { ...options, noCheck: true, noLib: true, types: [] };
+const host = ts.createCompilerHost(settings);
+// Reading the declarations of Node, Nest and the rest would take most of the time, and emitting needs none.
+host.resolveModuleNameLiterals = (names, importer) =>
+  names.map(({ text }) =>
+    text.startsWith('.') ? ts.resolveModuleName(text, importer, settings, host) : {},
+  );
+const program = ts.createProgram(fileNames, settings, host);
 const stale = program.getSourceFiles().filter(({ fileName }) => isStale(fileName));
 const faults = [...errors, ...stale.flatMap((file) => program.getSyntacticDiagnostics(file))];
 if (faults.length > 0) {
-  console.error(ts.formatDiagnostics(faults, ts.createCompilerHost(options)));
+  console.error(ts.formatDiagnostics(faults, host));
   process.exit(1);
 }
 if (stale.length > 0) console.error('Compiling...');

@@ -318,7 +318,8 @@ describe.runIf(axiosSince(13))('a call over HTTP/2', () => {
     await client.reconfigure('users', { listOfServers: staying.address });
     reply(200)(stream, () => {});
     expect((await call).data).toBe('ok');
-    await expect.poll(() => session.destroyed).toBe(true);
+    // It is given a second to send what it has left, which is as long as a poll waits by default.
+    await expect.poll(() => session.destroyed, { timeout: 10_000 }).toBe(true);
   });
 
   it.each(['its server leaves', 'the app closes'])(

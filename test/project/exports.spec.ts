@@ -7,7 +7,7 @@ import { createProgram } from './compiler';
 
 describe('the entry points', () => {
   // Whatever is exported must keep working for good. To change the list on purpose:
-  //   npm test -- test/project/exports --update
+  //   npm run test:project -- exports --update
   it('export exactly what public-api.txt lists', { timeout: 180_000 }, async () => {
     // Only names are wanted, so nothing but our own files is read.
     const sources = ts.sys.readDirectory('libs', ['.ts'], ['**/*.spec.ts']);

@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
-import { createHash } from 'node:crypto';
+import { readFileSync, statSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import { globSync } from 'tinyglobby';
 import { extractRelease, folderOf } from './releases.mjs';
 
 /** A release's tests that use the package as a program does, through its entry points. */
@@ -22,14 +23,20 @@ export const PRIVATE_TESTS = {
     'it can abandon an attempt',
     'it can tell a signal',
   ],
-  'test/observe/dashboard-content.spec.ts': ['the last minute', 'first, and finds any other'],
+  'test/observe/dashboard-content.spec.ts': [
+    'the last minute',
+    'first, and finds any other',
+    'shows a frozen server as failing',
+  ],
 };
 
 /**
- * A stand-in plays a real server, and is no part of a program. The releases' Nacos differs from the
- * real one on clusters and tokens, so their tests get today's, which the interop suite holds to that.
+ * What starts or plays a server is no part of a program, so the releases get today's. Their own Nacos
+ * differs from the real one on clusters and tokens, and the interop suite holds today's to that.
  */
-const CORRECTED_STAND_IN = 'test/support/stand-ins/nacos.ts';
+const TODAYS_SERVERS = ['tools/servers', 'test/support/stand-ins/nacos.ts'];
+
+const TESTS_AND_SUPPORT = ['libs/**/*.spec.ts', '{apps,test}/**/*.ts'];
 
 const NAMED_IMPORT = /^import \{([^}]*)\} from '(\.[^']*)';/gm;
 
@@ -40,17 +47,18 @@ export async function installWorkingTree() {
     await fs.cp(name, path.join('.releases/node_modules/nestjs-ribbon', name), { recursive: true });
 }
 
-/** Keeps what an earlier run prepared, unless the way to prepare it has changed. */
+/** Keeps what an earlier run prepared, unless this file has changed since. */
 export async function prepareOwnTests(commit) {
-  const folder = path.resolve(folderOf(commit));
-  const hash = createHash('sha256').update(folder);
-  for (const file of ['test/release/own-tests.mjs', CORRECTED_STAND_IN])
-    hash.update(await fs.readFile(file));
-  const [stamp, recipe] = [path.join(folder, '.prepared'), hash.digest('hex')];
-  if ((await fs.readFile(stamp, 'utf8').catch(() => '')) === recipe) return;
-  await fs.rm(folder, { recursive: true, force: true });
-  await turnIntoConsumer(commit, folder);
-  await fs.writeFile(stamp, recipe);
+  const folder = folderOf(commit);
+  const stamp = path.join(folder, '.prepared-by');
+  const recipe = await fs.readFile('test/release/own-tests.mjs', 'utf8');
+  if ((await fs.readFile(stamp, 'utf8').catch(() => '')) !== recipe) {
+    await fs.rm(folder, { recursive: true, force: true });
+    await turnIntoConsumer(commit, folder);
+    await fs.writeFile(stamp, recipe);
+  }
+  const read = sourceReader('.');
+  for (const name of globSync(TODAYS_SERVERS)) await fs.writeFile(`${folder}/${name}`, read(name));
 }
 
 /** Turns a release's checkout into a project that depends on the package, rather than being it. */
@@ -63,24 +71,23 @@ async function turnIntoConsumer(commit, folder) {
   await fs.writeFile(`${folder}/tsconfig.json`, JSON.stringify(tsconfig));
   // Tests that start a process would first compile the release's own source.
   await fs.writeFile(path.join(folder, 'tools/compile.mjs'), '');
-  await fs.cp(CORRECTED_STAND_IN, path.join(folder, CORRECTED_STAND_IN));
 
-  const entries = entriesByName(await fs.readFile(`${folder}/test/project/public-api.txt`, 'utf8'));
-  for (const name of await sourcesIn(folder)) {
-    const file = path.join(folder, name);
-    const isInLibs = (from) => path.resolve(file, '..', from).startsWith(path.join(folder, 'libs'));
-    await fs.writeFile(file, throughEntries(await fs.readFile(file, 'utf8'), entries, isInLibs));
-  }
+  const read = sourceReader(folder);
+  for (const name of globSync(TESTS_AND_SUPPORT, { cwd: folder }))
+    await fs.writeFile(path.join(folder, name), read(name));
 }
 
-/** The tests, and all the code that they share. */
-async function sourcesIn(folder) {
-  const within = async (top, ending) =>
-    (await fs.readdir(path.join(folder, top), { recursive: true }))
-      .filter((name) => name.endsWith(ending))
-      .map((name) => `${top}/${name}`);
-  const lists = [within('libs', '.spec.ts'), within('apps', '.ts'), within('test', '.ts')];
-  return (await Promise.all(lists)).flat();
+/** Reads the files of the tree at `root`, and its tests as those of a consumer of the package. */
+export function sourceReader(root) {
+  const entries = entriesByName(readFileSync(`${root}/test/project/public-api.txt`, 'utf8'));
+  const tests = new Set(globSync(TESTS_AND_SUPPORT, { cwd: root }));
+  return (name) => {
+    const file = path.join(root, name);
+    if (!statSync(file, { throwIfNoEntry: false })?.isFile()) return undefined;
+    const code = readFileSync(file, 'utf8');
+    const isInLibs = (from) => path.join(name, '..', from).startsWith('libs/');
+    return tests.has(name) ? throughEntries(code, entries, isInLibs) : code;
+  };
 }
 
 /** The entry point of each exported value. */
