@@ -3,15 +3,18 @@ import { createRequire, syncBuiltinESMExports } from 'node:module';
 
 const require = createRequire(`${process.env.STACK_FOLDER}/`);
 
+// This runs before each file, and a worker runs many.
+const tool = 'seenByTool' in globalThis ? undefined : process.env.STACK;
+
 /** How many requests the tool has seen. */
 export const seen = ((globalThis as any).seenByTool ??= { requests: 0 });
 
-if (process.env.STACK === 'nock') {
+if (tool === 'nock') {
   // Importing it is enough to put it in the way of every request.
   require('nock').emitter.on('no match', () => seen.requests++);
 }
 
-if (process.env.STACK === 'otel') {
+if (tool === 'otel') {
   const { NodeTracerProvider } = require('@opentelemetry/sdk-trace-node');
   const { HttpInstrumentation } = require('@opentelemetry/instrumentation-http');
   const { UndiciInstrumentation } = require('@opentelemetry/instrumentation-undici');
