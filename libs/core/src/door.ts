@@ -4,7 +4,7 @@ export { DEFAULT_PARTS, type Parts } from './balancer/balancer-options';
 export { LoadBalancer } from './balancer/load-balancer';
 export type { ServerSnapshot, ServiceSnapshot } from './balancer/snapshot';
 export type { AttemptRecord } from './calls/attempt-record';
-export { codeOf, keepRecords, recordsOn } from './calls/attempts-of';
+export { codeOf, keepOnCause, keepRecords, recordsOn } from './calls/attempts-of';
 export type { CallCounts } from './calls/call-counts';
 export type { CallRecord } from './calls/call-record';
 export type { CallTrace, CallTracer } from './calls/call-tracer';

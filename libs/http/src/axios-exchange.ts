@@ -4,23 +4,30 @@ import {
   type Exchange,
   type Outcome,
   type TimeLimit,
-  rejection,
   type ResolvedOptions,
   type Server,
 } from '../../core/src/door';
 import { addHeaders } from './added-headers';
 import { timeoutError } from './axios-errors';
-import type { AxiosAdapter, AxiosRequest, AxiosStatic } from './axios-types';
+import type {
+  AxiosAdapter,
+  AxiosError,
+  AxiosRequest,
+  AxiosResponse,
+  AxiosStatic,
+} from './axios-types';
 import { CancelToken } from './cancel-token';
 import { onCancel } from './cancellation';
 import { subjectOf } from './classify-subject';
 import type { Destination, RequestTransformer, Transport } from './contracts';
 import { copyOf } from './copy-request';
-import { deliver } from './delivery';
+import { deliver, type Delivery } from './delivery';
 import type { Agents } from './hops/agents';
 import { isPipeable, isReadOnce, Upload } from './hops/upload';
 import { isIdempotent, isSafe } from './methods';
+import { isRedirect, nameService } from './redirects/location';
 import { type ServiceUrl, urlOn } from './service-url';
+import { transform } from './transformers';
 
 /** What all the calls of an app share. */
 export interface Wiring {
@@ -57,6 +64,7 @@ export class AxiosExchange implements Exchange {
   readonly firstServer: Server | undefined;
   /** By the number of their attempt. */
   readonly #cancelTokens: CancelToken[] = [];
+  readonly #deliveries: Delivery[] = [];
   readonly #history = { metSilence: false };
 
   constructor(
@@ -103,14 +111,8 @@ export class AxiosExchange implements Exchange {
     const addsHeaders = options.headers !== undefined || waitMs !== undefined;
     let request = this.#addressTo(server, signal, addsHeaders);
     const addedHeaders = addsHeaders ? addHeaders(request.headers, options, waitMs) : undefined;
-    try {
-      for (const transformer of transformers) {
-        request =
-          (await transformer.transformRequest(request, server, service, attempt)) ?? request;
-      }
-    } catch (error) {
-      return rejection('caller', error);
-    }
+    if (transformers.length > 0)
+      request = await transform(request, this.wiring, server, service, attempt);
 
     const agents = this.wiring.agents.get(this.destination.config.connectTimeoutMs);
     const { data } = request;
@@ -121,7 +123,7 @@ export class AxiosExchange implements Exchange {
         ? new Upload(data)
         : undefined;
     const isFetch = onAnswer !== undefined;
-    const delivery = {
+    const delivery: Delivery = {
       axios,
       service,
       destination: this.destination,
@@ -135,8 +137,10 @@ export class AxiosExchange implements Exchange {
       addedHeaders,
       previews: isFetch && options.classify !== undefined,
       history: this.#history,
+      hop: undefined,
     };
-    const outcome = await deliver(request, delivery);
+    const outcome = await deliver(request, (this.#deliveries[attempt - 1] = delivery));
+    if (isRedirect(outcome.status)) this.#nameService(outcome, server);
     if (outcome.kind === 'answered') onAnswer?.(outcome.result, server);
     // A transformer that has replaced a stream may have read from it.
     const isSpent = outcome.kind === 'unsent' && !isCallersBody && !this.replayable;
@@ -145,6 +149,10 @@ export class AxiosExchange implements Exchange {
 
   abandon(attempt: number): void {
     this.#cancelTokens[attempt - 1]?.cancel(new Error('The attempt was abandoned'));
+  }
+
+  isAtWork(attempt: number): boolean {
+    return this.#deliveries[attempt - 1]?.hop?.isAtWork === true;
   }
 
   onCancel(listener: (reason: unknown) => void): Cancel {
@@ -161,6 +169,13 @@ export class AxiosExchange implements Exchange {
 
   subjectOf(outcome: Outcome): unknown {
     return subjectOf(outcome);
+  }
+
+  #nameService({ rejected, result }: Outcome, server: Server): void {
+    const { headers, data } = rejected
+      ? (result as AxiosError).response!
+      : (result as AxiosResponse);
+    if (headers) nameService({ headers, rawHeaders: data?.rawHeaders }, server, this.call.url);
   }
 
   #addressTo(server: Server, signal: AbortSignal | undefined, addsHeaders: boolean): AxiosRequest {

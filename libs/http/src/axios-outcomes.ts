@@ -50,14 +50,16 @@ export function failed(thrown: unknown, facts: AttemptFacts): Outcome {
   const error = (thrown ?? {}) as AxiosError;
   const { response, cause, message } = error;
   if (response && !cause && message !== CUT_BODY) return answered(error, response, facts);
-  if (isCancelled(request)) return cancellation(reasonOf(request), thrown);
+  if (isCancelled(request))
+    return { ...cancellation(reasonOf(request), thrown), blameless: hop?.isAtWork };
 
   const fault = followed === 'other-host' ? 'caller' : faultOf(error, facts);
   if (fault === 'caller') return rejection(fault, thrown);
+  const timedOut = hop?.stalled || isTimeout(error);
   return {
     ...rejection(howFar(fault, facts), thrown),
-    blameless: hop && hop.loss === 'reset',
-    timedOut: hop?.stalled || isTimeout(error),
+    blameless: hop && (hop.loss === 'reset' || (timedOut && hop.isAtWork)),
+    timedOut,
   };
 }
 

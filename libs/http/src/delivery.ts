@@ -29,6 +29,8 @@ export interface Delivery extends TransportContext {
   readonly previews: boolean;
   /** Shared by the attempts of a call, and set once one of them has met a silent connection. */
   readonly history: { metSilence: boolean };
+  /** The one that is on the wire. */
+  hop: Hop | undefined;
 }
 
 /** Sends one attempt, whose `request` it takes over, and follows its redirects. Never rejects. */
@@ -51,7 +53,7 @@ async function hopByHop(request: AxiosRequest, delivery: Delivery): Promise<Outc
   for (;;) {
     // axios checks this above its adapter, which would reject and yet send the request.
     if (isCancelled(request)) return canceled(request, delivery);
-    const hop = new Hop(plan);
+    const hop = (delivery.hop = new Hop(plan));
     const facts: AttemptFacts = { request, hop, followed: redirects?.followed };
     try {
       const response = await (transport?.send(request, hop, delivery) ??

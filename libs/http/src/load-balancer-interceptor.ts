@@ -1,6 +1,7 @@
 import {
   checkCallOptions,
   DeadlineExceededError,
+  keepOnCause,
   keepRecords,
   recordsOn,
   type Server,
@@ -18,6 +19,7 @@ import type {
 } from './axios-types';
 import { unlessCancelled } from './cancellation';
 import type { Destinations } from './contracts';
+import { snapshotOf } from './copy-request';
 import { type BalancedFetch, balancedFetch } from './fetch/balanced-fetch';
 import { Agents } from './hops/agents';
 import { isPipeable, Upload } from './hops/upload';
@@ -137,13 +139,16 @@ export class LoadBalancerInterceptor {
     const adapter = axios.getAdapter(ownAdapter ?? axios.defaults.adapter, request);
     const url = request.socketPath ? undefined : parseServiceUrl(fullUrlOf(request, axios));
     if (!url || this.#isPassthrough(url)) return adapter(request);
-    const balanced = (): Promise<AxiosResponse> => this.#send(request, url, adapter, instance);
+    const snapshot = snapshotOf(request);
+    const balanced = (): Promise<AxiosResponse> =>
+      this.#send(request, snapshot, url, adapter, instance);
     if (!isGlobal || !this.#isUnnamed(url)) return balanced();
     return this.#unnamed.send(request, url, () => adapter(request), balanced);
   }
 
   async #send(
     request: AxiosRequest,
+    snapshot: AxiosRequest,
     url: ServiceUrl,
     adapter: AxiosAdapter,
     instance: AxiosInstance,
@@ -159,7 +164,7 @@ export class LoadBalancerInterceptor {
       request.timeout !== instance.defaults.timeout && own?.readTimeoutMs === undefined;
     const route = routeOf(request.method, url);
     const options = destination.balancer.resolve(route, own);
-    const call = { request, url, route, options, adapter, hasOwnTimeout, upload };
+    const call = { request: snapshot, url, route, options, adapter, hasOwnTimeout, upload };
     try {
       const exchange = new AxiosExchange(this.#wiring, destination, call);
       const response = (await destination.balancer.run(exchange, options)) as AxiosResponse;
@@ -168,6 +173,7 @@ export class LoadBalancerInterceptor {
       return response;
     } catch (error) {
       keepRecords(request, recordsOn(error));
+      keepOnCause(error, recordsOn(error));
       throw this.#asCallerSeesIt(error, request);
     }
   }

@@ -36,6 +36,11 @@ export function keepRecords(result: unknown, records: readonly AttemptRecord[] |
   if (records && isObject(result)) Recorded.write(result, records);
 }
 
+/** For an error that only wraps another, as some clients throw the wrapper away and keep its cause. */
+export function keepOnCause(error: unknown, records: readonly AttemptRecord[] | undefined): void {
+  if (isObject(error) && records?.length) keepRecords(Reflect.get(error, 'cause'), records);
+}
+
 export function recordsOn(result: unknown): readonly AttemptRecord[] | undefined {
   return isObject(result) ? Recorded.read(result) : undefined;
 }

@@ -13,6 +13,7 @@ import { addHeaders } from '../added-headers';
 import type { Destination } from '../contracts';
 import type { Agents } from '../hops/agents';
 import { isSafe } from '../methods';
+import { isRedirect, nameService } from '../redirects/location';
 import { routeOf, type ServiceUrl } from '../service-url';
 import type { AgentRequest } from './agent-request';
 import { checkOut } from './check-out';
@@ -85,6 +86,10 @@ export class AgentExchange implements Exchange {
     return () => (this.#onCancel = undefined);
   }
 
+  isAtWork(): boolean {
+    return this.call.request.isAtWork;
+  }
+
   /** As Node words it for a request's own signal. */
   cancelError(cause: unknown): unknown {
     const error = new Error('The operation was aborted', { cause });
@@ -110,6 +115,7 @@ export class AgentExchange implements Exchange {
       this.#endAttempt = undefined;
       stopConnecting?.();
       cancelTimer?.();
+      if (isRedirect(outcome.status)) nameService(outcome.result as IncomingMessage, server, url);
       resolve(outcome);
     };
     this.#endAttempt = end;

@@ -11,6 +11,8 @@ import {
 } from '../../../core/src/door';
 import { connectionReset } from '../hops/hop';
 import { reportUnanswered } from '../hops/idle-sockets';
+import { type UploadWatch, watchUpload } from '../hops/upload-watch';
+import { isSafe } from '../methods';
 import type { NodeRequest } from './check-out';
 import { WriteBuffer } from './write-buffer';
 
@@ -21,15 +23,21 @@ import { WriteBuffer } from './write-buffer';
 export class AgentRequest {
   /** Is told the outcome, once. */
   onOutcome: ((outcome: Outcome) => void) | undefined;
+  /** Is told when Node is done with it, once. */
+  onClose: (() => void) | undefined;
   #outcome: Outcome | undefined;
   #isWaiting = true;
   #hasTimedOut = false;
   #isCancelled = false;
   #writes: WriteBuffer | undefined;
   #cancelTimeout: Cancel | undefined;
-  #onClose: (() => void) | undefined;
+  #onBodyEnd: (() => void) | undefined;
+  #upload: UploadWatch | undefined;
 
-  constructor(readonly raw: NodeRequest) {
+  constructor(
+    readonly raw: NodeRequest,
+    private readonly clock: Clock,
+  ) {
     // Listeners would change what Node does: it drops a response or an upgrade that has none.
     const emit = raw.emit.bind(raw) as (event: string, ...args: unknown[]) => boolean;
     raw.emit = (event: string, ...args: unknown[]) => {
@@ -50,17 +58,27 @@ export class AgentRequest {
     return this.#outcome;
   }
 
-  /** Unless it got a socket at once, buffers its writes and runs its `timeout` until it has one. */
-  waitForSocket(clock: Clock): void {
-    if (!this.#isWaiting) return;
-    const { raw } = this;
-    this.#writes = new WriteBuffer(raw);
-    if (raw.timeout) this.#cancelTimeout = clock.schedule(raw.timeout, () => raw.emit('timeout'));
+  /** Whether its server is keeping up with its body. */
+  get isAtWork(): boolean {
+    return this.#upload?.isAtWork === true;
+  }
+
+  /** Unless it got a socket at once, buffers its writes until it has one. */
+  bufferWrites(): void {
+    if (this.#isWaiting) this.#writes = new WriteBuffer(this.raw);
+  }
+
+  /** Runs its `timeout` until it has a socket. As in Node, that leaves out the wait for `maxSockets`. */
+  timeConnecting(): void {
+    const { raw, clock } = this;
+    if (this.#isWaiting && raw.timeout)
+      this.#cancelTimeout = clock.schedule(raw.timeout, () => raw.emit('timeout'));
   }
 
   sendOn(socket: Socket, isReused: boolean): void {
     this.#stopWaiting();
     this.raw.reusedSocket = isReused;
+    if (!isSafe(this.raw)) this.#upload = watchUpload(this.clock, this.raw);
     const assign = (): void => this.raw.onSocket(socket);
     if (this.#writes) this.#writes.flushAround(assign);
     else assign();
@@ -98,7 +116,7 @@ export class AgentRequest {
   }
 
   #observe(event: string | symbol, value: unknown): void {
-    if (event === 'close') this.#onClose?.();
+    if (event === 'close') this.#closed();
     if (this.#outcome) return;
     switch (event) {
       case 'timeout':
@@ -118,9 +136,16 @@ export class AgentRequest {
     }
   }
 
+  #closed(): void {
+    const { onClose } = this;
+    this.onClose = undefined;
+    this.#onBodyEnd?.();
+    onClose?.();
+  }
+
   #end(outcome: Outcome): void {
-    this.#outcome = outcome;
-    this.onOutcome?.(outcome);
+    this.#outcome = outcome.timedOut && this.isAtWork ? { ...outcome, blameless: true } : outcome;
+    this.onOutcome?.(this.#outcome);
   }
 
   #broken(error: unknown): Outcome {
@@ -144,7 +169,7 @@ export class AgentRequest {
           ended(wasCut ? response.errored : undefined);
         };
         if (response.complete || response.destroyed) report();
-        else this.#onClose = report;
+        else this.#onBodyEnd = report;
       },
     };
   }

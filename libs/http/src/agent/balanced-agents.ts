@@ -5,10 +5,11 @@ import type { Destinations } from '../contracts';
 import { drain, IDLE_TIMEOUT_MS } from '../hops/agents';
 import { GlobalTlsAgent } from '../hops/global-tls';
 import type { PassthroughTest } from '../passthrough';
-import { defaultPortOf, type ServiceUrl } from '../service-url';
+import { defaultPortOf, nameWithPort, type ServiceUrl } from '../service-url';
 import { type AgentCall, AgentExchange, type AgentWiring } from './agent-exchange';
 import { AgentRequest } from './agent-request';
 import type { NodeAgent, NodeRequest } from './check-out';
+import { RequestSlots } from './request-slots';
 
 type Scheme = 'http' | 'https';
 
@@ -41,21 +42,36 @@ export class BalancedAgents {
   }
 
   #balancing<T extends http.Agent>(scheme: Scheme, agent: T): T {
-    const addRequest = (request: NodeRequest, given: ClientRequestArgs): void =>
+    const slots = new RequestSlots(agent);
+    const addRequest = (raw: NodeRequest, given: ClientRequestArgs): void => {
       // As with any agent, its own options win. An app may have set `ca` among them.
-      this.#add(request, { ...given, ...(agent as { options?: object }).options }, scheme);
-    return Object.assign(agent, { addRequest });
+      const options = { ...given, ...(agent as { options?: object }).options };
+      const url = urlOf(raw, options, scheme);
+      if (!options.socketPath && !this.isPassthrough(url))
+        return this.#add(raw, options, url, slots);
+      const { maxSockets, maxTotalSockets } = agent;
+      Object.assign(this.#directAgent(scheme), { maxSockets, maxTotalSockets }).addRequest(
+        raw,
+        options,
+      );
+    };
+    const destroy = (): void => {
+      for (const { raw } of slots.running) raw.destroy();
+      this.#directAgent(scheme).destroy();
+      this.wiring.agents.closeIdle();
+    };
+    return Object.assign(agent, { addRequest, destroy });
   }
 
-  #add(raw: NodeRequest, options: ClientRequestArgs, scheme: Scheme): void {
-    const url = urlOf(raw, options, scheme);
-    if (options.socketPath || this.isPassthrough(url))
-      return this.#directAgent(scheme).addRequest(raw, options);
+  #add(raw: NodeRequest, options: ClientRequestArgs, url: ServiceUrl, slots: RequestSlots): void {
     // Its signal had been aborted before it was made.
     if (raw.destroyed) return raw.onSocket(undefined);
-    const request = new AgentRequest(raw);
-    this.#run({ request, options, url }).catch((error: unknown) => request.fail(error));
-    request.waitForSocket(this.wiring.clock);
+    const request = new AgentRequest(raw, this.wiring.clock);
+    slots.add(nameWithPort(url)!, request, () => {
+      this.#run({ request, options, url }).catch((error: unknown) => request.fail(error));
+      request.timeConnecting();
+    });
+    request.bufferWrites();
   }
 
   /** Awaits nothing before the request has its socket, if the service is built and a socket is idle. */

@@ -64,8 +64,18 @@ export class WriteBuffer {
     const method = this.request[name].bind(this.request) as (...args: unknown[]) => unknown;
     this.request[name] = ((...args: unknown[]) => {
       if (!this.#queue) return method(...args);
+      if (this.#beforeSocket.length + this.#afterSocket.length === 0) copyListHeaders(this.request);
       this.#queue.push(() => method(...args));
       return result();
     }) as never;
+  }
+}
+
+/** Node would have read the headers by now, and so the caller may change a list that it gave as one. */
+function copyListHeaders(request: ClientRequest): void {
+  if (request.headersSent) return;
+  for (const name of request.getRawHeaderNames()) {
+    const value = request.getHeader(name);
+    if (Array.isArray(value)) request.setHeader(name, [...value]);
   }
 }

@@ -1,4 +1,9 @@
-import { checkCallOptions, type CallOptions, keepRecords } from '../../../core/src/door';
+import {
+  checkCallOptions,
+  type CallOptions,
+  keepOnCause,
+  keepRecords,
+} from '../../../core/src/door';
 import type { PassthroughTest } from '../passthrough';
 import { parseServiceUrl } from '../service-url';
 import { FetchCall } from './fetch-call';
@@ -37,6 +42,7 @@ export function balancedFetch(wiring: FetchWiring, isPassthrough: PassthroughTes
       return response;
     } catch (error) {
       keepRecords(error, route.records);
+      keepOnCause(error, route.records);
       throw error;
     }
   };

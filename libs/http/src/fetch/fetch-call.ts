@@ -1,7 +1,7 @@
 import type { ClientRequest } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import type { Cancel } from '../../../base/src/door';
-import { DeadlineExceededError } from '../../../core/src/door';
+import { DeadlineExceededError, keepRecords } from '../../../core/src/door';
 import type { AxiosError, AxiosResponse } from '../axios-types';
 import { FetchRequest } from './fetch-request';
 import type { FetchRoute } from './fetch-route';
@@ -81,8 +81,10 @@ export class FetchCall {
   #respond(answer: AxiosResponse): Response {
     const body = this.#bodyOf(answer);
     if (!body || Buffer.isBuffer(body)) return toResponse(answer, body, this.#next);
-    const failure = (cause: unknown): unknown =>
-      this.#aborted ? this.#aborted.reason : new TypeError('terminated', { cause });
+    const failure = (cause: unknown): unknown => {
+      keepRecords(cause, this.route.records);
+      return this.#aborted ? this.#aborted.reason : new TypeError('terminated', { cause });
+    };
     return toResponse(answer, webStreamOf(body, failure), this.#next);
   }
 

@@ -18,13 +18,19 @@ const OPTIONS = {
   proxyEnv: undefined,
 };
 
+/** Those whose server has left while they were in use. */
+const retired = new WeakSet<object>();
+
 /** The kept-alive connections of all services that have the same connect timeout. */
 export class AgentSet {
   readonly httpAgent: HttpAgent;
   readonly http2Sessions: Http2Sessions;
   readonly #secure: GlobalTlsAgent;
 
-  constructor(readonly connects: ConnectWatch) {
+  constructor(
+    readonly clock: Clock,
+    readonly connects: ConnectWatch,
+  ) {
     this.httpAgent = watched(new http.Agent(OPTIONS), connects);
     this.http2Sessions = new Http2Sessions(connects);
     const create = (tls: object): HttpsAgent =>
@@ -55,7 +61,7 @@ export class Agents {
   get(connectTimeoutMs: number): AgentSet {
     let set = this.#byTimeout.get(connectTimeoutMs);
     if (!set) {
-      set = new AgentSet(new ConnectWatch(this.clock, connectTimeoutMs));
+      set = new AgentSet(this.clock, new ConnectWatch(this.clock, connectTimeoutMs));
       this.#byTimeout.set(connectTimeoutMs, set);
     }
     return set;
@@ -68,10 +74,15 @@ export class Agents {
       http2Sessions.close(`//${id}`);
       for (const agent of [httpAgent, httpsAgent]) {
         closeIdle(agent, prefix);
-        for (const socket of socketsIn(agent.sockets, prefix))
-          socket.prependOnceListener('free', () => socket.destroy());
+        for (const socket of socketsIn(agent.sockets, prefix)) retired.add(socket);
       }
     }
+  }
+
+  /** Closes the idle sockets of Node's client, and no others. */
+  closeIdle(): void {
+    for (const { httpAgent, httpsAgent } of this.#byTimeout.values())
+      for (const agent of [httpAgent, httpsAgent]) closeIdle(agent);
   }
 
   /** Closes the idle sockets. Those in use close when their call ends. */
@@ -96,7 +107,8 @@ function watched<T extends HttpAgent>(agent: T, connects: ConnectWatch): T {
   agent.createConnection = (options, callback) =>
     connects.watch(connect(options, callback) as Socket, options.host!, options.port!);
   const keepAlive = agent.keepSocketAlive.bind(agent);
-  agent.keepSocketAlive = (socket) => !connects.isTooOld(socket) && keepAlive(socket);
+  agent.keepSocketAlive = (socket) =>
+    !retired.has(socket) && !connects.isTooOld(socket) && keepAlive(socket);
   watchSockets(agent);
   return agent;
 }

@@ -2,6 +2,10 @@ import type { IncomingHttpHeaders, OutgoingHttpHeaders, RequestOptions } from 'n
 import type { ConnectionLoss } from '../../../core/src/door';
 import type { AxiosRequest } from '../axios-types';
 import type { Upload } from './upload';
+import type { UploadWatch } from './upload-watch';
+
+/** The kernel takes a shorter body at once, whatever the server does. */
+const LONG_BODY_BYTES = 64 * 1024;
 
 /** An answer that is to be followed. Its body has been thrown away. */
 export interface Redirect {
@@ -45,9 +49,15 @@ export class Hop {
   loss: ConnectionLoss | undefined;
   /** Its body stood still for the whole `timeout`. */
   stalled = false;
+  /** Set if its body may take time to send. */
+  uploadWatch: UploadWatch | undefined;
   redirect: Redirect | undefined;
 
   constructor(readonly plan: HopPlan) {}
+
+  get isAtWork(): boolean {
+    return !this.answered && this.uploadWatch?.isAtWork === true;
+  }
 
   isRedirect(status: number, { location }: IncomingHttpHeaders): boolean {
     return this.plan.follows && status >= 300 && status < 400 && Boolean(location);
@@ -62,6 +72,13 @@ export class Hop {
 /** `path` is axios's reading of the request's URL, which has lost the `?` of an empty query. */
 export function pathOf(path: string, { url }: AxiosRequest, { plan }: Hop): string {
   return plan.isFetch && url!.endsWith('?') && !path.includes('?') ? `${path}?` : path;
+}
+
+/** Whether the body may take time to send: a stream, a form, a blob or a long text. */
+export function hasLongBody({ data, maxRate }: AxiosRequest): boolean {
+  if (!data) return false;
+  const { length = (data as ArrayBuffer).byteLength } = data as { length?: number };
+  return Boolean(maxRate) || !(length < LONG_BODY_BYTES);
 }
 
 /** The errors that Node's client gives when a connection ends before, or in, the answer. */

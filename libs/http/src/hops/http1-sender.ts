@@ -6,8 +6,9 @@ import { classifySocketError } from '../../../core/src/door';
 import type { AxiosRequest } from '../axios-types';
 import type { AgentSet } from './agents';
 import { neverConnected } from './connecting';
-import { connectionReset, type Hop, pathOf } from './hop';
+import { connectionReset, hasLongBody, type Hop, pathOf } from './hop';
 import { closeDoubted, reportUnanswered, socketsIn, watchSockets } from './idle-sockets';
+import { watchUpload } from './upload-watch';
 
 /** Node frames no body of these methods unless it is told to, so the server would see none. */
 const UNFRAMED = /^(GET|HEAD|DELETE|OPTIONS|TRACE)$/;
@@ -47,6 +48,7 @@ export class Http1Sender {
     sent.on('upgrade', refuseUpgrade);
     if (config.timeout) this.#limitTime(sent, parseInt(String(config.timeout), 10));
     if (hop.plan.upload) this.#prepareUpload(sent);
+    if (hasLongBody(config)) hop.uploadWatch = watchUpload(agents.clock, sent);
     return sent;
   }
 

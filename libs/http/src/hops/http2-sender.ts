@@ -5,9 +5,10 @@ import type { Readable } from 'node:stream';
 import { classifySocketError, isTimeout } from '../../../core/src/door';
 import type { AxiosRequest } from '../axios-types';
 import type { AgentSet } from './agents';
-import { connectionReset, type Hop } from './hop';
+import { connectionReset, hasLongBody, type Hop } from './hop';
 import { Http2Body } from './http2-body';
 import type { Http2Connection, SessionOptions } from './http2-sessions';
+import { type UploadState, UploadWatch } from './upload-watch';
 
 /** A server refuses a stream on its headers, long before flow control has let this much through. */
 const MAX_REFUSABLE_BYTES = 2 ** 20;
@@ -89,11 +90,22 @@ export class Http2Sender {
     return { ...(isName && { servername: name }), ...http2Options, ...(lookup && { lookup }) };
   }
 
+  #uploadState(stream: ClientHttp2Stream): UploadState | undefined {
+    if (stream.destroyed || this.hop.answered) return undefined;
+    const { pending, writableLength, writableEnded } = stream;
+    const waitsFor =
+      pending || writableLength > 0 ? 'server' : writableEnded ? undefined : 'caller';
+    // Of one long write, only the connection shows how much has gone. A frozen server stalls all of it.
+    return { taken: this.#connection!.socket?.bytesWritten ?? 0, waitsFor };
+  }
+
   #watchUpload(stream: ClientHttp2Stream): void {
     // axios gives up by `close()`, which would tell the server that a cut upload is complete.
     const close = stream.close.bind(stream);
     stream.close = (code, done) =>
       code === undefined ? stream.destroy(givenUp()) : close(code, done);
+    if (hasLongBody(this.config))
+      this.hop.uploadWatch = new UploadWatch(this.agents.clock, () => this.#uploadState(stream));
     const { upload } = this.hop.plan;
     if (!upload) return;
     const releaseIfTaken = (): unknown =>

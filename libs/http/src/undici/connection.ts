@@ -4,6 +4,7 @@ import { type buildConnector, Client, type Dispatcher } from 'undici';
 import { type ConnectionLoss, Liveness } from '../../../core/src/door';
 import { type AgentSet, IDLE_TIMEOUT_MS } from '../hops/agents';
 import { TCP_KEEP_ALIVE_MS } from '../hops/connecting';
+import { stateOf, type UploadState, UploadWatch } from '../hops/upload-watch';
 
 const CLIENT_OPTIONS: Client.Options = {
   keepAliveTimeout: IDLE_TIMEOUT_MS,
@@ -62,6 +63,14 @@ export class Connection {
   send(options: Dispatcher.DispatchOptions, handler: ResponseHandler): void {
     this.#handler = handler;
     this.#client.dispatch(options, handler);
+  }
+
+  /** Of the request that it has just been given. */
+  watchUpload(): UploadWatch {
+    const handler = this.#handler;
+    const read = (): UploadState | undefined =>
+      this.#handler === handler ? stateOf(this.#socket, true) : undefined;
+    return new UploadWatch(this.owner.agents.clock, read);
   }
 
   /** The response is complete, so the next request may have it. */

@@ -5,7 +5,7 @@ import { classifySocketError } from '../../../core/src/door';
 import type { AxiosRequest, AxiosResponse, AxiosStatic } from '../axios-types';
 import { onCancel } from '../cancellation';
 import { takeDecoders } from '../hops/decompression';
-import { connectionReset, type Hop } from '../hops/hop';
+import { connectionReset, hasLongBody, type Hop } from '../hops/hop';
 import { FlowingBody, limited, WholeBody } from './bodies';
 import type { Connection, ResponseHandler } from './connection';
 import { asNodeError, closedEarly, type Failures } from './failures';
@@ -55,6 +55,7 @@ export class RoundTrip implements ResponseHandler {
     this.#connection = connection;
     this.hop.made = this.hop.unsent = true;
     connection.send(this.wire.options, this);
+    if (hasLongBody(this.request)) this.hop.uploadWatch = connection.watchUpload();
   }
 
   /** undici is about to write the request. It may put one back in its queue, but never for us. */
