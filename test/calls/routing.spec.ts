@@ -93,7 +93,7 @@ describe.each(CLIENTS)('through $name', ({ by, undici }) => {
       'slow',
       'slow',
     ]);
-    expect(records.map(({ route }) => route).sort()).toEqual(['/feed/:name', 'GET /exports/*']);
+    expect(records.map(({ route }) => route!).sort()).toEqual(['/feed/:name', 'GET /exports/*']);
     stable.handler = neverAnswer;
     await expect(send('/exports/1', { method: 'POST' })).rejects.toThrow();
     await expect(withOptions({ readTimeoutMs: 30 }, () => send('/feed/ann'))).rejects.toThrow();

@@ -2,6 +2,7 @@ import {
   amend,
   kind,
   LoadBalancerConfigError,
+  overlay,
   type Schema,
   validate,
 } from '../../../base/src/door';
@@ -17,7 +18,7 @@ import {
   type RegistryPool,
   resolveClientConfig,
 } from '../../../config/src/door';
-import { LANE_HEADER, parseServiceName } from '../../../core/src/door';
+import { checkLanes, LANE_HEADER, parseServiceName } from '../../../core/src/door';
 import type { Registry } from '../../../discovery/src/door';
 import type { AppSetup } from './app-setup';
 import { CLIENT_CURES } from './module-options';
@@ -175,7 +176,15 @@ export class OptionSources {
       ...changed,
     });
     for (const name of concerned ?? candidate.names()) candidate.configOf(name);
+    if (!concerned) candidate.#checkSharedLanes();
     return candidate;
+  }
+
+  /** A service that nobody has named gets only the shared options, and would fail at its first call. */
+  #checkSharedLanes(): void {
+    const { defaults, properties } = this.layers;
+    if (!this.module.registry && this.names().length > 0) return;
+    checkLanes(overlay(CLIENT_OPTIONS, defaults, properties.defaults).lanes, 'defaults');
   }
 
   /**
