@@ -7,6 +7,7 @@ import { measureGrowth } from './growth/section';
 import { withCoresAwake } from './latency/cores-awake';
 import { measureHedging } from './latency/hedging';
 import { measureMemory } from './memory/section';
+import { measureRouting } from './routing/section';
 import { measureRpc } from './rpc/section';
 import { figureOf, isMet, printTable, type Result } from './support/report';
 import { reportingSteal } from './support/steal';
@@ -24,6 +25,7 @@ const SECTIONS = new Map<string, () => Promise<Result[]>>([
   ['proxies', () => withCoresAwake(compareWithProxies)],
   ['hedging', () => withCoresAwake(measureHedging)],
   ['cpu', measureCpu],
+  ['routing', measureRouting],
   ['rpc', measureRpc],
   ['growth', measureGrowth],
   ['memory', measureMemory],
