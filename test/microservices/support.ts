@@ -1,7 +1,5 @@
 // Real Nest microservices in this process, and an app that calls them.
 import 'reflect-metadata';
-import { once } from 'node:events';
-import net from 'node:net';
 import { Controller, Module, type ModuleMetadata } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import {
@@ -17,6 +15,7 @@ import { firstValueFrom, lastValueFrom, map, type Observable, toArray } from 'rx
 import { onTestFinished } from 'vitest';
 import { inOrder, startApp } from '../support/app';
 import { deadAddress } from '../support/backend';
+import { startRelay } from './relay';
 
 export const PROTO = { package: 'shop', protoPath: 'test/microservices/shop.proto' };
 
@@ -65,15 +64,15 @@ export function controllerOf(handle: Handler) {
     @GrpcMethod('Orders', 'Place') grpcPlace(query, ...rest) {
       return handle(query, ...rest);
     }
-    @GrpcStreamMethod('Users', 'Import') grpcImport(queries: Observable<any>) {
+    @GrpcStreamMethod('Users', 'Import') grpcImport(queries: Observable<any>, ...rest) {
       return queries.pipe(
-        map((query) => (handle(query), query.id)),
+        map((query) => (handle(query, ...rest), query.id)),
         toArray(),
         map((ids) => ({ text: ids.join() })),
       );
     }
-    @GrpcStreamMethod('Users', 'Chat') grpcChat(queries: Observable<any>) {
-      return queries.pipe(map(({ id }) => ({ text: `re: ${id}` })));
+    @GrpcStreamMethod('Users', 'Chat') grpcChat(queries: Observable<any>, ...rest) {
+      return queries.pipe(map((query) => (handle(query, ...rest), { text: `re: ${query.id}` })));
     }
   }
   return UsersController;
@@ -109,41 +108,14 @@ export async function startProvider(transport: Transport, handler?: Handler, opt
   });
   await app.listen();
   onTestFinished(() => app.close());
-  const relay = await startRelay(inner);
-  return Object.assign(relay, { seen, app });
-}
-
-async function startRelay(target: string) {
-  const pairs = new Map<net.Socket, net.Socket>();
-  const server = net.createServer({ noDelay: true }, (near) => {
-    const far = net.connect({ port: portOf(target), host: '127.0.0.1', noDelay: true });
-    relay.opened++;
-    pairs.set(near, far);
-    near.pipe(far).pipe(near);
-    for (const socket of [near, far]) socket.on('error', () => near.destroy());
-    near.on('close', () => pairs.delete(near) && far.destroy());
-  });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address() as net.AddressInfo;
-  const relay = {
-    address: `127.0.0.1:${port}`,
-    opened: 0,
-    open: () => pairs.size,
-    cut: () => pairs.forEach((_, near) => near.destroy()),
-    /** The open connections lose all data from now on. New ones work. */
-    silence: () =>
-      pairs.forEach((far, near) => {
-        near.unpipe(far).resume();
-        far.unpipe(near).resume();
-      }),
-    stop: () => {
-      server.close();
-      relay.cut();
-    },
-    restart: () => once(server.listen(port, '127.0.0.1'), 'listening'),
+  const relay = await startRelay(portOf(inner));
+  /** gRPC only: asks the clients to finish their calls and take a new connection. */
+  const goAway = () => {
+    const { server, serverInstance = server } = app as any;
+    for (const { sessions } of serverInstance.grpcClient.http2Servers.values())
+      for (const session of sessions) session.close();
   };
-  onTestFinished(relay.stop);
-  return relay;
+  return Object.assign(relay, { seen, app, goAway });
 }
 
 export interface CallerSettings {
@@ -176,6 +148,6 @@ export async function startCaller(
   const service = isTcp ? undefined : proxy.getService('Users');
   const call = (method: string, id = '42'): Observable<any> =>
     isTcp ? proxy.send(method, { id }) : service[method]({ id });
-  const stats = () => started.client.snapshot().services[0].servers;
+  const stats = () => started.client.snapshot().services[0]?.servers ?? [];
   return { ...started, proxy, service, call, stats };
 }

@@ -3,7 +3,7 @@ import { messageOf } from '../../../base/src/door';
 import { PORT_KEYS } from '../../../nest/src/door';
 import type { Address, Connection, Protocol } from '../calls/protocol';
 import { type ChannelCall, grpcError, grpcJs } from './grpc-js';
-import { Keepalive } from './keepalive';
+import { stopConnecting, subchannelsOf } from './subchannels';
 
 /** What Nest would make its one client with. */
 export interface ChannelSettings {
@@ -26,7 +26,8 @@ export class GrpcConnection implements Connection {
   constructor(
     private readonly target: string,
     private readonly settings: ChannelSettings,
-    private readonly keepalive: Keepalive,
+    /** Is told the time between pings that grpc-js would use for its next connection. */
+    private readonly onKeepalive: (timeMs: number) => void,
   ) {
     const { credentials, options } = settings;
     this.#channel = new (grpcJs().Client)(target, credentials, options).getChannel();
@@ -45,6 +46,7 @@ export class GrpcConnection implements Connection {
   close(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
+    subchannelsOf(this.#channel).forEach(stopConnecting);
     this.#channel.close();
   }
 
@@ -59,16 +61,21 @@ export class GrpcConnection implements Connection {
     while (!this.#isClosed) {
       const state = channel.getConnectivityState(true);
       if (state === TRANSIENT_FAILURE) throw await this.#whyNotConnected();
-      if (state === READY) {
-        const learn = this.keepalive.watch(channel);
-        return channel.watchConnectivityState(READY, Infinity, () => {
-          this.close();
-          learn();
-        });
-      }
+      if (state === READY) return this.#closeWithConnection();
       await new Promise((changed) => channel.watchConnectivityState(state, Infinity, changed));
     }
     throw channelClosed();
+  }
+
+  #closeWithConnection(): void {
+    const subchannels = subchannelsOf(this.#channel);
+    this.#channel.watchConnectivityState(grpcJs().connectivityState.READY, Infinity, () => {
+      this.close();
+      // After GOAWAY with `too_many_pings` it doubles the time (gRFC A8), just after it has told us.
+      queueMicrotask(() => {
+        for (const { keepaliveTime = 0 } of subchannels) this.onKeepalive(keepaliveTime);
+      });
+    });
   }
 
   /** A channel tells why it has failed only to a call, which it then rejects without sending it. */
@@ -85,7 +92,8 @@ export class GrpcConnection implements Connection {
 }
 
 export function grpcProtocol(settings: () => ChannelSettings): Protocol<GrpcConnection> {
-  const keepalive = new Keepalive();
+  let keepaliveMs = 0;
+  const onKeepalive = (ms: number): void => void (keepaliveMs = Math.max(keepaliveMs, ms));
   return {
     name: 'grpc',
     portKey: PORT_KEYS.grpc,
@@ -102,9 +110,9 @@ export function grpcProtocol(settings: () => ChannelSettings): Protocol<GrpcConn
         }),
         ...own,
         ...exemptingProbe(own),
-        ...keepalive.options,
+        ...(keepaliveMs > 0 && { 'grpc.keepalive_time_ms': keepaliveMs }),
       };
-      return new GrpcConnection(`dns:${id}`, { credentials, options }, keepalive);
+      return new GrpcConnection(`dns:${id}`, { credentials, options }, onKeepalive);
     },
     connectTimeoutError: ({ id }, ms) =>
       grpcError('UNAVAILABLE', `No connection established to ${id} within ${ms} ms`),
