@@ -1,10 +1,16 @@
 import { Inject, Injectable, Module } from '@nestjs/common';
-import { ClientProxy, Transport } from '@nestjs/microservices';
+import {
+  ClientGrpcProxy,
+  ClientProxy,
+  ClientsModule,
+  ClientTCP,
+  Transport,
+} from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
 import { LoadBalancedClientFactory, LoadBalancedClientsModule } from 'nestjs-ribbon/microservices';
 import { describe, expect, it } from 'vitest';
 import { startApp } from '../support/app';
-import { moduleOf, NEST, PROTO, settled, startProvider } from './support';
+import { moduleOf, NEST, portOf, PROTO, settled, startProvider } from './support';
 
 const users = { service: 'users', transport: Transport.TCP } as const;
 
@@ -38,6 +44,88 @@ async function start(...imports) {
 it('the Nest under test is the one that was asked for', () => {
   const has = (member: string) => member in ClientProxy.prototype;
   expect([has('status'), has('setOnDispatchHook')]).toEqual([NEST >= 11, NEST >= 12]);
+});
+
+describe("like Nest's ClientsModule, ours", () => {
+  const TOKEN = Symbol('USERS');
+
+  /** What a provider of the importing module can inject, and where its call goes. */
+  async function outcomeOf(Clients: any, addressOf: (server) => object, register) {
+    const server = await startProvider(Transport.TCP, () => 'answer');
+    const target = { transport: Transport.TCP, ...addressOf(server) };
+    const [clients, ...tokens] = register(Clients, target, server);
+    const consumer = {
+      provide: 'CONSUMER',
+      inject: [TOKEN, ...tokens],
+      useFactory: (...all) => all,
+    };
+    const imports = [moduleOf({ imports: [clients], providers: [consumer] })];
+    const { app } = await startApp(
+      { clients: { users: { listOfServers: server.address } } },
+      {},
+      { imports },
+    );
+    const [client, ...others] = app.get('CONSUMER');
+    const names = [client, ...others].map((it) => it.constructor.name);
+    return [...names, await settled(client.send('find', 1))];
+  }
+
+  it.each([
+    [
+      'takes a symbol as a name',
+      (Clients, target) => [Clients.register({ clients: [{ name: TOKEN, ...target }] })],
+      ['ClientTCP', 'answer'],
+    ],
+    [
+      "ignores a name in a factory's result",
+      (Clients, target) => [
+        Clients.registerAsync([
+          { name: TOKEN, useFactory: async () => ({ name: 'B', ...target }) },
+        ]),
+      ],
+      ['ClientTCP', 'answer'],
+    ],
+    [
+      'exports extraProviders and useClass',
+      (Clients, target) => {
+        class Source {
+          createClientOptions = () => target;
+        }
+        const extraProviders = [Settings, { provide: 'EXTRA', useValue: [] }];
+        const clients = Clients.registerAsync([{ name: TOKEN, useClass: Source, extraProviders }]);
+        return [clients, Source, Settings, 'EXTRA'];
+      },
+      ['ClientTCP', 'Source', 'Settings', 'Array', 'answer'],
+    ],
+    [
+      'takes a customClass that ignores its options, and runs its hooks',
+      (Clients, { service }, server) => {
+        class Own extends ClientTCP {
+          suffix = '';
+          constructor() {
+            // The balanced client must put the chosen server in place of this address.
+            super({ host: '127.0.0.1', port: service ? 1 : portOf(server.address) });
+          }
+          async onModuleInit() {
+            await this.connect();
+            this.suffix = '!';
+          }
+          serializeResponse(response) {
+            return response + this.suffix;
+          }
+        }
+        const useFactory = () => ({ customClass: Own, service });
+        return [Clients.registerAsync([{ name: TOKEN, useFactory }])];
+      },
+      ['Own', 'answer!'],
+    ],
+  ])('%s', async (_, register, expected) => {
+    const direct = ({ address }) => ({ options: { host: '127.0.0.1', port: portOf(address) } });
+    expect([
+      await outcomeOf(ClientsModule, direct, register),
+      await outcomeOf(LoadBalancedClientsModule, () => users, register),
+    ]).toEqual([expected, expected]);
+  });
 });
 
 describe('LoadBalancedClientsModule', () => {
@@ -86,7 +174,24 @@ describe('LoadBalancedClientsModule', () => {
 
   const grpc = { transport: Transport.GRPC, options: PROTO };
 
+  class EagerTcp extends ClientTCP {
+    constructor() {
+      super({ host: '127.0.0.1', port: 1 });
+      void this.connect();
+    }
+  }
+  class EagerGrpc extends ClientGrpcProxy {
+    users = this.getService('Users');
+  }
+
   it.each([
+    [{ customClass: Settings }, 'USERS.customClass: expected a class that extends ClientTCP or'],
+    [{ customClass: EagerTcp }, 'USERS.customClass: calls connect() in its constructor'],
+    [{ customClass: EagerGrpc, options: PROTO }, 'calls getService() in its constructor'],
+    [
+      { ...grpc, options: { ...PROTO, channelOptions: { channelOverride: {} } } },
+      'channelOverride: would send all calls to one address',
+    ],
     [{ transport: Transport.KAFKA }, 'USERS.transport: KAFKA goes through a broker'],
     [{ transport: Transport.NATS, service: undefined, options: { url: 'a' } }, 'NATS goes through'],
     [{ transport: 'tcp' }, 'expected Transport.TCP or Transport.GRPC, got "tcp"'],
