@@ -37,5 +37,6 @@ const nest = (version, axios) => ({
 /** These run the suites of the TCP and gRPC clients, which build on Nest's own. */
 export const NEST_STACKS = {
   'nest-10': nest('10.4.22', '3.1.3'),
-  'nest-11': nest('11.2.12', '4.0.1'),
+  // The Fastify adapter has no release of that number.
+  'nest-11': { ...nest('11.2.12', '4.0.1'), '@nestjs/platform-fastify': '11.2.8' },
 };
