@@ -20,6 +20,7 @@ const SIMULATIONS = 'apps/bench/**/*.spec.ts';
 const SUITES: Record<string, Settings> = {
   balancing: { include: ['test/balancing/**/*.spec.ts', SIMULATIONS], testTimeout: 120_000 },
   browser: { testTimeout: 60_000, expect: { poll: { timeout: 20_000 } } },
+  chain: {},
   // Each file needs a Ribbon of its own, and starting its servers takes far longer than loading it.
   interop: {
     isolate: true,
