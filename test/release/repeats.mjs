@@ -45,5 +45,7 @@ export function skipping({ tests }) {
 
 /** The files that a test may read or run by their name, as it cannot import them. */
 function fixturesIn(cwd) {
-  return globSync('{apps,libs,test}/**/*.{cjs,mjs,json,proto,properties,txt,yaml,yml}', { cwd }).sort();
+  return globSync('{apps,libs,test}/**/*.{cjs,mjs,json,proto,properties,txt,yaml,yml}', {
+    cwd,
+  }).sort();
 }
