@@ -7,13 +7,11 @@ import type { Page } from 'playwright-core';
 import { expect, it } from 'vitest';
 import { call, serverAt, startWebApp, type WebAppSetup } from '../observe/web-app';
 import { FakeClock } from '../support/fake-clock';
-import { useChromium } from './chromium';
+import { misfitsOf, rowOf, statusOf, useChromium } from './chromium';
 import { startShop } from './shop';
 
 const open = useChromium();
 
-const rowOf = (page: Page, port: number) => page.locator('tr', { hasText: `127.0.0.1:${port}` });
-const statusOf = (page: Page) => () => page.getByRole('status').textContent();
 const serversOf = (page: Page) => () => page.locator('tbody code').allTextContents();
 
 async function startUsers(options: DashboardOptions = {}, setup: WebAppSetup = {}) {
@@ -43,9 +41,9 @@ it.each([
   await call(client, 'users', 27, [2]);
   await clock.advance(2000);
 
-  await expect.poll(() => page.locator('.share').allTextContents()).toEqual(['90%', '10%']);
+  await expect.poll(() => page.locator('.share').allTextContents()).toEqual(['10%', '90%']);
   expect(await rowOf(page, 2).innerText()).toMatch(/ejected\s+3 failures in a row/);
-  expect(await page.locator('li').first().innerText()).toContain('127.0.0.1:2 is open');
+  expect(await page.locator('li').first().innerText()).toContain('127.0.0.1:2 is ejected');
   expect(new Set(requests)).toEqual(new Set([address]));
   expect(complaints).toEqual([]);
 });
@@ -69,7 +67,7 @@ it('shows whatever a registry holds as text, at first and after a refresh', asyn
   await rowOf(page, 9).waitFor();
   expect(await page.locator('bdi').allTextContents()).toEqual(expected);
   expect(await page.locator('main img, main script, main style').count()).toBe(0);
-  expect(await page.title()).toBe('Load balancer');
+  expect(await page.title()).toBe('Nothing is wrong · Load balancer');
   expect(complaints).toEqual([]);
 });
 
@@ -120,14 +118,22 @@ it('says when it is out of date, keeps what it had, and recovers', async () => {
   expect(await serversOf(page)()).toHaveLength(2);
 });
 
-it('draws a busy minute in light and dark, and fits a phone', async () => {
+it('draws a busy minute in light and dark, and fits every window', async () => {
   const { url } = await startShop();
   const { page, complaints } = await open(`${url}/load-balancer`);
+  // This is how docs/dashboard.png is made.
+  const { SCREENSHOT } = process.env;
+  if (SCREENSHOT) await page.screenshot({ path: SCREENSHOT, fullPage: true });
   expect(await rowOf(page, 8082).innerText()).toContain('failures in a row');
   expect(await rowOf(page, 8083).innerText()).toContain('left it out');
   expect(await rowOf(page, 9203).innerText()).toMatch(/times slower.*last late call/s);
   expect(await page.locator('.failed dd').first().innerText()).not.toBe('0');
   expect(await rowOf(page, 8084).innerText()).toContain('slow start');
+  expect(await rowOf(page, 8085).innerText()).toContain('lane canary');
+  expect(await page.locator('.lanes').innerText()).toMatch(
+    /canary 1 of 1 up · \d+% of attempts \(split 5%\)/,
+  );
+  expect(await page.locator('main').innerText()).toMatch(/Failed by route: POST \/search \(\d+\)/);
   const widthOf = async (port: number) =>
     page.evaluate<number>(
       `[...document.querySelectorAll('tr')].find((row) => row.innerText.includes(':${port}'))
@@ -136,15 +142,16 @@ it('draws a busy minute in light and dark, and fits a phone', async () => {
   expect(Math.ceil(await widthOf(8081))).toBe(30);
   expect(Math.ceil(await widthOf(8084))).toBe(12);
   expect(complaints).toEqual([]);
-  // This is how docs/dashboard.png is made.
-  const { SCREENSHOT } = process.env;
-  if (SCREENSHOT) await page.screenshot({ path: SCREENSHOT, fullPage: true });
 
   const background = () => page.evaluate('getComputedStyle(document.body).backgroundColor');
   expect(await background()).toBe('rgb(244, 245, 248)');
   await page.emulateMedia({ colorScheme: 'dark' });
   expect(await background()).toBe('rgb(14, 17, 23)');
 
-  await page.setViewportSize({ width: 390, height: 800 });
-  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(390);
+  expect(await page.locator('main').innerText()).toMatch(/\d,\d{3} attempts/);
+  for (const width of [320, 390, 640, 641, 901, 1100, 1101, 1190, 1920]) {
+    await page.setViewportSize({ width, height: 800 });
+    expect([width, await misfitsOf(page)]).toEqual([width, []]);
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(width);
+  }
 });

@@ -3,6 +3,7 @@ import { DashboardModule } from 'nestjs-ribbon/dashboard';
 import { describe, expect, it } from 'vitest';
 import { sleep } from '../../libs/base/src/time/waiting';
 import { Overview } from '../../libs/observe/src/dashboard/overview';
+import { answer, startBackend } from '../support/backend';
 import { FakeClock, settle } from '../support/fake-clock';
 import { call, serverAt, startWebApp } from './web-app';
 
@@ -130,6 +131,20 @@ describe('the page', () => {
     expect(await figures()).toContain('All failed: 3');
   });
 
+  it('counts failed calls by their entry of routes, and shows no other path', async () => {
+    const { port } = await startBackend(answer(500));
+    const { client, clock, view, page } = await start([serverAt(port)], {
+      defaults: { routes: [{ route: 'GET /exports/*', retry: false }] },
+    });
+    for (const path of ['exports/hunter2', 'exports/2', 'hunter2'])
+      await client.fetch(`http://users/${path}`);
+    await clock.advance(4000);
+    expect(await page()).toContain('Failed by route: <code>GET /exports/*</code> (2)');
+    expect(await page()).not.toContain('hunter2');
+    await clock.advance(58_000);
+    expect(view().services[0]!.recent.failedByRoute).toEqual([]);
+  });
+
   it('shows a frozen server as failing, although hedges have saved its calls', async () => {
     const { client, clock, server, view, page } = await start();
     for (let i = 0; i < 400; i++) {
@@ -138,11 +153,7 @@ describe('the page', () => {
       await clock.advance(50);
     }
     const failures = (port: number) => server(port).slots.reduce((sum, it) => sum + it.failures, 0);
-    expect([failures(1), failures(2) > 0, view().services[0]!.recentFailedCalls]).toEqual([
-      0,
-      true,
-      0,
-    ]);
+    expect([failures(1), failures(2) > 0, view().services[0]!.recent.failed]).toEqual([0, true, 0]);
     expect(await page()).toMatch(/>ejected<.*>no answer</);
   });
 
@@ -162,6 +173,90 @@ describe('the page', () => {
   });
 });
 
+describe('the summary', () => {
+  const failing = () => ({ status: 500, headers: {} });
+
+  it('takes up to 1% of failed calls for a lesser fault', async () => {
+    const { client, view } = await start();
+    await call(client, 'users', 99);
+    await client.execute('users', failing);
+    expect(view().summary).toMatchObject({ level: 'warn', headline: 'users is impaired' });
+    await client.execute('users', failing);
+    expect(view().summary).toMatchObject({ level: 'error', headline: 'users is failing' });
+  });
+
+  it('finds no fault in a drained server, until none is left', async () => {
+    const { client, view, page } = await start();
+    await client.reconfigure('users', { exclude: '127.0.0.1:1' });
+    expect(view().summary.headline).toBe('Nothing is wrong');
+    await client.reconfigure('users', { exclude: '127.0.0.1' });
+    await client.execute('users', failing).catch(() => {});
+    expect(await page()).toContain('No server is up: 2 servers are drained');
+    expect(await page()).toContain('Last: a call failed with NoServersAvailableError after 0 ms<');
+  });
+
+  it('takes long polls for no fault, until they stop coming back', async () => {
+    const { client, clock, view } = await start([serverAt(1)]);
+    const poll = (ms: number) => void client.execute('users', () => sleep(clock, ms));
+    poll(30_000);
+    await clock.advance(30_000);
+    poll(1e6);
+    await clock.advance(59_000);
+    expect(view().summary.level).toBeUndefined();
+    await clock.advance(1000);
+    expect(view().summary.headline).toBe('users is failing');
+  });
+
+  it('only warns of a silence that one rare export could explain', async () => {
+    const { client, clock, view } = await start([serverAt(1)]);
+    const exportAll = () => void client.execute('users', () => sleep(clock, 20_000));
+    await call(client, 'users', 20);
+    exportAll();
+    await clock.advance(20_000);
+    exportAll();
+    await clock.advance(10_000);
+    expect(view().summary.level).toBe('warn');
+  });
+
+  it('stays short when all is wrong, and still has a line for each kind of fault', async () => {
+    const getServers = () => Promise.reject(new Error('no route'));
+    const { client, clock, registry, view } = await start(undefined, {
+      clients: { unlisted: { serverList: { useValue: { getServers } }, firstListTimeoutMs: 0 } },
+    });
+    for (const n of range(40)) registry.setServers(`s${n}`, [serverAt(1)]);
+    for (const n of range(40)) await client.execute(`s${n}`, failing);
+    void client.execute('unlisted', failing).catch(() => {});
+    await clock.advance(100);
+    const { headline, findings, leftOut } = view().summary;
+    expect(headline).toBe('s1, s10 and 39 more are failing; 1 server list cannot be read');
+    expect([findings.length, leftOut, findings.at(-1)!.subject]).toEqual([6, 36, 'Server lists']);
+  });
+});
+
+describe('lanes', () => {
+  it('are those of the servers and the split, and never one that a call names', async () => {
+    const lanes = { key: 'track', default: 'stable', split: { next: 0 } };
+    const canary = serverAt(2, { metadata: { track: 'canary' } });
+    const { client, clock, view, page } = await start([serverAt(1), canary], {
+      defaults: { lanes },
+    });
+    for (const lane of ['canary', 'stable', 'unheard-of'])
+      await client.execute(
+        'users',
+        ({ port }) => ({ status: port === 2 ? 500 : 200, headers: {} }),
+        { lane },
+      );
+    await clock.advance(2000);
+    expect(view().services[0]!.byLane).toMatchObject([
+      { name: 'stable', servers: 1, requests: 2, failures: 0 },
+      { name: 'next', servers: 0, split: 0 },
+      { name: 'canary', servers: 1, requests: 1, failures: 1 },
+    ]);
+    expect(await page()).not.toContain('unheard-of');
+    expect(view('canary').services[0]!.shown).toMatchObject([{ port: 2 }]);
+  });
+});
+
 describe('its limits', () => {
   it('shows the sick of 10,000 servers first, and finds any other', async () => {
     const { client, clock, view, page } = await start(range(10_000).map((port) => serverAt(port)));
@@ -169,7 +264,7 @@ describe('its limits', () => {
     await clock.advance(4000);
     const [users] = view().services;
     expect(users!.shown).toHaveLength(100);
-    expect(users!.shown.at(-1)).toMatchObject({ port: 9000, state: 'down' });
+    expect(users!.shown[0]).toMatchObject({ port: 9000, state: 'down' });
     expect(await page()).toContain('Search to see 9,900 more servers');
     expect((await page()).length).toBeLessThan(200_000);
     expect(view(':7777').services[0]!.shown).toMatchObject([{ port: 7777 }]);

@@ -75,6 +75,36 @@ it('says why servers are passed over, and when calls are held back', async () =>
   });
 });
 
+it('has the documented alert on silence fire while every server is frozen', async () => {
+  const [, name, limit] = /`(ribbon_silent_seconds) > (\d+)`/.exec(
+    readFileSync('docs/production.md', 'utf8'),
+  )!;
+  const clock = new FakeClock();
+  const users = { listOfServers: [serverAt(1), serverAt(2)] };
+  const { client, scrape } = await start({ clock, clients: { users } });
+  await call(client, 'users', 10);
+  let thaw!: () => void;
+  const frozen = new Promise<void>((resolve) => (thaw = resolve));
+  const calls = [1, 2, 3, 4].map(() => client.execute('users', () => frozen));
+  await clock.advance((+limit! + 1) * 1000);
+  expect(await scrape()).toMatchObject({
+    [`${name} users`]: +limit! + 1,
+    'ribbon_failed_total users': 0,
+  });
+  thaw();
+  await Promise.all(calls);
+  expect(await scrape()).toMatchObject({ [`${name} users`]: 0 });
+});
+
+it('gets no new series from the lanes that calls name', async () => {
+  const users = { listOfServers: [serverAt(1)], lanes: { key: 'track', default: 'stable' } };
+  const { client, scrape } = await start({ clients: { users } });
+  await call(client, 'users', 1);
+  const before = Object.keys(await scrape());
+  for (let i = 0; i < 20; i++) await client.execute('users', () => {}, { lane: `lane-${i}` });
+  expect(Object.keys(await scrape())).toEqual(before);
+});
+
 it('counts calls, picks and retries, and the breaker that opens and closes', async () => {
   const clock = new FakeClock();
   const [good, bad] = [await startBackend(), await startBackend(answer(503))];

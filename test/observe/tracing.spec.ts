@@ -63,6 +63,17 @@ function start(
   return startApp({ clients, ...options }, {}, { imports: [tracing] });
 }
 
+it('names the route, the lane that a call asked for, and the one that it reached', async () => {
+  const { axios } = await start([await startBackend()], {
+    routes: [{ route: 'GET /:id', readTimeoutMs: 20_000 }],
+    lanes: { key: 'track', default: 'stable' },
+  });
+  await axios.get(URL, { loadBalancer: { lane: 'canary' } });
+  const [call] = named('GET users');
+  expect(call.attributes).toMatchObject({ 'ribbon.route': 'GET /:id', 'ribbon.lane': 'canary' });
+  expect(attemptsUnder(call)[0].attributes).toMatchObject({ 'ribbon.lane': 'stable' });
+});
+
 it("traces a request through the agent, and runs its listeners in the caller's trace", async () => {
   const { client } = await start([await deadAddress(), await startBackend()]);
   const heardIn = await inRequest(

@@ -2,6 +2,7 @@
 export { ClientFactory } from './clients/client-factory';
 export { describeEvent, type EventLine } from './events/describe-event';
 export { ALL_SERVICES, EventStream } from './events/event-stream';
+export { describeCall } from './events/failure-log';
 export { LoadBalancerClient } from './module/load-balancer-client';
 export { ModuleConfig } from './options/module-config';
 export { PORT_KEYS } from './registration/rpc-listeners';

@@ -1,4 +1,5 @@
 import { captureContext, systemClock } from '../../../base/src/door';
+import type { CallCounts } from '../calls/call-counts';
 import type { CallRecord } from '../calls/call-record';
 import type { CallTracer } from '../calls/call-tracer';
 import type { Exchange } from '../calls/exchange';
@@ -33,7 +34,12 @@ import {
   type BalancerOptions,
   resolveBalancerConfig,
 } from './balancer-options';
-import { type ServiceSnapshot, takeSnapshot } from './snapshot';
+import {
+  describeSuspects,
+  type ServerSnapshot,
+  type ServiceSnapshot,
+  takeSnapshot,
+} from './snapshot';
 
 /** What a `LoadBalancer` is made with. */
 export interface LoadBalancerInit extends BalancerOptions, Injected {
@@ -142,14 +148,13 @@ export class LoadBalancer {
   }
 
   /** @internal Far cheaper than a snapshot. */
-  get failedCalls(): number {
-    return this.#host.counts.failed;
+  get counts(): Readonly<CallCounts> {
+    return this.#host.counts;
   }
 
-  /** @internal Far cheaper than a snapshot, and no event tells of them. */
-  get degradedServers(): readonly Server[] {
-    const { members } = this.#host.roster;
-    return members.filter(({ spell }) => spell?.name === 'degraded').map(({ server }) => server);
+  /** @internal Far cheaper than a snapshot, as they are few. */
+  suspects(silentMs: number): ServerSnapshot[] {
+    return describeSuspects(this.#host, silentMs);
   }
 
   /** @internal The swap itself, which cannot fail. */

@@ -113,6 +113,14 @@ export function takeSnapshot(host: CallHost, source: ServerSource): ServiceSnaps
   };
 }
 
+/** The servers that are `up`, but degraded or silent for that long. No event tells of either. */
+export function describeSuspects({ roster, clock }: CallHost, silentMs: number): ServerSnapshot[] {
+  const now = clock.now();
+  const isSuspect = ({ spell, silence: { since = now } }: Member): boolean =>
+    spell?.name === 'degraded' || (spell?.name === 'up' && now - since >= silentMs);
+  return roster.members.filter(isSuspect).map((it) => describeMember(it, now, it.reason(now)));
+}
+
 function describeLanes({ key, default: byDefault, split }: Lanes): ServiceSnapshot['lanes'] {
   return { key, default: byDefault, ...(split && { split: { ...split } }) };
 }

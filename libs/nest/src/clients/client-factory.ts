@@ -57,6 +57,7 @@ export class ClientFactory {
       ),
       onEvent: (event) => this.#onEvent(event),
       logFailure: (service, line) => events.logFailure(service, line),
+      onFailure: (balancer, call) => events.failedCalls$.next({ balancer, call }),
       serviceNames: () => [
         ...module.sources.names(),
         ...this.#built.flatMap(({ name, hasHadServers }) => (hasHadServers ? name : [])),

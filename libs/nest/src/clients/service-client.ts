@@ -4,6 +4,7 @@ import { ClientConfig } from '../../../config/src/door';
 import {
   type BalancingConfig,
   ConnectionPrimer,
+  type FailedCall,
   LoadBalancer,
   type LoadBalancerEvent,
   LoadBalancerPartError,
@@ -34,6 +35,7 @@ export interface ClientHost {
   readonly router: ServiceRouter;
   readonly onEvent: (event: LoadBalancerEvent) => void;
   logFailure(service: string, line: string): void;
+  onFailure(balancer: LoadBalancer, call: FailedCall): void;
   /** Those that are configured, or have been found. */
   serviceNames(): string[];
 }
@@ -66,7 +68,10 @@ export class ServiceClient implements Destination {
     this.balancer = new LoadBalancer({ name, clock, random, onEvent: host.onEvent });
     this.balancer.adviseWith(() => this.#advice());
     const failures = new FailureLog(clock, (line) => host.logFailure(name, line));
-    this.balancer.onFailure((call) => failures.note(call));
+    this.balancer.onFailure((call) => {
+      failures.note(call);
+      host.onFailure(this.balancer, call);
+    });
     if (host.module.options.onCall) this.balancer.onCall(host.module.options.onCall);
     if (host.module.options.propagate?.deadline) this.balancer.tellWaits();
     this.#reporter = new Reporter(name, host.onEvent);

@@ -1,7 +1,12 @@
 import { Injectable, Logger } from '@nestjs/common';
 import { type Observable, Subject } from 'rxjs';
 import { captureContext } from '../../../base/src/door';
-import { type LoadBalancerEvent, withoutSecrets } from '../../../core/src/door';
+import {
+  type FailedCall,
+  type LoadBalancer,
+  type LoadBalancerEvent,
+  withoutSecrets,
+} from '../../../core/src/door';
 import { describeEvent } from './describe-event';
 
 /** The `service` of an event that is about no one service. */
@@ -14,6 +19,8 @@ export class EventStream {
   readonly #logger = new Logger('LoadBalancer');
   readonly #atStartUp = captureContext();
   readonly events$: Observable<LoadBalancerEvent> = this.#subject.asObservable();
+  /** Every failed call. None of them is an event. */
+  readonly failedCalls$ = new Subject<{ balancer: LoadBalancer; call: FailedCall }>();
 
   readonly emit = (event: LoadBalancerEvent): void =>
     this.#atStartUp(() => {

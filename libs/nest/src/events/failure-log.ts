@@ -31,12 +31,13 @@ export class FailureLog {
 }
 
 /** It has no words of a server's, as they may hold a credential. */
-function describeCall(call: FailedCall): string {
+export function describeCall(call: FailedCall): string {
   const { attempts, outcome, ms } = call;
   const tries = attempts.map((it) => `${it.server.id} ${endOf(it)} after ${Math.round(it.ms)} ms`);
   const { name } = Object(outcome.result) as Partial<Error>;
   const error = outcome.kind === 'caller' && name ? ` with ${messageOf(name)}` : '';
-  return `${nameOf(call)} failed${error} after ${Math.round(ms)} ms: ${tries.join('; ')}`;
+  const where = tries.length > 0 ? `: ${tries.join('; ')}` : '';
+  return `${nameOf(call)} failed${error} after ${Math.round(ms)} ms${where}`;
 }
 
 /** A path or a TCP pattern may hold a credential too, so it shows only as `routes` spells it. */

@@ -12,6 +12,7 @@ import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import * as v from 'valibot';
 import { kind, type Schema, validate } from '../../../base/src/door';
 import { ALL_SERVICES, EventStream } from '../../../nest/src/door';
+import { EventLog } from './event-log';
 import { History } from './history';
 import { Overview } from './overview';
 import { createRoute, type Route } from './route';
@@ -65,7 +66,7 @@ export class DashboardModule implements NestModule, OnModuleInit {
       module: DashboardModule,
       imports: imports ?? [],
       controllers: [route.controller],
-      providers: [History, Overview, { provide: ROUTE, useValue: route }],
+      providers: [EventLog, History, Overview, { provide: ROUTE, useValue: route }],
     };
   }
 

@@ -7,61 +7,46 @@ import type {
   ServerState,
   ServerStats,
 } from '../../../core/src/door';
-import {
-  ClientFactory,
-  ModuleConfig,
-  describeEvent,
-  type EventLine,
-  EventStream,
-} from '../../../nest/src/door';
-import { type Slot, SLOT_MS, SLOTS, Track } from './track';
+import { ClientFactory, EventStream, ModuleConfig } from '../../../nest/src/door';
+import { EventLog } from './event-log';
+import { type Attempts, ServerTrack, type Slot, SLOT_MS } from './server-track';
+import { type RecentCalls, ServiceTrack } from './service-track';
+import { causeOf, LEAST_SILENCE_MS, standingOf } from './standing';
 
-const KEPT_EVENTS = 200;
-
-export interface PastEvent extends EventLine {
-  readonly service: string;
-  readonly ageMs: number;
-}
-
-/** Remembers the last minute of every server, and the latest events. It adds nothing to a call. */
+/** Remembers the last minute of every service and server. It adds nothing to a call that succeeds. */
 @Injectable()
 export class History implements OnModuleInit, OnApplicationShutdown {
   /** A track goes when the balancer forgets its server. */
-  readonly #tracks = new WeakMap<ServerStats, Track>();
-  /** Each service's total of failed calls at the last samples, oldest first. */
-  readonly #failedCalls = new WeakMap<LoadBalancer, number[]>();
+  readonly #servers = new WeakMap<ServerStats, ServerTrack>();
+  readonly #services = new WeakMap<LoadBalancer, ServiceTrack>();
   /** The states that servers have left since the last sample. */
   readonly #changedFrom = new Map<string, ServerState>();
-  /** Newest first. Only the line is kept, as an event may hold 10,000 servers. */
-  readonly #events: (EventLine & { service: string; at: number })[] = [];
   #slot = 0;
   #cancel: Cancel | undefined;
 
   constructor(
     private readonly factory: ClientFactory,
     private readonly moduleConfig: ModuleConfig,
+    private readonly log: EventLog,
     stream: EventStream,
   ) {
-    // Not in a hook, which would miss the services that are loaded eagerly.
     stream.events$.subscribe((event) => this.#note(event));
-  }
-
-  get events(): PastEvent[] {
-    const now = this.moduleConfig.clock.now();
-    return this.#events.map(({ at, ...event }) => ({ ...event, ageMs: now - at }));
+    stream.failedCalls$.subscribe(({ balancer, call }) =>
+      this.#trackOf(balancer).noteFailure(call, balancer.counts, this.#now),
+    );
   }
 
   /** Those of the last minute, up to this moment. */
-  failedCallsOf(balancer: LoadBalancer): number {
-    return balancer.failedCalls - (this.#failedCalls.get(balancer)?.[0] ?? 0);
+  callsOf(balancer: LoadBalancer): RecentCalls {
+    return this.#trackOf(balancer).recent(balancer.counts, this.#now);
   }
 
-  requestsOf(balancer: LoadBalancer, server: Server): number {
-    return this.#tracks.get(balancer.statsOf(server))?.requests ?? 0;
+  attemptsOf(balancer: LoadBalancer, server: Server): Attempts {
+    return this.#servers.get(balancer.statsOf(server))?.attempts ?? { requests: 0, failures: 0 };
   }
 
   slotsOf(balancer: LoadBalancer, server: Server, state: ServerState): Slot[] {
-    const track = this.#tracks.get(balancer.statsOf(server));
+    const track = this.#servers.get(balancer.statsOf(server));
     return track?.slots(this.#changedFrom.get(keyOf(balancer.name, server)) ?? state) ?? [];
   }
 
@@ -71,6 +56,15 @@ export class History implements OnModuleInit, OnApplicationShutdown {
 
   onApplicationShutdown(): void {
     this.#cancel?.();
+  }
+
+  get #now(): number {
+    return this.moduleConfig.clock.now();
+  }
+
+  #trackOf(balancer: LoadBalancer): ServiceTrack {
+    if (!this.#services.has(balancer)) this.#services.set(balancer, new ServiceTrack());
+    return this.#services.get(balancer)!;
   }
 
   #scheduleSample(): void {
@@ -84,24 +78,27 @@ export class History implements OnModuleInit, OnApplicationShutdown {
 
   /** Reads the live stats, which is far cheaper than a snapshot. */
   #sample(balancer: LoadBalancer): void {
-    const totals = this.#failedCalls.get(balancer) ?? [0];
-    this.#failedCalls.set(balancer, [...totals, balancer.failedCalls].slice(-SLOTS));
+    const { name } = balancer;
+    this.#trackOf(balancer).beginSlot(balancer.counts, this.#now);
+    const suspects = new Map(balancer.suspects(LEAST_SILENCE_MS).map((it) => [it.id, it]));
     const changes = this.#changedFrom;
     for (const server of balancer.getAllServers()) {
       const stats = balancer.statsOf(server);
-      const track = this.#tracks.get(stats) ?? new Track();
-      const changedFrom = changes.size > 0 ? changes.get(keyOf(balancer.name, server)) : undefined;
-      track.record(this.#slot, stats, changedFrom);
-      this.#tracks.set(stats, track);
+      const track = this.#servers.get(stats) ?? new ServerTrack();
+      const changedFrom = changes.size > 0 ? changes.get(keyOf(name, server)) : undefined;
+      const suspect = suspects.get(server.id);
+      const whileUp = suspect ? standingOf(suspect) : 'up';
+      // A change of state has had an event of its own.
+      if (whileUp !== track.whileUp && (whileUp !== 'up' || !changedFrom))
+        this.log.noteStanding(name, server.id, whileUp, suspect ? causeOf(suspect).reason : '');
+      track.record(this.#slot, stats, changedFrom, whileUp);
+      this.#servers.set(stats, track);
     }
   }
 
   #note(event: LoadBalancerEvent): void {
-    const { service } = event;
-    this.#events.unshift({ ...describeEvent(event), service, at: this.moduleConfig.clock.now() });
-    this.#events.splice(KEPT_EVENTS);
     if (event.type !== 'server-state') return;
-    const key = keyOf(service, event.server);
+    const key = keyOf(event.service, event.server);
     if (!this.#changedFrom.has(key)) this.#changedFrom.set(key, event.previous);
   }
 }

@@ -1,13 +1,19 @@
 import { Injectable } from '@nestjs/common';
-import type { LoadBalancer, Server, ServerSnapshot, ServiceSnapshot } from '../../../core/src/door';
+import type { LoadBalancer, ServerSnapshot, ServiceSnapshot } from '../../../core/src/door';
 import {
   ClientFactory,
   ModuleConfig,
   type RegistrationSnapshot,
   ServiceRegistration,
 } from '../../../nest/src/door';
-import { History, type PastEvent } from './history';
-import type { Slot } from './track';
+import { EventLog, type PastEvent } from './event-log';
+import { History } from './history';
+import { lanesOf, type LaneView } from './lanes';
+import type { Attempts, Slot } from './server-track';
+import type { RecentCalls } from './service-track';
+import { isFaulty, standingOf } from './standing';
+import { summarise, type Summary } from './summary';
+import { rankOf, registrationTrouble, type Trouble, troublesOf } from './troubles';
 
 /** What one page holds at most. The search reaches the rest. */
 const MOST = {
@@ -26,15 +32,18 @@ export interface ServerView extends ServerSnapshot {
 }
 
 export interface ServiceView extends ServiceSnapshot {
+  readonly troubles: readonly Trouble[];
   readonly shown: readonly ServerView[];
   /** The servers that fit the search, but not the page. */
   readonly leftOut: number;
+  readonly byLane: readonly LaneView[];
   readonly recentRequests: number;
-  readonly recentFailedCalls: number;
+  readonly recent: RecentCalls;
 }
 
 export interface PageView {
   readonly search: string;
+  readonly summary: Summary;
   readonly registration: RegistrationSnapshot | undefined;
   readonly services: readonly ServiceView[];
   /** The services that fit the search, but not the page. */
@@ -45,85 +54,111 @@ export interface PageView {
 }
 
 interface Ranked {
-  readonly sick: boolean;
+  /** 0 if nothing is wrong with it. */
+  readonly severity: number;
   readonly requests: number;
 }
 
-interface FoundService extends Ranked {
-  readonly balancer: LoadBalancer;
-  readonly servers: readonly (Ranked & { readonly server: Server })[];
+interface RankedServer extends Ranked, Attempts {
+  readonly server: ServerSnapshot;
 }
 
-/** Chooses what the page shows: of all that fits the search, first the sick and then the busy. */
+interface RankedService extends Ranked, Pick<ServiceView, 'troubles' | 'recent'> {
+  readonly balancer: LoadBalancer;
+  readonly snapshot: ServiceSnapshot;
+  readonly servers: readonly RankedServer[];
+}
+
+/** Chooses what the page shows: of all that fits the search, first what is wrong and then the busy. */
 @Injectable()
 export class Overview {
   constructor(
     private readonly factory: ClientFactory,
     private readonly registration: ServiceRegistration,
     private readonly history: History,
+    private readonly log: EventLog,
     private readonly module: ModuleConfig,
   ) {}
 
   find(typed: string): PageView {
     const search = typed.slice(0, MOST.searchLength).trim();
     const wanted = search.toLowerCase();
-    const fits = (text = ''): boolean => text.toLowerCase().includes(wanted);
-    const found = this.factory.balancers.flatMap((balancer) => this.#search(balancer, fits));
+    const fits = (...texts: (string | undefined)[]): boolean =>
+      texts.some((text) => text?.toLowerCase().includes(wanted));
+    const fitting = ({ snapshot, servers }: RankedService): readonly RankedServer[] =>
+      servers.filter(({ server }) => fits(snapshot.name, server.id, server.zone, server.lane));
+
+    const all = this.factory.balancers
+      .toSorted((a, b) => a.name.localeCompare(b.name))
+      .map((balancer) => this.#rank(balancer));
+    const found = all.filter((it) => fits(it.snapshot.name) || fitting(it).length > 0);
     const services = foremost(found, MOST.services);
     const room = Math.min(MOST.serversOfOne, Math.floor(MOST.servers / services.length));
-    const inUse = new Set(this.factory.balancers.map(({ name }) => name));
-    const unused = this.module.sources.names().filter((name) => !inUse.has(name) && fits(name));
-    const names = unused.toSorted().slice(0, MOST.unused);
+    const registration = this.registration.snapshot();
+    const { registrationTroubleMs, events } = this.log;
     return {
       search,
-      unused: { names, leftOut: unused.length - names.length },
-      registration: this.registration.snapshot(),
-      services: services
-        .map((service) => this.#view(service, room))
-        .sort((a, b) => a.name.localeCompare(b.name)),
+      summary: summarise(
+        all,
+        registration && registrationTrouble(registration, registrationTroubleMs),
+      ),
+      registration,
+      services: services.map((service) => this.#view(service, fitting(service), room)),
       leftOut: found.length - services.length,
-      events: this.history.events
-        .filter(({ service, text }) => fits(service) || fits(text))
-        .slice(0, MOST.events),
+      unused: this.#unused(fits),
+      events: events.filter(({ service, text }) => fits(service, text)).slice(0, MOST.events),
     };
   }
 
-  #search(balancer: LoadBalancer, fits: (text?: string) => boolean): FoundService[] {
-    const reachable = new Set(balancer.getReachableServers());
-    const all = balancer.getAllServers().map((server) => ({
-      server,
-      sick: !reachable.has(server),
-      requests: this.history.requestsOf(balancer, server),
-    }));
-    const named = fits(balancer.name);
-    const servers = named ? all : all.filter(({ server }) => fits(server.id) || fits(server.zone));
-    if (!named && servers.length === 0) return [];
-    const requests = all.reduce((sum, server) => sum + server.requests, 0);
-    const sick = reachable.size < all.length || this.history.failedCallsOf(balancer) > 0;
-    return [{ balancer, servers, requests, sick }];
+  #unused(fits: (name: string) => boolean): PageView['unused'] {
+    const inUse = new Set(this.factory.balancers.map(({ name }) => name));
+    const unused = this.module.sources.names().filter((name) => !inUse.has(name) && fits(name));
+    const names = unused.toSorted().slice(0, MOST.unused);
+    return { names, leftOut: unused.length - names.length };
   }
 
-  #view({ balancer, servers, requests }: FoundService, room: number): ServiceView {
+  #rank(balancer: LoadBalancer): RankedService {
     const snapshot = balancer.snapshot();
-    const byId = new Map(snapshot.servers.map((server) => [server.id, server]));
-    const shown = foremost(servers, room).map(({ server, requests: own }): ServerView => {
-      const present = byId.get(server.id)!;
-      const slots = this.history.slotsOf(balancer, server, present.state);
-      return { ...present, slots, share: own / (requests || 1) };
+    const listed = balancer.getAllServers();
+    const servers = snapshot.servers.map((server, at) => ({
+      server,
+      severity: severityOf(server),
+      ...this.history.attemptsOf(balancer, listed[at]!),
+    }));
+    const recent = this.history.callsOf(balancer);
+    const troubles = troublesOf(snapshot, recent);
+    const severity = rankOf(troubles[0]?.level) || Number(snapshot.listError !== undefined);
+    const requests = servers.reduce((sum, server) => sum + server.requests, 0);
+    return { balancer, snapshot, servers, recent, troubles, severity, requests };
+  }
+
+  #view(service: RankedService, found: readonly RankedServer[], room: number): ServiceView {
+    const { balancer, snapshot, servers, requests, troubles, recent } = service;
+    const shown = foremost(found, room).map(({ server, requests: own }): ServerView => {
+      const slots = this.history.slotsOf(balancer, server, server.state);
+      return { ...server, slots, share: own / (requests || 1) };
     });
     return {
       ...snapshot,
+      troubles,
       shown,
-      leftOut: servers.length - shown.length,
+      leftOut: found.length - shown.length,
+      byLane: lanesOf(snapshot, servers),
       recentRequests: requests,
-      recentFailedCalls: this.history.failedCallsOf(balancer),
+      recent,
     };
   }
 }
 
-/** Keeps their order, so that rows do not jump about between two refreshes. */
+function severityOf(server: ServerSnapshot): number {
+  const standing = standingOf(server);
+  return Number(standing !== 'up') + Number(isFaulty(standing));
+}
+
+/** Worst first. Equals keep their order, so that they do not jump about between two refreshes. */
 function foremost<T extends Ranked>(items: readonly T[], count: number): T[] {
-  const ranked = items.toSorted((a, b) => +b.sick - +a.sick || b.requests - a.requests);
+  const worstFirst = (a: T, b: T): number => b.severity - a.severity;
+  const ranked = items.toSorted((a, b) => worstFirst(a, b) || b.requests - a.requests);
   const kept = new Set(ranked.slice(0, count));
-  return items.filter((item) => kept.has(item));
+  return items.filter((item) => kept.has(item)).sort(worstFirst);
 }

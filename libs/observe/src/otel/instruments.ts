@@ -38,6 +38,11 @@ export function observe(meter: Meter, read: () => Reading): Cancel {
     holdingBack: meter.createObservableGauge('ribbon.holding_back', {
       description: '1 while overload protection limits the calls in flight, else 0',
     }),
+    // Some exporters add the unit to a name that lacks it, and the alert must work with all.
+    silence: meter.createObservableGauge('ribbon.silent_seconds', {
+      description: 'Time for which calls have waited while no server has answered, else 0',
+      unit: 's',
+    }),
     listAge: meter.createObservableGauge('ribbon.list.age', {
       description: 'Time since the server list was last read',
       unit: 's',
@@ -63,6 +68,8 @@ export function observe(meter: Meter, read: () => Reading): Cancel {
       result.observe(gauges.passedOver, servers, { ...labels, 'ribbon.cause': cause });
     }
     result.observe(gauges.holdingBack, Number(services.some(({ overload }) => overload)), labels);
+    const silentMs = Math.max(0, ...services.map((it) => it.silentMs ?? 0));
+    result.observe(gauges.silence, silentMs / 1000, labels);
 
     const ages = services.flatMap(({ listAgeMs }) => listAgeMs ?? []);
     if (ages.length > 0) result.observe(gauges.listAge, Math.max(...ages) / 1000, labels);

@@ -9,7 +9,13 @@ import {
   trace,
   type Tracer,
 } from '@opentelemetry/api';
-import { type AttemptRecord, type CallTrace, codeOf, type Outcome } from '../../../core/src/door';
+import {
+  type AttemptRecord,
+  type CallTrace,
+  codeOf,
+  type Outcome,
+  type ResolvedOptions,
+} from '../../../core/src/door';
 
 const CANCELLED = /^(ERR_CANCELED|ABORT_ERR|AbortError|CANCELLED)$/;
 /** By the first word of a route, which is otherwise an HTTP method. */
@@ -33,13 +39,17 @@ export class CallSpans implements CallTrace {
     private readonly tracer: Tracer,
     private readonly service: string,
     route: string | undefined,
+    { routeName, lane }: ResolvedOptions,
   ) {
     const method = route?.split(' ', 1)[0];
     const rpcSystem = RPC_SYSTEMS.get(method!);
     this.#method = rpcSystem ? undefined : method;
     // An HTTP path is left out: it has no bounded set of values, and may hold a secret.
+    // The name of an entry of `routes` is the app's own text.
     const attributes = {
       'ribbon.service': service,
+      'ribbon.route': routeName,
+      'ribbon.lane': lane,
       'service.peer.name': service,
       'http.request.method': this.#method,
       'rpc.system': rpcSystem,
@@ -50,11 +60,12 @@ export class CallSpans implements CallTrace {
   }
 
   attempt(record: AttemptRecord, send: () => void): void {
-    const { server, number, hedge } = record;
+    const { server, number, hedge, lane } = record;
     const attributes = {
       'ribbon.service': this.service,
       'ribbon.attempt': number,
       'ribbon.hedge': hedge,
+      'ribbon.lane': lane,
       'server.address': server.host,
       'server.port': server.port,
       'http.request.resend_count': this.#method && number > 1 ? number - 1 : undefined,

@@ -32,6 +32,6 @@ export class TracingModule {
   /** @internal */
   constructor(factory: ClientFactory, @Optional() @Inject(OPTIONS) options?: TracingOptions) {
     const tracer = (options?.tracerProvider ?? trace).getTracer('nestjs-ribbon');
-    factory.trace((service, route) => new CallSpans(tracer, service, route));
+    factory.trace((service, route, call) => new CallSpans(tracer, service, route, call));
   }
 }

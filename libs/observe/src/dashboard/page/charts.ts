@@ -1,5 +1,5 @@
 // Each chart spans a minute, one unit of width to a slot, with the present at its right edge.
-import { type Slot, SLOTS } from '../track';
+import { type Slot, SLOTS } from '../server-track';
 import { html, Markup } from './html';
 
 const HEIGHT = 100;

@@ -1,12 +1,13 @@
 import { createHash } from 'node:crypto';
 import type { RegistrationSnapshot } from '../../../../nest/src/door';
-import type { PastEvent } from '../history';
+import type { PastEvent } from '../event-log';
+import { age, clockTime, counted, presentTime } from '../format';
 import type { PageView } from '../overview';
-import { age, counted } from './format';
 import { html, Markup } from './html';
 import { SCRIPT } from './keep-live';
 import { serviceCard } from './service-card';
 import { STYLE } from './style';
+import { summaryPanel } from './summary-panel';
 
 export const PAGE_HEADERS = {
   'Content-Type': 'text/html; charset=utf-8',
@@ -26,24 +27,28 @@ export const PAGE_HEADERS = {
 };
 
 export function renderPage(view: PageView): string {
+  const { headline, level = 'up' } = view.summary;
   return html`<!doctype html>
     <html lang="en">
       <head>
         <meta charset="utf-8" />
         <meta name="viewport" content="width=device-width, initial-scale=1" />
-        <title>Load balancer</title>
+        <title>${headline} · Load balancer</title>
         <link rel="icon" href="data:," />
         ${new Markup(`<style>${STYLE}</style>`)}
       </head>
       <body>
-        <header>
-          <h1>Load balancer <small>the last minute</small></h1>
-          <span id="status" role="status" class="state up">Live</span>
+        <header id="top">
+          <div id="headline">
+            <h1 class="${level}">${headline}</h1>
+            <small>Load balancer, at <time>${presentTime()}</time></small>
+          </div>
+          <p><span id="status" role="status" class="state">Live</span> <span id="age"></span></p>
           <input
             id="search"
             type="search"
             value="${view.search}"
-            placeholder="Service, server or zone"
+            placeholder="Service, server, zone or lane"
             aria-label="Search"
           />
           <button id="pause" type="button">Pause</button>
@@ -54,9 +59,11 @@ export function renderPage(view: PageView): string {
     </html>`.source;
 }
 
-function content({ search, registration, services, leftOut, unused, events }: PageView): Markup {
+function content(view: PageView): Markup {
+  const { search, summary, registration, services, leftOut, unused, events } = view;
   const none = search ? 'No service or server fits the search.' : 'No service has been called yet.';
-  return html`${registration && registrationLine(registration)} ${services.map(serviceCard)}
+  return html`${summary.level && summaryPanel(summary)}
+    ${registration && registrationLine(registration)} ${services.map(serviceCard)}
     ${services.length + unused.names.length === 0 && html`<p class="card note">${none}</p>`}
     ${leftOut > 0 && html`<p class="card note">Search to see ${counted(leftOut, 'more service')}.</p>`}
     ${unused.names.length > 0 && unusedLine(unused)}
@@ -83,13 +90,14 @@ function registrationLine(registration: RegistrationSnapshot): Markup {
   const health = state === 'registered' ? 'up' : reason ? 'down' : 'drained';
   return html`<p id="registration">
     This app is <b>${service}</b>${address && html` at <code>${address}</code>`}, in ${registry}
-    <span class="state ${health}">${state}</span> <span class="error">${reason}</span>
+    <span class="state ${health}">${state}</span>
   </p>`;
 }
 
 function eventLine({ ageMs, service, level, text }: PastEvent): Markup {
   return html`<li>
-    <small>${age(ageMs)} ago</small> <b>${service}</b> <span class="${level}">${text}</span>
+    <small><time>${clockTime(ageMs)}</time> · ${age(ageMs)} ago</small>
+    <b class="key">${service}</b> <span class="key ${level}">${text}</span>
   </li>`;
 }
 

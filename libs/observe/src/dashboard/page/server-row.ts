@@ -1,8 +1,9 @@
-import type { ServerState } from '../../../../core/src/door';
+import { age, count, latency, percent, shortCount } from '../format';
 import type { ServerView } from '../overview';
+import { causeOf, isLongSilence, standingOf, WORDS } from '../standing';
 import { latencyChart, stateChart, trafficChart } from './charts';
-import { age, count, counted, latency, percent } from './format';
 import { clip, html, type Markup } from './html';
+import { since } from './time';
 
 const METADATA = { entries: 8, keyLength: 40, valueLength: 80 };
 
@@ -13,52 +14,42 @@ export interface Scale {
 }
 
 export function serverRow(server: ServerView, scale: Scale): Markup {
-  const { id, reason, slots, share, inFlight } = server;
+  const { id, slots, share, inFlight } = server;
+  const standing = standingOf(server);
+  const { reason, ageMs } = causeOf(server);
   const failures = slots.reduce((sum, slot) => sum + slot.failures, 0);
   return html`<tr>
-    <th scope="row"><code>${id}</code>${tags(server)}</th>
+    <th scope="row"><code class="key">${id}</code>${tags(server)}</th>
     <td>
-      <div class="pair">${badge(server)}${stateChart(slots)}</div>
+      <div class="pair">
+        <span class="state ${standing}">${WORDS[standing]}</span>${stateChart(slots)}
+      </div>
       ${reason !== 'healthy' && html`<p class="reason">${reason}</p>`}
+      ${standing !== 'up' && since(ageMs)}
     </td>
-    <td>
+    <td data-label="Share, last minute">
       <div class="pair">
         <div><b class="share">${percent(share)}</b><small>${activity(server)}</small></div>
         ${trafficChart(slots, scale.requests)}
       </div>
     </td>
-    <td>
+    <td data-label="Latency, last answers">
       <div class="pair">
         <div>${latencies(server)}</div>
         ${latencyChart(slots, scale.latencyMs)}
       </div>
     </td>
-    <td class="number" data-label="In flight">${count(inFlight)}</td>
-    <td class="number ${failures > 0 && 'error'}" data-label="Failed or late">
-      ${count(failures)}
+    <td class="number" data-label="In flight">${shortCount(inFlight)}</td>
+    <td class="number ${failures > 0 && 'error'}" data-label="Failed or late, last minute">
+      ${shortCount(failures)}
     </td>
   </tr>`;
 }
 
-/** To most readers, "open" would mean available. */
-const STATE_WORDS: Record<ServerState, string> = {
-  up: 'up',
-  starting: 'starting',
-  down: 'down',
-  open: 'ejected',
-  'half-open': 'on trial',
-  drained: 'drained',
-};
-
-function badge({ state, reason }: ServerView): Markup {
-  const isLosingTurns = state === 'up' && !reason.startsWith('healthy');
-  return isLosingTurns
-    ? html`<span class="state warn">degraded</span>`
-    : html`<span class="state ${state}">${STATE_WORDS[state]}</span>`;
-}
-
 /** The percentiles lag, and leave out unanswered calls, so they do not lead for a server that is late. */
-function latencies({ latencyMs, lateMs, cause }: ServerView): Markup {
+function latencies({ latencyMs, lateMs, silentMs, cause }: ServerView): Markup {
+  if (isLongSilence(silentMs, latencyMs?.p99))
+    return html`<b class="error">no answer</b><small>for ${age(silentMs!)}</small>`;
   if (lateMs !== undefined)
     return html`<b class="warn">${latency(lateMs)}</b><small>last late call</small>`;
   if (cause === 'stalled' || cause === 'unreachable')
@@ -71,14 +62,14 @@ function latencies({ latencyMs, lateMs, cause }: ServerView): Markup {
 function activity({ slots, idleMs }: ServerView): string {
   if (idleMs === undefined) return 'never called';
   const requests = slots.reduce((sum, slot) => sum + slot.requests, 0);
-  return requests > 0 ? counted(requests, 'attempt') : `idle ${age(idleMs)}`;
+  if (requests === 0) return `idle ${age(idleMs)}`;
+  return `${shortCount(requests)} attempt${requests > 1 ? 's' : ''}`;
 }
 
-function tags({ zone, weight, secure, status, metadata }: ServerView): Markup {
+function tags({ lane, zone, weight, secure, status, metadata }: ServerView): Markup {
   const entries = Object.entries(metadata);
   const unshown = entries.length - METADATA.entries;
   const texts = [
-    zone,
     weight !== 1 && `weight ${weight}`,
     secure && 'https',
     status !== 'UP' && status,
@@ -89,5 +80,7 @@ function tags({ zone, weight, secure, status, metadata }: ServerView): Markup {
       ),
     unshown > 0 && `${count(unshown)} more`,
   ];
-  return html`<div class="tags">${texts.map((text) => text && html`<bdi>${text}</bdi>`)}</div>`;
+  return html`<div class="tags">
+    ${lane && html`<span class="lane">lane <bdi class="key">${lane}</bdi></span>`}${zone && html`<bdi class="key">${zone}</bdi>`}${texts.map((text) => text && html`<bdi>${text}</bdi>`)}
+  </div>`;
 }

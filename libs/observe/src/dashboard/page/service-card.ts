@@ -1,37 +1,67 @@
+import { age, count, counted, percent } from '../format';
+import type { LaneView } from '../lanes';
 import type { ServiceView } from '../overview';
-import { age, count, counted } from './format';
+import { standingOf } from '../standing';
 import { html, type Markup } from './html';
 import { serverRow } from './server-row';
+import { troubleLine } from './summary-panel';
+
+const MOST = { routes: 5, lanes: 6 };
 
 export function serviceCard(service: ServiceView): Markup {
-  const { name, rule, source, listAgeMs, listError, servers, shown, leftOut, overload } = service;
-  const up = servers.filter(({ state }) => state === 'up').length;
-  const health = up === 0 ? 'down' : up < servers.length ? 'half-open' : 'up';
+  const { name, rule, source, listAgeMs, listError, servers, shown, leftOut, troubles } = service;
+  const up = servers.filter((server) => standingOf(server) === 'up').length;
+  const level = troubles[0]?.level ?? (listError === undefined ? 'up' : 'warn');
   const read = listAgeMs === undefined ? 'never read' : `read ${age(listAgeMs)} ago`;
-  return html`<section class="card" aria-label="${name}">
+  return html`<section class="card service" id="service-${name}" aria-label="${name}">
     <header>
       <div>
-        <h2>${name}</h2>
-        <span class="state ${health}">${count(up)} of ${count(servers.length)} up</span>
+        <h2 class="key">${name}</h2>
+        ${level === 'error' && html`<span class="state error">failing</span>`}
+        <span class="state ${level === 'error' ? 'drained' : level}"
+          >${count(up)} of ${count(servers.length)} up</span
+        >
         <p>${rule} · ${source}, ${read}</p>
       </div>
       ${totals(service)}
     </header>
-    ${listError !== undefined && html`<p class="alert">The list cannot be read: ${listError}</p>`}
-    ${overload && holdingBack(overload)}
-    ${shown.length > 0 ? table(service) : html`<p class="note">It has no servers.</p>`}
+    ${alert(service)} ${service.lanes && lanes(service)} ${shown.length > 0 && table(service)}
     ${leftOut > 0 && html`<p class="note">Search to see ${counted(leftOut, 'more server')}.</p>`}
   </section>`;
 }
 
-function holdingBack({ limit, held }: NonNullable<ServiceView['overload']>): Markup {
-  return html`<p class="alert">
-    The whole service is timing out. ${counted(limit, 'call')} may be in flight; held back now:
-    ${count(held)}.
-  </p>`;
+function alert(service: ServiceView): Markup | false {
+  const { listError, recent } = service;
+  const troubles = service.troubles.filter(({ isOfRows }) => !isOfRows);
+  if (troubles.length === 0 && listError === undefined) return false;
+  const routes = recent.failedByRoute
+    .slice(0, MOST.routes)
+    .map(([route, failed], at) => html`${at > 0 && ', '}<code>${route}</code> (${count(failed)})`);
+  return html`<div class="alert ${troubles[0]?.level ?? 'warn'}">
+    ${troubles.map(troubleLine)}
+    ${listError !== undefined && html`<p class="warn">The list cannot be read: ${listError}</p>`}
+    ${routes.length > 0 && html`<p class="detail">Failed by route: ${routes}</p>`}
+    ${recent.failed > 0 && html`<p class="detail">Last: ${recent.lastFailure}</p>`}
+  </div>`;
 }
 
-function totals({ recentRequests, recentFailedCalls, counts, retryBudget }: ServiceView): Markup {
+function lanes({ byLane, recentRequests }: ServiceView): Markup {
+  const lane = ({ name, split, servers, up, requests, failures }: LaneView): Markup =>
+    html`<p>
+      <b><bdi>${name}</bdi></b>
+      <span class="${up === 0 && 'warn'}">${count(up)} of ${count(servers)} up</span> ·
+      ${percent(requests / (recentRequests || 1))} of
+      attempts${split !== undefined && ` (split ${split}%)`} ·
+      <span class="${failures > 0 && 'error'}">${count(failures)} failed or late</span>
+    </p>`;
+  const more = byLane.length - MOST.lanes;
+  return html`<div class="lanes">
+    <small>Lanes, last minute</small> ${byLane.slice(0, MOST.lanes).map(lane)}
+    ${more > 0 && html`<small>and ${counted(more, 'more lane')}</small>`}
+  </div>`;
+}
+
+function totals({ recentRequests, recent, counts, retryBudget }: ServiceView): Markup {
   const figures = Object.entries({
     'Attempts, last minute': recentRequests,
     'All calls': counts.calls,
@@ -52,7 +82,7 @@ function totals({ recentRequests, recentFailedCalls, counts, retryBudget }: Serv
   return html`<dl>
     <div class="failed">
       <dt>Failed calls, last minute</dt>
-      <dd class="${recentFailedCalls > 0 && 'error'}">${count(recentFailedCalls)}</dd>
+      <dd class="${recent.failed > 0 && 'error'}">${count(recent.failed)}</dd>
     </div>
     ${items}
   </dl>`;
@@ -69,10 +99,10 @@ function table({ shown }: ServiceView): Markup {
       <tr>
         <th>Server</th>
         <th>State</th>
-        <th>Share of traffic</th>
-        <th>Latency of answers</th>
+        <th>Share, last minute</th>
+        <th>Latency, last answers</th>
         <th class="number">In flight</th>
-        <th class="number">Failed or late</th>
+        <th class="number">Failed or late, last minute</th>
       </tr>
     </thead>
     <tbody>
