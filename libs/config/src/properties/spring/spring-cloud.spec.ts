@@ -282,6 +282,12 @@ describe('Kubernetes', () => {
     expect(registrationOf(keys)).toBeUndefined();
   });
 
+  it("points from Spring's switch for pod labels to ours", () => {
+    vi.stubEnv('KUBERNETES_SERVICE_HOST', '127.0.0.1');
+    const labels = { 'spring.cloud.kubernetes.discovery.metadata.add-pod-labels': true };
+    expect(springSettingsFrom(labels).warnings).toEqual([expect.stringContaining('?podLabels=')]);
+  });
+
   it('needs an address elsewhere', () => {
     vi.stubEnv('KUBERNETES_SERVICE_HOST', '');
     expect(springSettingsFrom(keys)).toEqual({

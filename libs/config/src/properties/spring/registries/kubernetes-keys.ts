@@ -43,6 +43,8 @@ export const KUBERNETES: RegistryKeys = {
       discovery.catalog-services-watch.* loadbalancer.cluster-domain`,
     lost: {
       'call a service elsewhere as name.namespace': 'discovery.all-namespaces=false',
+      'name the labels, as in ribbon.registry=kubernetes://?podLabels=track':
+        'discovery.metadata.add-pod-labels=false',
       'only pods that are ready are called': 'discovery.include-not-ready-addresses=false',
       'calls go to the pods. To call a Service itself, list it in "passthrough"':
         'loadbalancer.mode=POD',
