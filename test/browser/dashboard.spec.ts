@@ -101,8 +101,15 @@ it('holds still while paused, and while text is selected', async () => {
 
   await page.getByRole('button', { name: 'Resume' }).click();
   await expect.poll(serversOf(page)).toEqual(['127.0.0.1:3']);
-  await page.locator('h1').selectText();
+  // The selection begins while a refresh is on its way.
+  await page.route(address, async (route) => {
+    await page.locator('tbody code').selectText();
+    await route.continue();
+  });
+  await page.waitForResponse(address);
+  await page.clock.runFor(4000);
   await expect.poll(statusOf(page)).toBe('Held for your selection');
+  expect(await page.evaluate('String(getSelection())')).toBe('127.0.0.1:3');
 });
 
 it('says when it is out of date, keeps what it had, and recovers', async () => {

@@ -45,13 +45,14 @@ async function fetchPage(address) {
 }
 
 // One request at a time. What was typed meanwhile is asked for next.
-async function refresh() {
+async function refresh(isByTimer) {
   if (askedAt || paused) return;
   askedAt = Date.now();
   const address = url.href;
   try {
     const page = await fetchPage(address);
-    if (!paused) {
+    // A pause or a selection may have begun while the request was on its way.
+    if (!paused && !(isByTimer && isSelecting())) {
       for (const id of ['headline', 'live']) byId(id).replaceWith(page.getElementById(id));
       [title, shownAt, fault] = [page.title, Date.now()];
     }
@@ -89,6 +90,6 @@ byId('pause').addEventListener('click', ({ target }) => {
 setInterval(() => {
   show();
   // A refresh would take away the text that is about to be copied.
-  if (!isSelecting() && (!document.hidden || Date.now() - shownAt >= ${HIDDEN_MS})) void refresh();
+  if (!isSelecting() && (!document.hidden || Date.now() - shownAt >= ${HIDDEN_MS})) void refresh(true);
 }, ${SLOT_MS});
 `.replace(/^ *(\/\/.*\n)?/gm, '');
