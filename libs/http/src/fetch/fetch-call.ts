@@ -3,11 +3,12 @@ import { buffer } from 'node:stream/consumers';
 import type { Cancel } from '../../../base/src/door';
 import { DeadlineExceededError, keepRecords } from '../../../core/src/door';
 import type { AxiosError, AxiosResponse } from '../axios-types';
+import { type FetchArguments, type FetchInit, type FetchInput, readArguments } from './fetch-arguments';
 import { FetchRequest } from './fetch-request';
 import type { FetchRoute } from './fetch-route';
 import { matchesIntegrity } from './integrity';
 import { NetworkError } from './network-error';
-import { bodyOf } from './request-body';
+import { checked } from './request-body';
 import { asUtf8, toResponse } from './response';
 import { decodedBodyOf, discardBody, webStreamOf } from './response-body';
 
@@ -16,36 +17,34 @@ const BODILESS_STATUSES = new Set([204, 205, 304]);
 
 /** One `fetch`, from its arguments to its `Response`, by the steps of the Fetch standard. */
 export class FetchCall {
-  readonly #request: Request;
+  readonly #given: FetchArguments;
   readonly #next: FetchRequest;
-  /** Unset if nothing can abort it, which saves each attempt a listener. */
   readonly #signal: AbortSignal | undefined;
   #cancelDeadline: Cancel | undefined;
 
   /** `input` is kept, because a `Request` that has been collected no longer follows its signal. */
   constructor(
     private readonly route: FetchRoute,
-    readonly input: string | URL | Request,
-    private readonly init: (RequestInit & { loadBalancer?: unknown }) | undefined,
+    readonly input: FetchInput,
+    init: FetchInit | undefined,
   ) {
-    const isRequest = input instanceof Request;
-    // Any member of `init`, even ours, would make a `Request` forget its referrer.
-    const isOursAlone = isRequest && init?.loadBalancer && Object.keys(init).length === 1;
-    this.#request = new Request(input, isOursAlone ? undefined : init);
-    this.#signal = isRequest || init?.signal ? this.#request.signal : undefined;
-    this.#next = new FetchRequest(this.#request);
+    this.#given = readArguments(input, init);
+    this.#signal = this.#given.signal;
+    this.#next = new FetchRequest(this.#given);
   }
 
   async run(isStrict = false): Promise<Response> {
-    const [request, next] = [this.#request, this.#next];
+    const { settings, headers, body } = this.#given;
+    const next = this.#next;
     let answer: AxiosResponse | undefined;
     try {
       this.#signal?.throwIfAborted();
       if (isStrict) next.refuseConnectionHeaders();
-      if (request.body) next.body = await bodyOf(request, this.init?.body);
+      if (typeof body === 'function') next.body = await body();
+      else if (body) next.body = checked(body, headers.get('content-length'));
       do answer = await this.route.send(next, this.#signal);
       while (this.#follow(answer));
-      return request.integrity ? await this.#checked(answer) : this.#respond(answer);
+      return settings.integrity ? await this.#checked(answer) : this.#respond(answer);
     } catch (error) {
       if (answer) discardBody(answer);
       throw this.#asCallerSeesIt(error);
@@ -62,8 +61,8 @@ export class FetchCall {
   #follow(answer: AxiosResponse): boolean {
     const { status, headers } = answer;
     const next = this.#next;
-    if (!REDIRECT_STATUSES.has(status) || this.#request.redirect === 'manual') return false;
-    if (this.#request.redirect === 'error') throw new NetworkError('unexpected redirect');
+    if (!REDIRECT_STATUSES.has(status) || this.#given.settings.redirect === 'manual') return false;
+    if (this.#given.settings.redirect === 'error') throw new NetworkError('unexpected redirect');
     if (typeof headers.location !== 'string') return false;
     const location = asUtf8(headers.location);
     if (!URL.canParse(location, next.url)) throw new NetworkError('redirect to an invalid URL');
@@ -96,7 +95,7 @@ export class FetchCall {
         throw new NetworkError('terminated', { cause });
       });
     }
-    if (!body || !matchesIntegrity(body, this.#request.integrity))
+    if (!body || !matchesIntegrity(body, this.#given.settings.integrity))
       throw new NetworkError('integrity mismatch');
     return toResponse(answer, body, this.#next);
   }

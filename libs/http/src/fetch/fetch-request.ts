@@ -1,5 +1,6 @@
 import { Upload } from '../hops/upload';
 import { turnsIntoGet } from '../redirects/redirects';
+import type { FetchArguments } from './fetch-arguments';
 import { NetworkError } from './network-error';
 import { policyIn, refererFor } from './referrer';
 import { MAX_KEPT_BYTES } from './request-body';
@@ -26,10 +27,10 @@ export class FetchRequest {
   #referrer: string;
   #referrerPolicy: string;
 
-  constructor(request: Request) {
+  constructor({ settings: request, headers }: FetchArguments) {
     this.url = withoutFragment(overHttp(request.url));
     this.method = request.method;
-    this.#headers = new Map(request.headers);
+    this.#headers = headers;
     this.#referrerPolicy = request.referrerPolicy;
     this.#referrer = refererFor(this.url, request.referrer, request.referrerPolicy);
     this.#addDefaults(request);
@@ -81,11 +82,11 @@ export class FetchRequest {
   }
 
   /** Those of Node's own `fetch`. */
-  #addDefaults({ cache, mode }: Request): void {
+  #addDefaults({ cache, mode }: FetchArguments['settings']): void {
     const headers = this.#headers;
     const add = (name: string, value: string): unknown =>
       headers.has(name) || this.#defaults.set(name, value);
-    const isConditional = cache === 'default' && this.#names(CONDITIONS).length > 0;
+    const isConditional = cache === 'default' && headers.size > 0 && this.#names(CONDITIONS).length > 0;
     if (cache === 'no-cache') add('cache-control', 'max-age=0');
     if (cache === 'no-store' || cache === 'reload' || isConditional) {
       add('pragma', 'no-cache');
@@ -114,5 +115,6 @@ function overHttp(url: string): string {
 }
 
 function withoutFragment(url: string): string {
-  return url.split('#', 1)[0]!;
+  const end = url.indexOf('#');
+  return end < 0 ? url : url.slice(0, end);
 }

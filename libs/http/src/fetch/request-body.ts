@@ -10,14 +10,18 @@ const WRONG_LENGTH = 'Request body length does not match content-length header';
 
 /** Only what was given as a stream is sent as one. Any other body is read whole, so it can be retried. */
 export async function bodyOf(request: Request, given: unknown): Promise<Buffer | Upload> {
-  const length = declaredLength(request.headers);
+  const length = declaredLength(request.headers.get('content-length'));
   const whole = given == null ? ifWhole(request) : !isStream(given) && request;
   if (!whole) {
     const chunks = Readable.from(chunksOf(request.body!, length), { objectMode: false });
     return new Upload(chunks, MAX_KEPT_BYTES);
   }
-  const bytes = Buffer.from(await whole.arrayBuffer());
-  if (bytes.length !== (length ?? bytes.length)) throw new NetworkError(WRONG_LENGTH);
+  return checked(Buffer.from(await whole.arrayBuffer()), request.headers.get('content-length'));
+}
+
+/** `bytes`, if they are as many as the request's `Content-Length` says. */
+export function checked(bytes: Buffer, header: string | null | undefined): Buffer {
+  if (bytes.length !== (declaredLength(header) ?? bytes.length)) throw new NetworkError(WRONG_LENGTH);
   return bytes;
 }
 
@@ -37,9 +41,8 @@ function ifWhole(request: Request): Request | undefined {
   }
 }
 
-function declaredLength(headers: Headers): number | undefined {
-  const text = headers.get('content-length');
-  if (text === null) return undefined;
+function declaredLength(text: string | null | undefined): number | undefined {
+  if (text == null) return undefined;
   if (!/^\d+$/.test(text)) throw new NetworkError('invalid content-length header');
   return Number(text);
 }
