@@ -9,7 +9,7 @@ const ROUNDS = 70;
 
 export interface Comparison {
   /** Of the median round. */
-  readonly ratios: readonly { readonly name: string; readonly ratio: number }[];
+  readonly ratios: readonly (Contender & { readonly ratio: number })[];
   readonly results: Result[];
 }
 

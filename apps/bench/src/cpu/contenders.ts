@@ -4,9 +4,9 @@ import { request } from 'undici';
 import {
   balanced,
   balancedFetch,
-  balancedPool,
   globalFetch,
   plain,
+  query,
   released,
   type StartClient,
 } from '../support/clients';
@@ -22,15 +22,6 @@ const bareUndici: Adapter = async (config) => {
   return { status: sent.statusCode, statusText: '', headers, data: await sent.body.text(), config };
 };
 
-/** What is left is the work of @nestjs/axios and axios, which no transport can save. */
-const sendNothing: Adapter = async (config) => ({
-  status: 200,
-  statusText: '',
-  headers: {},
-  data: '{}',
-  config,
-});
-
 export interface Contender {
   readonly name: string;
   readonly start: StartClient;
@@ -40,8 +31,9 @@ export interface Contender {
   readonly limit?: number;
 }
 
-const PLAIN = 'plain HttpService';
+export const PLAIN = 'plain HttpService';
 const FETCH = 'global fetch';
+const QUERY = 'global fetch, a POST';
 
 export const CONTENDERS: readonly Contender[] = [
   { name: PLAIN, start: plain(), over: PLAIN },
@@ -56,13 +48,18 @@ export const CONTENDERS: readonly Contender[] = [
     limit: 0.45,
   },
   { name: 'plain, bare undici adapter', start: plain({ adapter: bareUndici }), over: PLAIN },
-  { name: 'plain, sending nothing', start: plain({ adapter: sendNothing }), over: PLAIN },
-  { name: 'BalancedPool, without axios', start: balancedPool, over: PLAIN },
-  { name: FETCH, start: globalFetch, over: FETCH },
-  { name: 'balanced fetch, axios transport', start: balancedFetch(), over: FETCH },
+  { name: FETCH, start: globalFetch(), over: FETCH },
+  { name: 'balanced fetch, axios transport', start: balancedFetch(), over: FETCH, limit: 1.1 },
   {
     name: 'balanced fetch, UndiciTransport',
     start: balancedFetch(new UndiciTransport()),
     over: FETCH,
+  },
+  { name: QUERY, start: globalFetch(query), over: QUERY },
+  {
+    name: 'balanced fetch, a POST',
+    start: balancedFetch(undefined, query),
+    over: QUERY,
+    limit: 1.1,
   },
 ];

@@ -2,7 +2,7 @@ import { drawBars } from '../charts/bars';
 import { withBackends } from '../support/backends';
 import { type Result, times } from '../support/report';
 import { compareCpu } from './compare';
-import { CONTENDERS } from './contenders';
+import { CONTENDERS, PLAIN } from './contenders';
 
 const SERVERS = Array.from({ length: 10 }, () => ({ meanMs: 0 }));
 /** Few enough that no contender's connections close while the others have their turn. */
@@ -14,8 +14,10 @@ export async function measureCpu(): Promise<Result[]> {
     return compareCpu(require.resolve('./contenders'), CONTENDERS, addresses, CALLS_PER_ROUND);
   });
   await drawBars('cpu', {
-    title: 'CPU time per call, over a plain HttpService or the global fetch',
-    rows: ratios.map(({ name, ratio }) => ({ name, values: [ratio] })),
+    title: 'CPU time per call, over a plain HttpService',
+    rows: ratios
+      .filter(({ over }) => over === PLAIN)
+      .map(({ name, ratio }) => ({ name, values: [ratio] })),
     format: times,
   });
   return results;

@@ -6,7 +6,6 @@ import {
   type LoadBalancerOptions,
 } from 'nestjs-ribbon';
 import { firstValueFrom } from 'rxjs';
-import { BalancedPool } from 'undici';
 import { plainHttpService, startBalancedApp } from './app';
 import { buildRelease, loadRelease, RELEASE } from './release';
 
@@ -88,24 +87,31 @@ async function jsonOf(call: Promise<Response>): Promise<unknown> {
   return response.json();
 }
 
-export function balancedFetch(transport?: LoadBalancerOptions['transport']): StartClient {
+/** What GraphQL clients and Nest's own give `fetch`. */
+export function query(): RequestInit {
+  const headers = { 'content-type': 'application/json' };
+  const { signal } = new AbortController();
+  return { method: 'POST', headers, body: '{"query":"{ user(id: 42) { name } }"}', signal };
+}
+
+export function balancedFetch(
+  transport?: LoadBalancerOptions['transport'],
+  init?: () => RequestInit,
+): StartClient {
   return async (listOfServers) => {
     const app = await startBalancedApp({ clients: { users: { listOfServers } }, transport });
     const client = app.get(LoadBalancerClient);
-    return { get: () => jsonOf(client.fetch(`http://users${PATH}`)), close: () => app.close() };
+    return {
+      get: () => jsonOf(client.fetch(`http://users${PATH}`, init?.())),
+      close: () => app.close(),
+    };
   };
 }
 
 /** Calls only the first address. */
-export const globalFetch: StartClient = async ([address]) => {
-  const url = `http://${address}${PATH}`;
-  return { get: () => jsonOf(fetch(url)), close: async () => {} };
-};
-
-export const balancedPool: StartClient = async (addresses) => {
-  const pool = new BalancedPool(addresses.map((address) => `http://${address}`));
-  return {
-    get: async () => (await pool.request({ method: 'GET', path: PATH })).body.json(),
-    close: () => pool.close(),
+export function globalFetch(init?: () => RequestInit): StartClient {
+  return async ([address]) => {
+    const url = `http://${address}${PATH}`;
+    return { get: () => jsonOf(fetch(url, init?.())), close: async () => {} };
   };
-};
+}
