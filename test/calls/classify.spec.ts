@@ -25,6 +25,15 @@ describe("gRPC's statuses, without classify,", () => {
     expect(serversOf(client).map(({ state }) => state)).toEqual(['open', 'up']);
   });
 
+  it('lose none with a new client for each call, if it shares no connection', async () => {
+    const good = await startGrpc();
+    const users = { circuitBreaker: false as const, rule: inOrder };
+    const { client } = await startUsers([await deadAddress(), good], users);
+    const find = ({ id }) => grpcCaller({ 'grpc.use_local_subchannel_pool': 1 })(id);
+    for (let count = 0; count < 4; count++)
+      expect(await client.execute('users', find)).toBe(good.address);
+  });
+
   it("retry a server's UNAVAILABLE only if the call is idempotent", async () => {
     const good = await startGrpc();
     const { call, failures } = await start([await failing(status.UNAVAILABLE), good]);

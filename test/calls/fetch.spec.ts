@@ -1,4 +1,4 @@
-import { once } from 'node:events';
+import { getEventListeners, once } from 'node:events';
 import v8 from 'node:v8';
 import vm from 'node:vm';
 import globalAxios from 'axios';
@@ -60,6 +60,17 @@ describe('LoadBalancerClient.fetch', () => {
     const body = (await client.fetch('http://users/', { signal: controller.signal })).text();
     controller.abort(new Error('enough'));
     await expect(body).rejects.toThrow('enough');
+  });
+
+  it('lets many calls share a signal without a warning, and leaves no listener on it', async () => {
+    const { client } = await startUsers([await startBackend()]);
+    const { signal } = new AbortController();
+    const warn = vi.spyOn(process, 'emitWarning');
+    onTestFinished(() => warn.mockRestore());
+    const call = async () => (await client.fetch('http://users/', { signal })).text();
+    await Promise.all(Array.from({ length: 20 }, call));
+    expect(warn).not.toHaveBeenCalled();
+    await expect.poll(() => getEventListeners(signal, 'abort')).toEqual([]);
   });
 
   it('frees the server of a short body that nobody reads', async () => {

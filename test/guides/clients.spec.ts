@@ -19,6 +19,21 @@ describe('past a dead server,', () => {
     expect(await api.post('42').json()).toEqual({ name: 'Ann' });
   });
 
+  it("the options for Nest's HTTP client keep its calls and redirects with the service", async () => {
+    const { usersClient } = await runExample('clients', 'usersClient');
+    const users = await startBackend(({ headers }, response) =>
+      response.writeHead(303, { location: `http://${headers.host}/43` }).end(),
+    );
+    const { app } = await startUsers([await deadAddress(), users], { rule: inOrder });
+    const { baseUrl, fetch } = usersClient.useFactory(
+      ...usersClient.inject.map((token) => app.get(token)),
+    );
+    const { signal } = new AbortController();
+    const init = { method: 'POST', headers: new Headers(), body: '{}', signal, redirect: 'manual' };
+    const response = await fetch(new URL('/', baseUrl), init);
+    expect(response.headers.get('location')).toBe('http://users/43');
+  });
+
   it('openapi-fetch reaches a service through fetch', async () => {
     const { createUsersApi } = await runExample('clients', 'createUsersApi');
     const { client, users } = await start();

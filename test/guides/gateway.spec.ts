@@ -60,6 +60,15 @@ describe.each(['Express', 'Fastify'])('the gateway on %s', (platform) => {
     expect((await fetch(`${origin}/orders/42`)).status).toBe(404);
   });
 
+  it('names itself in a redirect that the server has built from Host', async () => {
+    const users = await startBackend(({ headers }, response) =>
+      response.writeHead(302, { location: `http://${headers.host}/users/login` }).end(),
+    );
+    const { origin, url } = await start(users);
+    const response = await fetch(url, { redirect: 'manual' });
+    expect(response.headers.get('location')).toBe(`${origin}/users/login`);
+  });
+
   it('keeps its connection to the server alive', async () => {
     const users = await startBackend();
     const { url } = await start(users);

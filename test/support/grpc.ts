@@ -25,10 +25,10 @@ export async function startGrpc(handler?: grpc.handleUnaryCall<unknown, unknown>
 }
 
 /** Gives a function that calls `Find` at an address, over one channel for each. */
-export function grpcCaller() {
+export function grpcCaller(channelOptions: grpc.ChannelOptions = {}) {
   const clients = new Map<string, any>();
   onTestFinished(() => clients.forEach((client) => client.close()));
-  const channel = { 'grpc.enable_http_proxy': 0 };
+  const channel = { 'grpc.enable_http_proxy': 0, ...channelOptions };
   return (
     address: string,
     options: grpc.CallOptions = {},

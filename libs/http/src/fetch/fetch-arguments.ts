@@ -7,7 +7,8 @@ import { bodyOf } from './request-body';
 export type FetchInput = string | URL | Request;
 export type FetchInit = RequestInit & { readonly loadBalancer?: unknown };
 
-type Settings = 'cache' | 'integrity' | 'method' | 'mode' | 'redirect' | 'referrer' | 'referrerPolicy' | 'url';
+type Settings =
+  'cache' | 'integrity' | 'method' | 'mode' | 'redirect' | 'referrer' | 'referrerPolicy' | 'url';
 
 export interface FetchArguments {
   readonly settings: Pick<Request, Settings>;
@@ -27,24 +28,39 @@ const MAX_LISTENERS = 1500;
 
 /** Throws as the global `fetch` does. */
 export function readArguments(input: FetchInput, init: FetchInit | undefined): FetchArguments {
-  return (!(input instanceof Request) && readUsual(String(input), init ?? {})) || readAny(input, init);
+  return (
+    (!(input instanceof Request) && readUsual(String(input), init ?? {})) || readAny(input, init)
+  );
 }
 
 function readUsual(address: string, init: FetchInit): FetchArguments | undefined {
   if (Object.getPrototypeOf(init) !== Object.prototype) return undefined;
-  for (const name in init) if (!USUAL_MEMBERS.has(name) && Reflect.get(init, name) !== undefined) return undefined;
+  for (const name in init)
+    if (!USUAL_MEMBERS.has(name) && Reflect.get(init, name) !== undefined) return undefined;
   const { method = 'GET', redirect = 'follow', body, signal } = init;
   if (!USUAL_METHODS.has(method) || !REDIRECT_MODES.has(redirect)) return undefined;
-  if (body != null && (typeof body !== 'string' || method === 'GET' || method === 'HEAD')) return undefined;
-  if ((signal != null && !(signal instanceof AbortSignal)) || !URL.canParse(address)) return undefined;
+  if (body != null && (typeof body !== 'string' || method === 'GET' || method === 'HEAD'))
+    return undefined;
+  if ((signal != null && !(signal instanceof AbortSignal)) || !URL.canParse(address))
+    return undefined;
   const { href: url, username, password } = new URL(address);
   if (username || password) return undefined;
 
   const headers = new Map(init.headers === undefined ? undefined : new Headers(init.headers));
-  if (body != null && !headers.has('content-type')) headers.set('content-type', 'text/plain;charset=UTF-8');
+  if (body != null && !headers.has('content-type'))
+    headers.set('content-type', 'text/plain;charset=UTF-8');
   if (signal) allowSharing(signal);
   return {
-    settings: { url, method, redirect, cache: 'default', integrity: '', mode: 'cors', referrer: 'about:client', referrerPolicy: '' },
+    settings: {
+      url,
+      method,
+      redirect,
+      cache: 'default',
+      integrity: '',
+      mode: 'cors',
+      referrer: 'about:client',
+      referrerPolicy: '',
+    },
     headers,
     signal: signal ?? undefined,
     body: body == null ? undefined : Buffer.from(body),

@@ -3,7 +3,12 @@ import { buffer } from 'node:stream/consumers';
 import type { Cancel } from '../../../base/src/door';
 import { DeadlineExceededError, keepRecords } from '../../../core/src/door';
 import type { AxiosError, AxiosResponse } from '../axios-types';
-import { type FetchArguments, type FetchInit, type FetchInput, readArguments } from './fetch-arguments';
+import {
+  type FetchArguments,
+  type FetchInit,
+  type FetchInput,
+  readArguments,
+} from './fetch-arguments';
 import { FetchRequest } from './fetch-request';
 import type { FetchRoute } from './fetch-route';
 import { matchesIntegrity } from './integrity';

@@ -86,7 +86,8 @@ export class FetchRequest {
     const headers = this.#headers;
     const add = (name: string, value: string): unknown =>
       headers.has(name) || this.#defaults.set(name, value);
-    const isConditional = cache === 'default' && headers.size > 0 && this.#names(CONDITIONS).length > 0;
+    const isConditional =
+      cache === 'default' && headers.size > 0 && this.#names(CONDITIONS).length > 0;
     if (cache === 'no-cache') add('cache-control', 'max-age=0');
     if (cache === 'no-store' || cache === 'reload' || isConditional) {
       add('pragma', 'no-cache');

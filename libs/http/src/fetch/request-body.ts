@@ -21,7 +21,8 @@ export async function bodyOf(request: Request, given: unknown): Promise<Buffer |
 
 /** `bytes`, if they are as many as the request's `Content-Length` says. */
 export function checked(bytes: Buffer, header: string | null | undefined): Buffer {
-  if (bytes.length !== (declaredLength(header) ?? bytes.length)) throw new NetworkError(WRONG_LENGTH);
+  if (bytes.length !== (declaredLength(header) ?? bytes.length))
+    throw new NetworkError(WRONG_LENGTH);
   return bytes;
 }
 
