@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { Outcome } from '../../core/src/door';
 import type { AxiosError, AxiosResponse } from './axios-types';
-import { decodersOf } from './fetch/response-body';
+import { decodersOf } from './hops/decompression';
 
 /** Far more than an error's report takes, and little enough to hold for every call in flight. */
 const MAX_BYTES = 2 ** 20;
@@ -68,7 +68,7 @@ function peek(body: Readable): Promise<Buffer | undefined> {
 }
 
 async function decode(bytes: Buffer, encoding: unknown): Promise<string> {
-  const decoders = decodersOf(encoding);
+  const decoders = decodersOf(encoding) ?? [];
   if (decoders.length === 0) return new TextDecoder().decode(bytes);
   const chunks: Buffer[] = [];
   let length = 0;

@@ -1,14 +1,11 @@
 import type { IncomingMessage } from 'node:http';
-import { PassThrough, pipeline, type Readable, type Transform } from 'node:stream';
+import { PassThrough, pipeline, type Readable } from 'node:stream';
 import type { AxiosResponse } from '../axios-types';
-import { decodersFor } from '../hops/decompression';
+import { decodersOf } from '../hops/decompression';
 import { NetworkError } from './network-error';
 
 /** So much is read before anybody asks, so that a short body which is never read frees its connection. */
 const READ_AHEAD_BYTES = 64 * 1024;
-
-/** As in Node's own `fetch`. Each layer costs a decoder and its memory. */
-const MAX_ENCODINGS = 5;
 
 /** Closes the connection of a body that nobody can read any more. */
 const forgotten = new FinalizationRegistry<Readable>((body) => body.destroy());
@@ -17,6 +14,7 @@ const forgotten = new FinalizationRegistry<Readable>((body) => body.destroy());
 export function decodedBodyOf({ data, headers }: AxiosResponse): Buffer | Readable {
   const body = data as IncomingMessage;
   const decoders = decodersOf(headers['content-encoding']);
+  if (!decoders) throw new NetworkError('too many content-encodings');
   const bytes = decoders.length === 0 && arrived(body);
   if (bytes) return bytes;
   const output = new PassThrough({ highWaterMark: READ_AHEAD_BYTES });
@@ -60,13 +58,4 @@ function arrived(body: IncomingMessage): Buffer | undefined {
   const chunks: Buffer[] = [];
   for (let chunk; (chunk = body.read() as Buffer | null);) chunks.push(chunk);
   return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
-}
-
-/** None if any of the encodings is unknown: the caller then gets the bytes as they came. */
-export function decodersOf(header: unknown): Transform[] {
-  if (typeof header !== 'string') return [];
-  const encodings = header.split(',').map((name) => name.trim());
-  if (encodings.length > MAX_ENCODINGS) throw new NetworkError('too many content-encodings');
-  const layers = encodings.reverse().map(decodersFor);
-  return layers.includes(undefined) ? [] : layers.flatMap((create) => create!());
 }

@@ -8,6 +8,9 @@ const { Z_SYNC_FLUSH, BROTLI_OPERATION_FLUSH, ZSTD_e_flush } = zlib.constants as
 >;
 const ZLIB_HEADER = Buffer.from([0x78, 0x9c]);
 
+/** As in Node's own `fetch`. Each layer costs a decoder and its memory. */
+const MAX_ENCODINGS = 5;
+
 /** As in axios, an empty or unfinished body gives what there is of it. */
 const lenient = (flush: number | undefined): zlib.ZlibOptions => ({ flush, finishFlush: flush });
 const unzip = (): Transform[] => [zlib.createUnzip(lenient(Z_SYNC_FLUSH))];
@@ -28,8 +31,20 @@ const { createZstdDecompress } = zlib as {
 if (createZstdDecompress) DECODERS.set('zstd', () => [createZstdDecompress(lenient(ZSTD_e_flush))]);
 
 /** What makes the streams that decode `encoding`. Unset if it is unknown. */
-export function decodersFor(encoding: string): (() => Transform[]) | undefined {
+function decodersFor(encoding: string): (() => Transform[]) | undefined {
   return DECODERS.get(encoding.toLowerCase());
+}
+
+/**
+ * The streams for all the layers that a header names, as `fetch` reads it. None if any is unknown, and
+ * unset if there are too many.
+ */
+export function decodersOf(header: unknown): Transform[] | undefined {
+  if (typeof header !== 'string') return [];
+  const encodings = header.split(',').map((name) => name.trim());
+  if (encodings.length > MAX_ENCODINGS) return undefined;
+  const layers = encodings.reverse().map(decodersFor);
+  return layers.includes(undefined) ? [] : layers.flatMap((create) => create!());
 }
 
 /** The streams that decode the body, if any. Takes the header off a response that it decodes. */
