@@ -2,7 +2,7 @@
 import type { BalancerOptions, LoadBalancerEvent } from 'nestjs-ribbon/core';
 import { describe, expect, it } from 'vitest';
 import type { Fault, Scenario } from '../../apps/bench/src/faults/scenario';
-import { balancer, simulate } from '../../apps/bench/src/faults/simulate';
+import { balancer, simulate } from '../../apps/bench/src/faults/as-world';
 import { fleet } from '../../apps/bench/src/faults/table';
 
 const SLOW: Fault = { does: { times: 10 } };

@@ -1,122 +1,118 @@
 // Traffic on which a balancer can do more harm than good, on real sockets and default options.
 import { describe, expect, it } from 'vitest';
+import { callsOf } from '../../apps/bench/src/worlds/calls';
+import type { Servers } from '../../apps/bench/src/worlds/fleet';
+import { callsAt, fault, route, world } from '../../apps/bench/src/worlds/named';
+import type { Attempt } from '../../apps/bench/src/worlds/network';
+import { play, scoreOf } from '../../apps/bench/src/worlds/play';
+import { run } from '../../apps/bench/src/worlds/run';
+import type { World } from '../../apps/bench/src/worlds/world';
 import { startUsers } from '../support/app';
 import { answer, startBackends } from '../support/backend';
+import { times } from '../support/balancer';
 import { FakeClock, seededRandom } from '../support/fake-clock';
-import { startTimedFleet } from './timed-fleet';
+import { onSockets } from './socket-world';
 
 const SLOW_MACHINE = { timeout: 120_000 };
 
-const get =
-  ({ axios }, path = () => '/items') =>
-  () =>
-    axios.get(`http://users${path()}`);
-
 describe('a write', SLOW_MACHINE, () => {
   it('is not overwritten by an earlier one, when 1 of 3 servers takes 300 ms', async () => {
-    const records = new Map<string, string>();
-    const fleet = await startTimedFleet(3, ({ url, body }, server) => ({
-      ms: server === 0 ? 300 : 10,
-      finish: () => (records.set(url, String(body)), 200),
-    }));
-    let count = 0;
-    await fleet.load(10, 20, async () => {
-      const url = `http://users/records/${count++}`;
-      await fleet.axios.put(url, 'old');
-      await fleet.axios.put(url, 'new');
-    });
-    expect(await fleet.lostShare()).toBe(0);
-    expect([...records.values()]).toEqual(Array.from({ length: count }, () => 'new'));
+    const writes = world(3, { routes: [route(10, { method: 'PUT' })] });
+    // Each record is written twice in a row.
+    const recordOf = (id: number) => Math.floor(id / 2);
+    const calls = callsAt(
+      times(400, (id) => recordOf(id) / 20),
+      (id) => ({ series: recordOf(id) }),
+    );
+    const servers: Servers = { reply: (server) => ({ does: 200, afterMs: server ? 10 : 300 }) };
+    const { records } = await run(writes, calls, onSockets(), 1, servers);
+    expect(records.filter(({ isServed }) => !isServed)).toEqual([]);
+    // A server finishes a write even if its caller has left by then.
+    const landsAt = ({ atMs, reply }: Attempt) => atMs + reply.afterMs;
+    const landings = records.map(({ attempts }) => Math.max(...attempts.map(landsAt)));
+    for (let id = 0; id < calls.length; id += 2)
+      expect(landings[id]).toBeLessThan(landings[id + 1]);
   });
 
   it('runs once and gives its own answer, when it takes 4 s among quick ones', async () => {
-    const deleted: string[] = [];
-    const fleet = await startTimedFleet(3, ({ url }) => {
-      const isGone = deleted.includes(url);
-      deleted.push(url);
-      return {
-        ms: url === '/records/0' && !isGone ? 4000 : 10,
-        finish: () => (isGone ? 404 : 204),
-      };
-    });
-    const remove = (id: number) =>
-      fleet.axios.delete(`http://users/records/${id}`, { timeout: 10_000 });
-    let count = 0;
-    await fleet.load(4, 40, () => remove(++count));
-    fleet.start(() => remove(0));
-    await fleet.load(1, 2, () => remove(++count));
-    expect(await fleet.lostShare()).toBe(0);
-    expect(deleted).toHaveLength(count + 1);
+    const deletes = world(3, { routes: [route(10, { method: 'DELETE', timeoutMs: 10_000 })] });
+    const calls = callsAt([...times(160, (at) => at / 40), 4, 4.3, 4.8]);
+    const deleted: number[] = [];
+    const servers: Servers = {
+      reply(_, { id }) {
+        const isGone = deleted.includes(id);
+        deleted.push(id);
+        return { does: isGone ? 404 : 200, afterMs: id === 160 && !isGone ? 4000 : 10 };
+      },
+    };
+    const { records } = await run(deletes, calls, onSockets(), 1, servers);
+    expect(records.filter(({ isServed }) => !isServed)).toEqual([]);
+    expect(deleted).toHaveLength(calls.length);
   });
 });
 
 describe('servers that never queue lose no call afterwards', SLOW_MACHINE, () => {
-  const PER_SECOND = 20;
+  /** No server finishes any work between `fromMs` and `untilMs`. The calls of the next 15 s count. */
+  async function expectRecovery(
+    [fromMs, untilMs]: [number, number],
+    workMs: (now: number) => number,
+    more: Partial<World> = {},
+  ) {
+    const load = { perSecond: 20, durationMs: untilMs + 15_000, countsFromMs: untilMs };
+    const where = world(5, { ...load, ...more });
+    const servers: Servers = {
+      reply(_, __, now) {
+        const doneAt = now + workMs(now);
+        return { does: 200, afterMs: (doneAt < fromMs ? doneAt : Math.max(doneAt, untilMs)) - now };
+      },
+    };
+    const trace = await run(where, callsOf(where, seededRandom(2)), onSockets(), 1, servers);
+    expect(scoreOf(where, trace).lost).toBe(0);
+  }
 
-  async function startTwoSpeeds() {
+  function twoSpeeds() {
     const random = seededRandom(3);
-    const fleet = await startTimedFleet(5, () => ({ ms: random() < 0.2 ? 10 : 2000 }));
-    await fleet.load(15, PER_SECOND, get(fleet));
-    return fleet;
+    return () => (random() < 0.2 ? 10 : 2000);
   }
 
-  async function expectRecovery(fleet) {
-    const endedAt = fleet.clock.now();
-    await fleet.load(15, PER_SECOND, get(fleet));
-    expect(await fleet.lostShare(endedAt)).toBe(0);
-  }
+  it('when most calls take 2 s, and all servers stall for 4 s', () =>
+    expectRecovery([15_000, 19_000], twoSpeeds()));
 
-  it('when most calls take 2 s, and all servers stall for 4 s', async () => {
-    const fleet = await startTwoSpeeds();
-    fleet.stall(4000);
-    await fleet.load(4, PER_SECOND, get(fleet));
-    await expectRecovery(fleet);
+  it("when most calls take 2 s, and the caller's event loop blocks for 2 s", () => {
+    // The calls that fall due during the block are made after it, and so they count.
+    const blocked = { faults: [fault({ name: 'blocked' }, 0, 15, 17)], countsFromMs: 15_000 };
+    return expectRecovery([15_000, 17_000], twoSpeeds(), blocked);
   });
 
-  it("when most calls take 2 s, and the caller's event loop blocks for 2 s", async () => {
-    const fleet = await startTwoSpeeds();
-    // A blocked caller reads no answer, sees its timeouts first, and then makes all calls that are due.
-    fleet.stall(2000);
-    await fleet.advance(2000);
-    for (let left = 2 * PER_SECOND; left > 0; left--) fleet.start(get(fleet));
-    await expectRecovery(fleet);
-  });
-
-  it('when a route of 20 ms stalls for 4 s, and then takes 1.5 s everywhere', async () => {
-    let ms = 20;
-    const fleet = await startTimedFleet(5, () => ({ ms }));
-    await fleet.load(10, PER_SECOND, get(fleet));
-    ms = 1500;
-    fleet.stall(4000);
-    await fleet.load(4, PER_SECOND, get(fleet));
-    await expectRecovery(fleet);
-  });
+  it('when a route of 20 ms stalls for 4 s, and then takes 1.5 s everywhere', () =>
+    expectRecovery([10_000, 14_000], (now) => (now < 10_000 ? 20 : 1500)));
 });
 
 describe('quick 404s cost under half of what they cost round robin', SLOW_MACHINE, () => {
-  const NOT_FOUND = { ms: 0, finish: () => 404 };
-  const FOUND = { ms: 100 };
+  const NOT_FOUND = { name: 'status', status: 404 } as const;
+
+  async function lostShare(size: number, more: Partial<World>) {
+    const where = world(size, { perSecond: 40, durationMs: 15_000, ...more });
+    const { lost, calls } = await play(where, onSockets(), 1);
+    return lost / calls;
+  }
 
   it('when 1 of 2 servers gives nothing else', async () => {
-    const fleet = await startTimedFleet(2, (_, server) => (server ? FOUND : NOT_FOUND));
-    await fleet.load(15, 40, get(fleet));
-    expect(await fleet.lostShare()).toBeLessThan(0.5 / 2);
+    const faults = [fault(NOT_FOUND, 1, 0, Infinity)];
+    expect(await lostShare(2, { routes: [route(100)], faults })).toBeLessThan(0.5 / 2);
   });
 
   it('when half of the servers lack a new route, which gets half of the calls', async () => {
-    const workFor = ({ url }, server) => (url === '/new' && server < 2 ? NOT_FOUND : FOUND);
-    const fleet = await startTimedFleet(4, workFor);
-    const random = seededRandom(3);
-    const path = () => (random() < 0.5 ? '/new' : '/old');
-    await fleet.load(15, 40, get(fleet, path));
-    expect(await fleet.lostShare()).toBeLessThan(0.25 / 2);
+    const routes = ['/old', '/new'].map((path) => route(100, { path, share: 0.5 }));
+    const faults = [fault(NOT_FOUND, 2, 0, Infinity, { route: 1 })];
+    expect(await lostShare(4, { routes, faults })).toBeLessThan(0.25 / 2);
   });
 });
 
 describe.each([2, 3])('calls that repeat in step with %i servers', SLOW_MACHINE, (size) => {
   const ROUNDS = 200;
 
-  async function play(failingShare: number) {
+  async function callInStep(failingShare: number) {
     const random = seededRandom(3);
     const backends = await startBackends(size, answer(200));
     backends[0].handler = (request, response) =>
@@ -131,13 +127,13 @@ describe.each([2, 3])('calls that repeat in step with %i servers', SLOW_MACHINE,
   }
 
   it('still show which server is flaky', async () => {
-    const { lost, servers } = await play(0.3);
+    const { lost, servers } = await callInStep(0.3);
     expect(servers[0].cause).toBe('flaky');
     expect(lost).toBeLessThan((0.3 * ROUNDS) / 3);
   });
 
   it('still split evenly', async () => {
-    for (const { requests } of (await play(0)).servers)
+    for (const { requests } of (await callInStep(0)).servers)
       expect(Math.abs(requests - ROUNDS)).toBeLessThanOrEqual(1);
   });
 });

@@ -1,40 +1,14 @@
-import type { Clock, Random } from '../../libs/base/src/time/clock';
+import type { Random } from '../../libs/base/src/time/clock';
+import { VirtualClock } from '../../tools/virtual-clock';
 
 /** Lets every promise that can settle do so. */
 export const settle = () => new Promise<void>((resolve) => setImmediate(resolve));
 
 /** A clock that moves only when told to. */
-export class FakeClock implements Clock {
-  #now = 0;
-  readonly #timers = new Set<{ at: number; task: () => void }>();
-
-  get pendingTimers() {
-    return this.#timers.size;
-  }
-
-  now() {
-    return this.#now;
-  }
-
-  schedule(delayMs: number, task: () => void) {
-    const timer = { at: this.#now + Math.max(0, delayMs), task };
-    this.#timers.add(timer);
-    return () => void this.#timers.delete(timer);
-  }
-
-  /** Runs the timers that fall due, in order, and lets promises settle after each. */
-  async advance(ms: number) {
-    const end = this.#now + ms;
-    for (;;) {
-      await settle();
-      let next;
-      for (const timer of this.#timers) if (!next || timer.at < next.at) next = timer;
-      if (!next || next.at > end) break;
-      this.#timers.delete(next);
-      this.#now = next.at;
-      next.task();
-    }
-    this.#now = end;
+export class FakeClock extends VirtualClock {
+  /** Runs the timers that fall due, in order, and lets promises and sockets settle after each. */
+  advance(ms: number) {
+    return this.runUntil(this.now() + ms, settle);
   }
 }
 

@@ -1,14 +1,13 @@
 import { median } from '../support/numbers';
 import { figureOf, printTable, type Result } from '../support/report';
-import { balancer, type Contender, plainRoundRobin, simulate } from './simulate';
+import { balancer, type Entrant, plainRoundRobin, simulate } from './as-world';
 import { type Row, ROWS } from './table';
 
 const SEEDS = [1, 2, 3, 4, 5];
 
-async function medianOf({ measure, scenario }: Row, contender: Contender): Promise<Result[]> {
+async function medianOf({ measure, scenario }: Row, entrant: Entrant): Promise<Result[]> {
   const runs: Result[][] = [];
-  for (const seed of SEEDS)
-    runs.push(await measure((it) => simulate(it, seed, contender), scenario));
+  for (const seed of SEEDS) runs.push(await measure((it) => simulate(it, seed, entrant), scenario));
   return runs[0]!.map((first, at) => ({
     ...first,
     value: median(runs.map((run) => run[at]!.value)),

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { isMet } from '../support/report';
 import { type Scenario, stretched, widened } from './scenario';
-import { balancer, plainRoundRobin, simulate } from './simulate';
+import { balancer, plainRoundRobin, simulate } from './as-world';
 import { type Row, ROWS } from './table';
 
 /** The rows with servers that queue are the dear ones, and are decided long before their end. */

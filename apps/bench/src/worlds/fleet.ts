@@ -4,7 +4,7 @@ import { type Admission, admissionOf } from './shedding';
 import { type Effect, type Fault, isDuring, type World } from './world';
 
 /** There and back, so that not even a refusal is free. */
-const NETWORK_MS = 0.2;
+export const NETWORK_MS = 0.2;
 const COLD_CALLS = 100;
 
 export interface Reply {

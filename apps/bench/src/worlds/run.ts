@@ -1,11 +1,11 @@
 // Makes the calls of a world in virtual time, and records what became of each.
+import { VirtualClock } from '../../../../tools/virtual-clock';
 import { seededRandom } from '../support/numbers';
 import type { PlannedCall } from './calls';
 import type { Contender } from './contenders';
 import { EventLoop } from './event-loop';
 import { Fleet, type Servers } from './fleet';
 import { type Attempt, Network } from './network';
-import { VirtualClock } from './virtual-clock';
 import type { World } from './world';
 
 /** After the last call has ended, nothing may be held back or out of use for this long. */

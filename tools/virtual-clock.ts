@@ -15,6 +15,10 @@ export class VirtualClock implements Clock {
   /** A binary heap. */
   readonly #timers: Timer[] = [];
 
+  get pendingTimers(): number {
+    return this.#timers.filter(({ task }) => task).length;
+  }
+
   now(): number {
     return this.#now;
   }
