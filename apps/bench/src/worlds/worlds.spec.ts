@@ -3,8 +3,9 @@ import { balanced } from './balanced';
 import { type Contender, leastConnections, roundRobin } from './contenders';
 import { describeWorld } from './describe';
 import { drawWorld, FAMILIES } from './families/families';
-import { fault, NEEDED_FLAKY_SERVER, route, UNDER_LOAD, world } from './named';
+import { callsAt, fault, NEEDED_FLAKY_SERVER, route, UNDER_LOAD, world } from './named';
 import { play } from './play';
+import { run } from './run';
 import { judge } from './verdict';
 import type { World } from './world';
 
@@ -57,6 +58,28 @@ describe('in generated worlds', { timeout: 240_000 }, () => {
       1,
     );
     expect(harms).toContain('lost far more calls');
+  });
+
+  it('a loss that outlasts a short fault is found out', async () => {
+    const staysAway: Contender = async ({ routes }, network) => ({
+      call(call, end) {
+        const server = network.loop.now() < 5000 ? call.id % 2 : 1;
+        network.send(server, call, routes[0].timeoutMs, (it) => end(it !== 'timeout'));
+      },
+    });
+    const faults = [fault({ name: 'paused' }, 1, 5, 6)];
+    const tight = world(2, { workers: 1, routes: [route(14)], faults });
+    expect((await judge('tight', tight, staysAway, 1)).harms).toContain('a loss sustains itself');
+  });
+
+  it('a blocked caller sees its timeout before an answer that came in time', async () => {
+    const faults = [fault({ name: 'blocked' }, 0, 1.005, 2)];
+    const blocked = world(1, { routes: [route(10, { timeoutMs: 100 })], faults });
+    const { records } = await run(blocked, callsAt([0.5, 1]), roundRobin, 1);
+    expect(records.map(({ isServed, ms }) => [isServed, Math.round(ms)])).toEqual([
+      [true, 10],
+      [false, 1000],
+    ]);
   });
 
   it.each<[string, Contender]>([
