@@ -14,11 +14,10 @@ class PricesController {
 }
 
 const registry = registryFromEnv();
+const register = { service: 'prices', metadata: { track: process.env.TRACK ?? 'stable' } };
 
 @Module({
-  imports: registry
-    ? [LoadBalancerModule.forRoot({ registry, register: { service: 'prices' } })]
-    : [],
+  imports: registry ? [LoadBalancerModule.forRoot({ registry, register })] : [],
   controllers: [PricesController],
 })
 class PricesModule {}

@@ -36,7 +36,7 @@ export class Fleet {
     this.providers = (await freePorts(3))
       .sort((a, b) => a - b)
       .map((port) => `${LOOPBACK}:${port}`);
-    const prices = (await freePorts(2)).map((port) => `${LOOPBACK}:${port}`);
+    const [stable, canary] = (await freePorts(2)).map((port) => `${LOOPBACK}:${port}`);
     this.consumer = `${LOOPBACK}:${consumerPort ?? (await freePort())}`;
     if (registry) {
       const { start, variable } = REGISTRIES[registry];
@@ -44,14 +44,17 @@ export class Fleet {
       this.#env[variable] = this.#registry.hosts.join();
     } else {
       this.#env.USERS_RIBBON_LISTOFSERVERS = this.providers.join();
-      this.#env.PRICES_RIBBON_LISTOFSERVERS = prices.join();
+      this.#env.PRICES_RIBBON_LISTOFSERVERS_0 = stable;
+      this.#env.PRICES_RIBBON_LISTOFSERVERS_1 = canary;
+      this.#env.PRICES_RIBBON_LISTOFSERVERS_1_METADATA_TRACK = 'canary';
     }
     signal.throwIfAborted();
     if (await acceptsConnections(portOf(this.consumer)))
       throw new Error(`${this.consumer} is already in use`);
     await Promise.all([
       ...this.providers.map((address) => this.startProvider(address)),
-      ...prices.map((address) => this.#startApp('prices', address)),
+      this.#startApp('prices', stable!, { TRACK: 'stable' }),
+      this.#startApp('prices', canary!, { TRACK: 'canary' }),
       this.#startApp('consumer', this.consumer),
     ]);
   }
@@ -79,13 +82,17 @@ export class Fleet {
     await this.#registry?.stop();
   }
 
-  async #startApp(name: 'provider' | 'prices' | 'consumer', address: string): Promise<void> {
+  async #startApp(
+    name: 'provider' | 'prices' | 'consumer',
+    address: string,
+    env: NodeJS.ProcessEnv = {},
+  ): Promise<void> {
     const port = portOf(address);
     const main = path.join(__dirname, '..', name, 'main.js');
     const app = startProcess(process.execPath, [main], {
       // From dist/apps/demo/src/show to the folder of application.properties.
       cwd: path.join(__dirname, '../../../../../apps/demo'),
-      env: { ...this.#env, PORT: String(port) },
+      env: { ...this.#env, ...env, PORT: String(port) },
       isReady: () => acceptsConnections(port),
     });
     this.#apps.set(address, app);

@@ -35,7 +35,8 @@ export class Screen {
   }
 
   event(text: string): void {
-    this.say(`      >> ${text}`.slice(0, 80), 'yellow');
+    for (const line of text.match(/\S.{0,70}(?= |$)/g) ?? [])
+      this.say(`      >> ${line}`, 'yellow');
   }
 
   row({ seconds, servers, calls, failed }: Row): void {
@@ -47,8 +48,11 @@ export class Screen {
 
   #cell({ share, seen }: ServerCell, colour: Style): string {
     const percent = `${Math.round(share * 100)}%`.padStart(4);
-    if (seen?.cause || (share === 0 && seen?.state !== 'up')) {
-      return this.#paint('red', `${percent} ${describe(seen)}`.padEnd(COLUMN));
+    if (seen?.cause || seen?.degraded || (share === 0 && seen?.state !== 'up')) {
+      return this.#paint(
+        seen?.degraded ? 'yellow' : 'red',
+        `${percent} ${describe(seen)}`.padEnd(COLUMN),
+      );
     }
     const bar = (this.#isTerminal ? '■' : '#').repeat(Math.round(share * FULL_BAR));
     return this.#paint(colour, `${percent} ${bar}`.padEnd(COLUMN));
@@ -59,6 +63,9 @@ export class Screen {
   }
 }
 
+/** In the dashboard's words. */
 function describe(seen: ServerSnapshot | undefined): string {
-  return seen?.cause ?? seen?.state ?? 'not listed';
+  if (!seen) return 'not listed';
+  if (seen.degraded) return 'degraded';
+  return { open: 'ejected', 'half-open': 'on trial' }[seen.state as string] ?? seen.state;
 }

@@ -29,11 +29,11 @@ export class Story {
     await this.#until('The providers did not all appear in the list', async () => {
       await delay(1000, undefined, { signal: this.signal });
       const [users, prices] = [await this.#users(), await this.#service('prices')];
-      return users.servers.length >= fleet.providers.length && prices.servers.length > 0;
+      return users.servers.length >= fleet.providers.length && prices.servers.length > 1;
     });
     const { rule, source } = await this.#users();
     screen.say(`Calls:   ${CALLS_PER_SECOND} a second to the consumer, which calls http://users/`);
-    screen.say('         and, over TCP, the two servers of "prices", which come to no harm');
+    screen.say('         and, over TCP, "prices", one of whose two servers is a canary');
     screen.say(`Servers: from ${source}`);
     screen.say(`Rule:    ${rule}; change it in apps/demo/application.properties`);
     this.#startedAt = performance.now();
@@ -46,6 +46,7 @@ export class Story {
     this.screen.heading(this.fleet.providers);
     await this.#watch(3);
     for (const fault of FAULTS) await this.#show(fault);
+    await this.#showCanary();
   }
 
   async end(): Promise<void> {
@@ -65,6 +66,7 @@ export class Story {
     await this.#watch(FAULT_SECONDS);
     const seen = (await this.#users()).servers.find(({ id }) => id === victim);
     if (seen?.cause) screen.event(`passed over: ${seen.reason.split(';')[0]}`);
+    else if (seen?.degraded) screen.event(`losing turns: ${seen.reason}`);
 
     screen.event(fault.cure.replace('%s', victim));
     const hasServed = async (): Promise<boolean> => (await this.#showSecond()).includes(victim);
@@ -73,6 +75,17 @@ export class Story {
       this.#until(`${victim} got no calls after its recovery`, hasServed),
     ]);
     await this.#watch(1);
+  }
+
+  async #showCanary(): Promise<void> {
+    const { servers, counts, lanes } = await this.#service('prices');
+    const { requests = 0 } = servers.find(({ lane }) => lane === 'canary') ?? {};
+    const percent = ((100 * requests) / counts.calls).toFixed(1);
+    const asked = lanes?.split?.canary ?? 0;
+    this.screen.say();
+    this.screen.say(
+      `Canary:  ${percent}% of the calls to "prices" went to it, for a split of ${asked}%`,
+    );
   }
 
   async #until(complaint: string, passSecond: () => Promise<boolean>): Promise<void> {
