@@ -1,5 +1,6 @@
 import 'reflect-metadata';
 import { availableParallelism, cpus } from 'node:os';
+import { measureChain } from './chain/section';
 import { measureCpu } from './cpu/section';
 import { compareWithProxies } from './faults/comparison';
 import { measureFaults } from './faults/section';
@@ -24,6 +25,7 @@ const SECTIONS = new Map<string, () => Promise<Result[]>>([
   ['faults', measureFaults],
   ['proxies', () => withCoresAwake(compareWithProxies)],
   ['hedging', () => withCoresAwake(measureHedging)],
+  ['chain', measureChain],
   ['cpu', measureCpu],
   ['routing', measureRouting],
   ['rpc', measureRpc],
