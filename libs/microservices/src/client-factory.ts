@@ -1,7 +1,7 @@
 import { Inject, Injectable, Optional, type Type } from '@nestjs/common';
 import { type ClientGrpcProxy, type ClientProxy, Transport } from '@nestjs/microservices';
 import { captureContext, LoadBalancerConfigError } from '../../base/src/door';
-import { ClientFactory, EventStream, ModuleConfig } from '../../nest/src/door';
+import { ClientFactory, EventStream, LoadBalancerClient, ModuleConfig } from '../../nest/src/door';
 import type { RpcHost } from './calls/rpc-service';
 import {
   checkClientOptions,
@@ -25,17 +25,26 @@ export class LoadBalancedClientFactory {
   /** @internal */
   constructor(
     @Optional() @Inject(ClientFactory) services?: ClientFactory,
+    // The check of the set-up knows by this injection that the app makes balanced calls.
+    @Optional() @Inject(LoadBalancerClient) client?: LoadBalancerClient,
     @Optional() @Inject(EventStream) events?: EventStream,
     @Optional() @Inject(ModuleConfig) module?: ModuleConfig,
   ) {
-    if (!services || !events || !module) {
+    if (!services || !client || !events || !module) {
       throw new LoadBalancerConfigError(
         'LoadBalancedClientsModule',
         'needs LoadBalancerModule.forRoot() among the imports of the root module',
       );
     }
     const { clock, random } = module;
-    this.#host = { services, clock, random, events, inBackground: captureContext() };
+    this.#host = {
+      services,
+      clock,
+      random,
+      events$: client.events$,
+      warn: (service, message) => events.warn(service, message),
+      inBackground: captureContext(),
+    };
   }
 
   /** Makes a client of `customClass`. It opens no connection until a call needs one. */

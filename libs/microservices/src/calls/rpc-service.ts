@@ -1,4 +1,4 @@
-import type { Observer, Subscription } from 'rxjs';
+import type { Observable, Observer, Subscription } from 'rxjs';
 import {
   type Cancel,
   Chain,
@@ -6,8 +6,8 @@ import {
   type InContext,
   type Random,
 } from '../../../base/src/door';
-import { canonicalServiceName } from '../../../core/src/door';
-import type { ClientFactory, EventStream } from '../../../nest/src/door';
+import { canonicalServiceName, type LoadBalancerEvent } from '../../../core/src/door';
+import type { ClientFactory } from '../../../nest/src/door';
 import { ConnectionPool } from './connection-pool';
 import type { Connection, Protocol, Request } from './protocol';
 import { type Destination, RpcCall } from './rpc-call';
@@ -22,8 +22,9 @@ export interface RpcHost {
   readonly clock: Clock;
   readonly random: Random;
   /** Completes when the app has shut down. */
-  readonly events: EventStream;
+  readonly events$: Observable<LoadBalancerEvent>;
   readonly inBackground: InContext;
+  warn(service: string, message: string): void;
 }
 
 /** One client's calls to one service, and its connections to that service's servers. */
@@ -82,7 +83,7 @@ export class RpcService<C extends Connection> {
 
   #listen(): Subscription {
     const service = canonicalServiceName(this.name);
-    return this.host.events.events$.subscribe({
+    return this.host.events$.subscribe({
       next: (event) => {
         if (event.type !== 'servers-changed') return;
         // The calls may go to one of the service's ports, which has a list of its own.

@@ -114,7 +114,8 @@ export class GrpcRequest implements Request<GrpcConnection> {
         if (method.responseStream)
           return listener.next({ call, headers, messages: [message], status: undefined });
         // A single reply waits for its status. grpc-js will refuse a second one, once it sees it.
-        if (messages.push(message) > 1) listener.next({ call, headers, messages, status: undefined });
+        if (messages.push(message) > 1)
+          listener.next({ call, headers, messages, status: undefined });
         else if (method.requestStream) call.startRead();
       },
       onReceiveStatus: (status) => {

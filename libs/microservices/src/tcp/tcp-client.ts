@@ -39,7 +39,7 @@ export function createTcpClient(
       if (isJson) spliceJson(socket);
       sockets.add(socket);
     },
-    warn: (message) => host.events.warn(balancing.service, message),
+    warn: (message) => host.warn(balancing.service, message),
   });
   const service = new RpcService(host, balancing.service, protocol);
   sendThrough(service, client, {
