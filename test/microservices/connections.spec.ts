@@ -9,7 +9,7 @@ import { Channel, Metadata, setLogger, status } from '@grpc/grpc-js';
 import { RpcException, Transport } from '@nestjs/microservices';
 import { MemoryRegistry } from 'nestjs-ribbon';
 import { LoadBalancedClientFactory } from 'nestjs-ribbon/microservices';
-import { concat, firstValueFrom, NEVER, of, Subject, throwError } from 'rxjs';
+import { firstValueFrom, of, Subject, throwError } from 'rxjs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { deadAddress } from '../support/backend';
 import { FakeClock } from '../support/fake-clock';
@@ -20,6 +20,12 @@ const WAIT = { timeout: 10_000, interval: 5 };
 const times = <T>(length: number, make: (index: number) => T) =>
   Array.from({ length }, (_, index) => make(index));
 const warningsIn = (events) => events.flatMap((it) => (it.type === 'warning' ? it.message : []));
+
+async function listen(server: net.Server) {
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  return `127.0.0.1:${(server.address() as net.AddressInfo).port}`;
+}
 
 describe.each([
   ['TCP', TCP],
@@ -185,26 +191,34 @@ describe('over gRPC', () => {
   });
 
   it.each([
-    ['readTimeoutMs', 'a stream that has its headers', (service) => service.list({})],
-    ['deadlineMs', 'a stream that has its headers', (service) => service.list({})],
-    ['deadlineMs', 'a slow upload', (service) => service.import(concat(of({}), NEVER))],
-  ])('%s blames no server for %s', async (limit, what, start) => {
+    ['readTimeoutMs', 'a stream that has its headers', 'up'],
+    ['deadlineMs', 'a stream that has its headers', 'up'],
+    ['deadlineMs', 'an upload that goes on', 'up'],
+    ['readTimeoutMs', 'a stream without headers', 'open'],
+    ['deadlineMs', 'an upload that ended at once', 'open'],
+  ])('when %s ends %s, its server is %s', async (limit, what, state) => {
     const clock = new FakeClock();
-    const server = await startProvider(GRPC, (_, __, call) => {
-      if (what !== 'a slow upload') call.sendMetadata(new Metadata());
-      return NEVER;
+    const sendsHeaders = what.endsWith('its headers');
+    let streams = 0;
+    const mute = http2.createServer().on('stream', (stream) => {
+      streams++;
+      stream.on('error', () => {}).resume();
+      if (sendsHeaders) stream.respond({ 'content-type': 'application/grpc' });
     });
-    const { service, stats } = await startCaller(GRPC, [server], {
-      users: { [limit]: 60_000 },
+    const { proxy, stats } = await startCaller(GRPC, [await listen(mute)], {
+      users: { [limit]: 1000 },
       module: { clock },
     });
-    const errors = times(6, () => settled(start(service)));
-    await vi.waitUntil(() => server.seen.length === 6, WAIT);
-    // Time for the headers to arrive, as an answer to a later call would excuse the server anyway.
-    await delay(200);
-    await clock.advance(60_000);
-    for (const { message } of await Promise.all(errors)) expect(message).toContain('60000 ms');
-    expect(stats()[0].state).toBe('up');
+    const stub = proxy.getClientByServiceName('Users');
+    for (let count = 1; count <= 4; count++) {
+      const call = what.startsWith('a stream') ? stub.list({}) : stub.chat();
+      const ended = new Promise<Error>((resolve) => call.on('error', resolve));
+      if (what.endsWith('at once')) call.end({});
+      await (sendsHeaders ? once(call, 'metadata') : vi.waitUntil(() => streams === count, WAIT));
+      await clock.advance(1000);
+      expect((await ended).message).toMatch(/^4 DEADLINE_EXCEEDED: .* 1000 ms/);
+    }
+    expect(stats()[0].state).toBe(state);
   });
 
   describe('waitForReady', () => {
@@ -271,9 +285,7 @@ describe('over gRPC', () => {
     const frozen = net.createServer((socket) =>
       sockets.push(socket.on('error', () => {}).resume()),
     );
-    await once(frozen.listen(0, '127.0.0.1'), 'listening');
-    onTestFinished(() => void frozen.close());
-    const address = `127.0.0.1:${(frozen.address() as net.AddressInfo).port}`;
+    const address = await listen(frozen);
     const { call } = await startCaller(GRPC, [address], { module: { clock } });
     const error = settled(call('create'));
     await vi.waitUntil(() => sockets[0]?.bytesRead, WAIT);
@@ -289,8 +301,6 @@ describe('over gRPC', () => {
         session.goaway(http2.constants.NGHTTP2_ENHANCE_YOUR_CALM, 0, Buffer.from('too_many_pings')),
       );
     });
-    await once(strict.listen(0, '127.0.0.1'), 'listening');
-    onTestFinished(() => void strict.close());
     setLogger({ error() {} });
     onTestFinished(() => setLogger(console));
     const keepalives: number[] = [];
@@ -302,7 +312,7 @@ describe('over gRPC', () => {
       keepalive: { keepaliveTimeMs: 20 },
       channelOptions: { channelFactoryOverride },
     };
-    const address = `127.0.0.1:${(strict.address() as net.AddressInfo).port}`;
+    const address = await listen(strict);
     const { call } = await startCaller(GRPC, [address], { client: { options } });
     for (let count = 0; count < 3; count++) await settled(call('create'));
     expect(keepalives.slice(0, 3)).toEqual([20, 40, 80]);

@@ -444,6 +444,7 @@ describe('ClientGrpc', () => {
         shows: 'a,b',
       },
       'an upload that fails': {
+        since: 12,
         run: call(
           'import',
           throwError(() => new Error('mine')),
