@@ -50,15 +50,20 @@ describe.skipIf(UNDER_NOCK).each(['plain', 'balanced', 'passthrough'])('a %s age
   });
 });
 
-it("a request that has waited for maxSockets runs in its own caller's scope", async () => {
-  const backend = await startBackend();
-  const { client } = await startUsers([backend]);
-  client.httpAgent.maxSockets = 1;
-  const send = (tenant) =>
-    client.withOptions({ headers: { tenant } }, () => textOf(open(client, 'http://users/').end()));
-  await Promise.all(['a', 'b', 'c'].map(send));
-  expect(backend.requests.map(({ headers }) => headers.tenant)).toEqual(['a', 'b', 'c']);
-});
+it.skipIf(UNDER_NOCK)(
+  "a request that has waited for maxSockets runs in its own caller's scope",
+  async () => {
+    const backend = await startBackend();
+    const { client } = await startUsers([backend]);
+    client.httpAgent.maxSockets = 1;
+    const send = (tenant) =>
+      client.withOptions({ headers: { tenant } }, () =>
+        textOf(open(client, 'http://users/').end()),
+      );
+    await Promise.all(['a', 'b', 'c'].map(send));
+    expect(backend.requests.map(({ headers }) => headers.tenant)).toEqual(['a', 'b', 'c']);
+  },
+);
 
 it.skipIf(UNDER_NOCK)('a long stream gains no listener while its server flaps', async () => {
   const [backend, other] = [

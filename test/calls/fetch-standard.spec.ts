@@ -177,7 +177,7 @@ async function describeResult(call: Promise<Response>) {
 describe.each(TRANSPORTS)('fetch with %s does what the global fetch does', (_, module) => {
   it.for(CASES)('for %s', async ([name, call], { skip }) => {
     // The global fetch is then nock's, which loses parts of a Request and refuses less.
-    skip(UNDER_NOCK && /a Request|CONNECT|in a GET/.test(name));
+    skip(UNDER_NOCK && /a Request|CONNECT|in a GET|with (inherited|null)/.test(name));
     const backend = await startBackend((request, response) =>
       routes[request.url.split('?')[0]](request, response),
     );

@@ -7,7 +7,7 @@ import { attemptsOf } from 'nestjs-ribbon';
 import { describe, expect, it } from 'vitest';
 import { inOrder, startUsers } from '../support/app';
 import { answer, deadAddress, failFirst, startBackend } from '../support/backend';
-import { TRANSPORTS } from '../support/transports';
+import { TRANSPORTS, UNDER_NOCK } from '../support/transports';
 
 class Query {
   tenant = '';
@@ -81,23 +81,27 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
     return { ...app, backend };
   }
 
-  it.each(Object.entries(CASES))('each call has %s as it stood', async (_, prepare) => {
-    const { backend, axios, client } = await start();
-    const arrivalsBy = async (clients, url) => {
-      await Promise.all(['a', 'b', 'c'].map(prepare(clients, url)));
-      return backend.requests
-        .splice(0)
-        .map(
-          ({ url, headers, body }) =>
-            `${url} ${String(headers.tenant)} ${String(body).replace(/^--.*$/gm, '')}`,
-        )
-        .sort();
-    };
-    const plain = await arrivalsBy({ axios: plainAxios, fetch }, `http://${backend.address}/`);
-    const ours = { axios, fetch: client.fetch, agent: client.httpAgent };
-    expect(new Set(plain).size).toBe(3);
-    expect(await arrivalsBy(ours, 'http://users/')).toEqual(plain);
-  });
+  it.for(Object.entries(CASES))(
+    'each call has %s as it stood',
+    async ([name, prepare], { skip }) => {
+      skip(UNDER_NOCK && name.includes('agent'));
+      const { backend, axios, client } = await start();
+      const arrivalsBy = async (clients, url) => {
+        await Promise.all(['a', 'b', 'c'].map(prepare(clients, url)));
+        return backend.requests
+          .splice(0)
+          .map(
+            ({ url, headers, body }) =>
+              `${url} ${String(headers.tenant)} ${String(body).replace(/^--.*$/gm, '')}`,
+          )
+          .sort();
+      };
+      const plain = await arrivalsBy({ axios: plainAxios, fetch }, `http://${backend.address}/`);
+      const ours = { axios, fetch: client.fetch, agent: client.httpAgent };
+      expect(new Set(plain).size).toBe(3);
+      expect(await arrivalsBy(ours, 'http://users/')).toEqual(plain);
+    },
+  );
 
   it('a Buffer that is changed once it has been sent is retried as it stood', async () => {
     const data = Buffer.from('a');

@@ -128,7 +128,8 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
   });
 });
 
-describe('through the agent', () => {
+// nock puts its own agent in the place of any other.
+describe.skipIf(UNDER_NOCK)('through the agent', () => {
   it.each([
     ['an object', { 'X-Tenant': 'b' }],
     ['one with Expect', { 'X-Tenant': 'b', expect: '100-continue' }],

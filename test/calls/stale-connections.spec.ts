@@ -79,7 +79,9 @@ it.skipIf(UNDER_NOCK)('a POST does not take a connection that has just been clos
   const { axios } = await startUsers([backend]);
   const { request } = await axios.get('http://users/');
   await delay(1);
-  const posted = once(request.socket, 'end').then(() => axios.post('http://users/', 'once'));
+  // Later versions of Node close an idle socket without an `end`.
+  const closing = Promise.race(['end', 'close'].map((event) => once(request.socket, event)));
+  const posted = closing.then(() => axios.post('http://users/', 'once'));
   backend.server.closeIdleConnections();
   expect([(await posted).status, backend.requests.length]).toEqual([200, 2]);
 });

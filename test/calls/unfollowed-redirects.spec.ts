@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { open, responseOf } from '../agents/support';
 import { startUsers } from '../support/app';
 import { type Handler, startBackend } from '../support/backend';
-import { TRANSPORTS } from '../support/transports';
+import { TRANSPORTS, UNDER_NOCK } from '../support/transports';
 
 /** Redirects to the query, in which `HOST` stands for the request's `Host`. */
 const fromHost: Handler = ({ url, headers }, response) => {
@@ -24,18 +24,18 @@ describe.each(TRANSPORTS)('with %s, a redirect that the caller is given', (_, mo
   ])('to %s leads to %s', async (to, expected) => {
     const { axios, client } = await startUsers([await startBackend(fromHost)], {}, {}, module());
     const url = urlFor(to);
+    const { headers: ofFetch } = await client.fetch(url, { redirect: 'manual' });
+    const { response } = await axios.get(url, { maxRedirects: 0 }).catch((error) => error);
+    expect([ofFetch.get('location'), response.headers.location]).toEqual([expected, expected]);
+    // nock puts its own agent in the place of any other.
+    if (UNDER_NOCK) return;
     const { headers, rawHeaders } = (await responseOf(open(client, url).end())).resume();
-    expect([
-      headers.location,
-      rawHeaders[rawHeaders.indexOf('Location') + 1],
-      (await client.fetch(url, { redirect: 'manual' })).headers.get('location'),
-      (await axios.get(url, { maxRedirects: 0 }).catch(({ response }) => response)).headers
-        .location,
-    ]).toEqual(Array(4).fill(expected));
+    const line = rawHeaders[rawHeaders.indexOf('Location') + 1];
+    expect([headers.location, line]).toEqual([expected, expected]);
   });
 });
 
-it('got follows a redirect that its server has built from Host', async () => {
+it.skipIf(UNDER_NOCK)('got follows a redirect that its server has built from Host', async () => {
   const { client } = await startUsers([await startBackend(fromHost)]);
   const response = await got(urlFor('http://HOST/end'), { agent: { http: client.httpAgent } });
   expect([response.url, response.body]).toEqual(['http://users/end', 'here']);
