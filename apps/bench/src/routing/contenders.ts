@@ -1,4 +1,4 @@
-import { AsyncResource } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { get } from 'node:http';
 import { HttpModule, type HttpService } from '@nestjs/axios';
 import { type INestApplication, Module } from '@nestjs/common';
@@ -76,6 +76,13 @@ function caller(
   };
 }
 
+/** Node tracks the context of every promise once any store is in use, as it is with tracing. */
+const withAnyStore: StartClient = async (addresses) => {
+  const client = await caller({})(addresses);
+  const store = new AsyncLocalStorage<boolean>();
+  return { ...client, get: () => store.run(true, () => client.get()) };
+};
+
 const ALL_OF_CLIENT: ClientOptions = {
   routes: routes(200, { classify: ({ data }) => (data?.errors ? 500 : undefined) }),
   lanes: { key: 'track', default: 'stable', split: { canary: 5 } },
@@ -91,6 +98,7 @@ const { signal } = new AbortController();
 
 export const CONTENDERS: readonly Contender[] = [
   { name: NONE, start: caller({}), over: NONE },
+  { name: 'none, in an app with any AsyncLocalStorage', start: withAnyStore, over: NONE },
   { name: TWO, start: caller({ routes: routes(2) }), over: NONE },
   { name: '200 routes', start: caller({ routes: routes(200) }), over: TWO, limit: 1.05 },
   {

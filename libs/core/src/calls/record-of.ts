@@ -11,13 +11,18 @@ export interface EndedCall extends Omit<CallRecord, 'outcome' | 'status' | 'code
 
 /** Plain data, with no secret of a server's and nothing that holds on to the call. */
 export function recordOf(call: EndedCall): CallRecord {
-  const { outcome, attempts, failed } = call;
+  const { service, route, lane, outcome, failed, ms, attempts, retryRefused } = call;
   const wentNowhere = failed && attempts.length === 0;
   return {
-    ...call,
+    service,
+    route,
+    lane,
     outcome: outcome.kind !== 'caller' ? outcome.kind : wentNowhere ? 'unsent' : 'abandoned',
     status: outcome.status,
     code: codeOf(outcome),
+    failed,
+    ms,
     attempts: reportsOf(attempts),
+    retryRefused,
   };
 }

@@ -1,4 +1,5 @@
 import type { Cancel, Clock } from '../../../base/src/door';
+import { Listeners } from './listeners';
 import { TimeBudget } from './time-budget';
 
 export interface DeadlineTerms {
@@ -14,7 +15,7 @@ export interface DeadlineTerms {
 export class InheritedDeadline {
   readonly #budget: TimeBudget | undefined;
   #state: 'waiting' | 'hung up' | 'answered' = 'waiting';
-  #listeners: Set<() => void> | undefined;
+  #listeners: Listeners | undefined;
 
   constructor(
     clock: Clock,
@@ -36,14 +37,13 @@ export class InheritedDeadline {
   /** Calls `listener` when the caller hangs up, or at once if it has. */
   onHangUp(listener: () => void): Cancel {
     if (this.#state === 'hung up') listener();
-    const listeners = (this.#listeners ??= new Set()).add(listener);
-    return () => listeners.delete(listener);
+    return (this.#listeners ??= new Listeners()).add(listener);
   }
 
   hungUp(): void {
     if (this.#state !== 'waiting') return;
     this.#state = 'hung up';
-    for (const listener of this.#listeners ?? []) listener();
+    this.#listeners?.notify();
   }
 
   /** An answer to a caller that has left is never sent, so it lifts nothing. */

@@ -1,24 +1,22 @@
 import type { Cancel } from '../../../base/src/door';
-
-type Listener = (reason: unknown) => void;
+import { type Listener, Listeners } from './listeners';
 
 /** Node warns of a leak at a signal's eleventh listener, and a scope may have any number of calls. */
-const listenersOf = new WeakMap<AbortSignal, Set<Listener>>();
+const listenersOf = new WeakMap<AbortSignal, Listeners>();
 
 /** Calls `listener` when one of the signals aborts, or at once if one has. */
 export function onAnyAbort(signals: readonly AbortSignal[], listener: Listener): Cancel {
   const aborted = signals.find((signal) => signal.aborted);
   if (aborted) listener(aborted.reason);
-  const sets = aborted ? [] : signals.map((signal) => listening(signal).add(listener));
-  return () => sets.forEach((listeners) => listeners.delete(listener));
+  const cancels = aborted ? [] : signals.map((signal) => listening(signal).add(listener));
+  return () => cancels.forEach((cancel) => cancel());
 }
 
-function listening(signal: AbortSignal): Set<Listener> {
+function listening(signal: AbortSignal): Listeners {
   const known = listenersOf.get(signal);
   if (known) return known;
-  const listeners = new Set<Listener>();
-  const notify = (): void => listeners.forEach((listener) => listener(signal.reason));
-  signal.addEventListener('abort', notify, { once: true });
+  const listeners = new Listeners();
+  signal.addEventListener('abort', () => listeners.notify(signal.reason), { once: true });
   listenersOf.set(signal, listeners);
   return listeners;
 }
