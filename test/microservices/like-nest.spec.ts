@@ -23,6 +23,11 @@ const refuse = (error: object | string) => throwError(() => new RpcException(err
 const arrival = (server: Server, count = 1) =>
   vi.waitUntil(() => server.seen.length >= count, WAIT);
 
+/** Many short waits, as one long one may pass in a single turn of a busy event loop. */
+async function letSocketsClose() {
+  for (let turn = 0; turn < 20; turn++) await delay(1);
+}
+
 function thrownBy(action: () => unknown) {
   try {
     return action();
@@ -35,6 +40,7 @@ function thrownBy(action: () => unknown) {
 function connectionCases(call: (client, id: string) => any): Record<string, Case> {
   const ask = (client, id: string) => heard(call(client, id));
   const handler = ({ id }) => (id === 'stuck' ? never() : { text: id });
+  const closing = new EventEmitter();
   const midCall = (event: 'cut' | 'reset') => async (client, server: Server) => {
     const stuck = ask(client, 'stuck');
     await arrival(server);
@@ -54,7 +60,7 @@ function connectionCases(call: (client, id: string) => any): Record<string, Case
       async run(client, server) {
         await ask(client, 'first');
         server.cut();
-        await delay(50);
+        await letSocketsClose();
         return ask(client, 'next');
       },
       shows: '"text":"next"',
@@ -80,11 +86,12 @@ function connectionCases(call: (client, id: string) => any): Record<string, Case
       shows: '"code"',
     },
     'the client is closed during a call': {
-      handler: ({ id }) => delay(100, { text: id }),
+      handler: ({ id }) => once(closing, 'closed').then(() => ({ text: id })),
       async run(client, server) {
         const answer = ask(client, 'a');
         await arrival(server);
         client.close();
+        closing.emit('closed');
         return answer;
       },
       shows: '"id":"a"',
@@ -232,7 +239,7 @@ describe('ClientProxy', () => {
           await client.connect();
           const first = await find(client);
           client.close();
-          await delay(30);
+          await letSocketsClose();
           await client.connect();
           return [first, await find(client)];
         },
