@@ -43,6 +43,7 @@ export const RELEASES = [
     exceptions: {
       'test/nest/child-injectors.spec.ts': { 'keeps 1,000 unconfigured clients': CLOSED_IN_USE },
       'test/transports/failures.spec.ts': { 'stalls in a streamed body': QUIET_STREAM },
+      'libs/core/src/calls/call.spec.ts': { 'allows 20% of the calls plus 10 a second': FUTILE },
       'libs/core/src/health/circuit-breaker.spec.ts': {
         'starts again from 10 s after a success':
           'A server that kept flapping was never out for longer than 10 s',
