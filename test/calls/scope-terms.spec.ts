@@ -130,11 +130,13 @@ describe.each(TRANSPORTS)('with %s', (_, module) => {
 
 // nock puts its own agent in the place of any other.
 describe.skipIf(UNDER_NOCK)('through the agent', () => {
-  it.each([
+  it.for<[string, object]>([
     ['an object', { 'X-Tenant': 'b' }],
     ['one with Expect', { 'X-Tenant': 'b', expect: '100-continue' }],
     ['a list', ['Host', 'users', 'X-Tenant', 'b']],
-  ])('headers are added to %s', async (_, own) => {
+  ])('headers are added to %s', async ([, own], { skip }) => {
+    // OpenTelemetry spreads a list into an object, with or without us.
+    skip(process.env.STACK === 'otel' && Array.isArray(own));
     const backend = await startBackend();
     const { client } = await startUsers([backend], { readTimeoutMs: 5000 });
     (await client.getLoadBalancer('users')).tellWaits();
