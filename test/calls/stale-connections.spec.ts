@@ -85,3 +85,20 @@ it.skipIf(UNDER_NOCK)('a POST does not take a connection that has just been clos
   backend.server.closeIdleConnections();
   expect([(await posted).status, backend.requests.length]).toEqual([200, 2]);
 });
+
+it.skipIf(!axiosSince(13))(
+  'a POST that the only server has turned away by GOAWAY goes on a new connection',
+  async () => {
+    const server = http2.createServer().on('stream', (stream) => {
+      stream.on('error', () => {});
+      if (stream.id === 1) stream.end('ok');
+      else stream.session!.goaway(http2.constants.NGHTTP2_NO_ERROR, 1);
+    });
+    const address = `127.0.0.1:${await listen(server)}`;
+    const { axios, client } = await startUsers([address], { retry: false });
+    await axios.get('http://users/', overHttp2);
+    const response = await axios.post('http://users/', 'once', overHttp2);
+    expect(attemptsOf(response).map(({ outcome }) => outcome)).toEqual(['unsent', 'answered']);
+    expect(serversOf(client)[0].failures).toBe(0);
+  },
+);
