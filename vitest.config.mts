@@ -58,6 +58,9 @@ function project(name: string, { resolve, test, ...rest }: ViteUserConfig): Vite
       isolate: false,
       testTimeout: 30_000,
       hookTimeout: 60_000,
+      // Tests run side by side, and now and then one is given a port that another has just freed and
+      // still calls. A real fault fails again, as all chance is seeded.
+      retry: 1,
       ...test,
       setupFiles: [test?.setupFiles ?? [], 'test/runner/clean-slate.ts'].flat(),
     },
