@@ -1,3 +1,4 @@
+import { Channel, credentials } from '@grpc/grpc-js';
 import { Inject, Injectable, Module } from '@nestjs/common';
 import {
   ClientGrpcProxy,
@@ -8,9 +9,10 @@ import {
 } from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
 import { LoadBalancedClientFactory, LoadBalancedClientsModule } from 'nestjs-ribbon/microservices';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
+import { EventStream } from '../../libs/nest/src/door';
 import { startApp } from '../support/app';
-import { moduleOf, NEST, portOf, PROTO, settled, startProvider } from './support';
+import { moduleOf, NEST, portOf, PROTO, settled, startCaller, startProvider } from './support';
 
 const users = { service: 'users', transport: Transport.TCP } as const;
 
@@ -44,6 +46,21 @@ async function start(...imports) {
 it('the Nest under test is the one that was asked for', () => {
   const has = (member: string) => member in ClientProxy.prototype;
   expect([has('status'), has('setOnDispatchHook')]).toEqual([NEST >= 11, NEST >= 12]);
+});
+
+it("gRPC's channelOverride takes every call, with a warning that none is balanced", async () => {
+  const [listed, other] = [
+    await startProvider(Transport.GRPC),
+    await startProvider(Transport.GRPC),
+  ];
+  const channelOverride = new Channel(other.address, credentials.createInsecure(), {});
+  const warn = vi.spyOn(EventStream.prototype, 'warn');
+  const client = { options: { channelOptions: { channelOverride } } };
+  const { call } = await startCaller(Transport.GRPC, [listed], { client });
+  expect(await settled(call('find'))).toEqual({ text: other.address });
+  expect(warn).toHaveBeenCalledWith('users', expect.stringContaining('they are not balanced'));
+  warn.mockRestore();
+  channelOverride.close();
 });
 
 describe("like Nest's ClientsModule, ours", () => {
@@ -188,10 +205,6 @@ describe('LoadBalancedClientsModule', () => {
     [{ customClass: Settings }, 'USERS.customClass: expected a class that extends ClientTCP or'],
     [{ customClass: EagerTcp }, 'USERS.customClass: calls connect() in its constructor'],
     [{ customClass: EagerGrpc, options: PROTO }, 'calls getService() in its constructor'],
-    [
-      { ...grpc, options: { ...PROTO, channelOptions: { channelOverride: {} } } },
-      'channelOverride: would send all calls to one address',
-    ],
     [{ transport: Transport.KAFKA }, 'USERS.transport: KAFKA goes through a broker'],
     [{ transport: Transport.NATS, service: undefined, options: { url: 'a' } }, 'NATS goes through'],
     [{ transport: 'tcp' }, 'expected Transport.TCP or Transport.GRPC, got "tcp"'],

@@ -1,6 +1,5 @@
 import type { ClientOptions } from '@grpc/grpc-js';
 import { ClientGrpcProxy, type GrpcOptions } from '@nestjs/microservices';
-import { LoadBalancerConfigError } from '../../../base/src/door';
 import { type RpcHost, RpcService } from '../calls/rpc-service';
 import type { LoadBalancedGrpcOptions } from '../client-options';
 import { connectsTooSoon, overrides } from '../custom-class';
@@ -32,10 +31,11 @@ export function createGrpcClient(
   if (insides.clients.size > 0) throw connectsTooSoon(name, 'getService');
   const own: ClientOptions = { ...options.channelOptions };
   if (own.channelOverride) {
-    throw new LoadBalancerConfigError(
-      `${name}.options.channelOptions.channelOverride`,
-      'would send all calls to one address. Use channelFactoryOverride, which is asked for each server',
+    host.warn(
+      balancing.service,
+      `${name}.options.channelOptions.channelOverride sends all calls to one address, so they are not balanced. Use channelFactoryOverride, which is asked for each server`,
     );
+    return client;
   }
 
   let settings: ChannelSettings;
