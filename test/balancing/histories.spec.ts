@@ -97,7 +97,8 @@ async function play(rule: string, filter: string, { seed, slowStartMs, first, st
     const tried: string[] = [];
     const attempt = (picked: Server) => {
       try {
-        const untried = allowed(match).filter(({ id }) => !tried.includes(id));
+        const isOnly = allowed(match).length === 1 && tried.length === 1;
+        const untried = allowed(match).filter(({ id }) => isOnly || !tried.includes(id));
         checkPick(
           picked,
           untried,
@@ -122,6 +123,8 @@ async function play(rule: string, filter: string, { seed, slowStartMs, first, st
       attempt.end(OUTCOMES[outcome]());
       await settle();
     }
+    // The only server gets its second attempt after a pause.
+    if (outcome === 'busy') await clock.advance(100);
   }
 
   function checkState() {

@@ -1,6 +1,7 @@
 // Plays a world on real sockets, with real servers and axios's own adapter. Time is still virtual, and
 // moves only while nothing is on the wire, so a busy machine changes no result.
 import type { ServerResponse } from 'node:http';
+import { Socket } from 'node:net';
 import type { AxiosInstance } from 'axios';
 import type { ClientOptions, Clock } from 'nestjs-ribbon';
 import { onTestFinished, vi } from 'vitest';
@@ -15,6 +16,8 @@ import { settle } from '../support/fake-clock';
 function runTimersOn(clock: Clock) {
   const { clearTimeout: clearReal } = globalThis;
   const spies = [
+    // A socket's own limit on silence only doubles the request's, and would run in real time.
+    vi.spyOn(Socket.prototype, 'setTimeout').mockReturnThis(),
     vi.spyOn(globalThis, 'setTimeout').mockImplementation(((task, ms = 0) => {
       const timer = { cancel: clock.schedule(ms, task), unref: () => timer };
       return timer;

@@ -51,6 +51,9 @@ const OLDER_NEST = {
   may: '@nestjs/microservices',
 };
 
+/** Folders of the core. Each reads the samples and the one signal of trouble. */
+const MECHANISMS = ['rules', 'weighing', 'retrying', 'limiting', 'breaking', 'zones'];
+
 /** The imports of one source file that run against the design. */
 function wrongImports(file: string, source: string) {
   const lib = file.split('/')[1]!;
@@ -134,6 +137,14 @@ describe('imports', () => {
         ['a/c/y', 'a/b/y'],
       ]),
     ).toEqual(['a/b', 'a/c', 'a/b']);
+  });
+
+  it.each(MECHANISMS)('do not let the mechanism in %s read another, or the loop', (folder) => {
+    const others = [...MECHANISMS, 'loop'].filter((it) => it !== folder);
+    const files = sourcesIn(`libs/core/src/${folder}`);
+    expect(files).not.toHaveLength(0);
+    const targets = files.flatMap((file) => importsOf(file, readFileSync(file, 'utf8')));
+    expect(targets.filter((it) => others.includes(it.split('/')[3]!))).toEqual([]);
   });
 
   it.each([

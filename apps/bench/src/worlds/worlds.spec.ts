@@ -14,8 +14,8 @@ const SEEDS = Array.from({ length: 12 }, (_, at) => 1 + at);
 const MOST = {
   // Most of this loss comes from faults of all servers, which nobody can avoid.
   plain: { badWorlds: 1, lostPercent: (roundRobins: number) => 0.95 * roundRobins },
-  shaped: { badWorlds: 4, lostPercent: (roundRobins: number) => 0.4 * roundRobins },
-  tight: { badWorlds: 4, lostPercent: (roundRobins: number) => roundRobins + 4 },
+  shaped: { badWorlds: 2, lostPercent: (roundRobins: number) => 0.15 * roundRobins },
+  tight: { badWorlds: 1, lostPercent: (roundRobins: number) => roundRobins + 0.7 },
 };
 const FOR_GOOD = 1e6;
 
@@ -152,8 +152,9 @@ describe('on default options', { timeout: 120_000 }, () => {
 
   it('a flaky server gets its turns back when its only peer cannot carry the load', async () => {
     const { own, peer } = await beside(NEEDED_FLAKY_SERVER);
-    expect(own.p99).toBeLessThan(1.1 * peer.p99);
-    expect(own.lost).toBeLessThan(peer.lost);
+    // It gets only the calls that its peer cannot take, which saves calls at the cost of a short queue.
+    expect(own.p99).toBeLessThan(3 * peer.p99);
+    expect(own.lost).toBeLessThan(0.6 * peer.lost);
   });
 
   it.each(Object.entries(UNDER_LOAD))(

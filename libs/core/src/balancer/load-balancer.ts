@@ -7,11 +7,11 @@ import type { FailedCall } from '../calls/failed-call';
 import { runFunction } from '../calls/function-call';
 import type { ServerCall } from '../calls/function-exchange';
 import { Roster } from '../health/roster';
+import { Trouble } from '../health/trouble';
 import { notListed } from '../lists/exclusions';
 import { ServerSource } from '../lists/server-source';
 import { Call } from '../loop/call';
 import type { CallHost } from '../loop/call-host';
-import { HangWarning } from '../loop/hang-warning';
 import { Mechanisms } from '../loop/mechanisms';
 import {
   type CallOptions,
@@ -24,11 +24,11 @@ import { OpeningPick } from '../picking/opening-pick';
 import { Picker } from '../picking/picker';
 import type { LoadBalancerEvent } from '../reporting/events';
 import { Reporter } from '../reporting/reporter';
-import { HedgeDelay } from '../retrying/hedge-delay';
 import { RetryBudget } from '../retrying/retry-budget';
 import { OptionResolver, type ResolvedOptions } from '../scope/option-resolver';
 import { createServer, createServers, type Server, type ServerSpec } from '../servers/server';
 import { checkClientName } from '../servers/service-name';
+import { statsByRoute } from '../stats/route-stats';
 import {
   type BalancerConfig,
   type BalancerOptions,
@@ -73,7 +73,8 @@ export class LoadBalancer {
     const reporter = new Reporter(name, onEvent);
     const roster = new Roster(clock, reporter, () => mechanisms.breakers?.relist());
     const config = (): BalancerConfig => this.#config;
-    const mechanisms: Mechanisms = new Mechanisms({ clock, roster, reporter });
+    const trouble = new Trouble();
+    const mechanisms: Mechanisms = new Mechanisms({ clock, roster, reporter, trouble });
     this.#host = {
       name,
       clock,
@@ -85,8 +86,8 @@ export class LoadBalancer {
       picker: () => this.#picker,
       lookAgain: (signal, limitMs) => this.#source.lookAgain(signal, limitMs),
       budget: new RetryBudget(),
-      hedgeDelay: new HedgeDelay(),
-      hangWarning: new HangWarning(clock, reporter),
+      trouble,
+      routes: statsByRoute(),
       counts: { calls: 0, failed: 0, picks: 0, retries: 0, hedges: 0, denied: 0, held: 0 },
     };
     this.#source = new ServerSource({
@@ -159,12 +160,11 @@ export class LoadBalancer {
 
   /** @internal The swap itself, which cannot fail. */
   apply(config: BalancerConfig): Promise<void> {
-    const { roster, reporter, hedgeDelay, mechanisms } = this.#host;
+    const { roster, reporter, mechanisms } = this.#host;
     const source = this.#source;
     this.#config = config;
     this.#picker = new Picker(this.#host, config);
     this.#resolver = new OptionResolver(config, this.#host.random);
-    hedgeDelay.configure(config.hedge);
     if (!source.closed) mechanisms.configure(config);
     if (!source.started || source.closed) return Promise.resolve();
     this.#inBackground(() => source.follow(config));
@@ -175,7 +175,6 @@ export class LoadBalancer {
   /** Stops all timers. Calls in flight finish; new ones are refused. */
   close(): void {
     this.#host.mechanisms.close();
-    this.#host.hangWarning.dispose();
     this.#source.close();
   }
 

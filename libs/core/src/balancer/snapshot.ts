@@ -87,10 +87,10 @@ export function takeSnapshot(host: CallHost, source: ServerSource): ServiceSnaps
   const passedOver = ruleVerdicts(rule, members, counts.picks);
   const reasonOf = (member: Member): string => {
     const handicap =
-      member.isInService && member.isSound && (heldBack(member.server) ?? passedOver(member));
+      member.isInService && member.isTrusted && (heldBack(member.server) ?? passedOver(member));
     if (handicap) return `healthy, but ${handicap}`;
     const { breaker } = member;
-    const reason = member.reason(now, host.mechanisms.relief.isHigh);
+    const reason = member.reason(now);
     // An event follows the one that gave the cause, but a snapshot stands alone.
     const isOnTrial = breaker.name !== 'closed' && member.state(now) === 'half-open';
     return isOnTrial ? `${breaker.reason}; ${reason}` : reason;

@@ -31,12 +31,16 @@ export interface Tripped extends Opening {
   readonly failedAt: number;
   readonly blackoutMs: number;
   readonly trialAt: number;
+  /** Set during a trial that a whole burst of calls may join: when the burst began. */
+  readonly burstAt?: number;
 }
 
 export type BreakerState = Closed | Tripped;
 
 /** A server that is restarted is not back sooner, and a trial for every call would be no breaker. */
 const LEAST_BLACKOUT_MS = 50;
+/** The calls of one burst choose their servers within this time. */
+const BURST_MS = 50;
 
 export const NEVER_OPENED = closed(0, -Infinity);
 
@@ -71,8 +75,12 @@ export function opened(
   return { name: 'open', cause, reason, timedOut, blackouts, ...times };
 }
 
-/** A trial that never ends must not keep the server out for good, so another is due in time. */
 export function onTrial(state: Tripped, now: number): Tripped {
+  // Long after its fault a server has most likely recovered, and its peers may not bear its share of a burst.
+  const isLongAfter = state.name === 'open' && now - state.failedAt >= 2 * state.blackoutMs;
+  const burstAt = isLongAfter ? now : state.burstAt;
+  if (now - (burstAt ?? -Infinity) < BURST_MS) return { ...state, name: 'half-open', burstAt };
+  // A trial that never ends must not keep the server out for good, so another is due in time.
   return { ...state, name: 'half-open', trialAt: now + state.blackoutMs };
 }
 
@@ -82,7 +90,7 @@ export function withTrialAt(state: Tripped, trialAt: number): Tripped {
 
 /** Early trials thin out as the outage lasts, so a server that is gone costs few calls in all. */
 export function earliestTrialAt({ openedAt, failedAt }: Tripped): number {
-  return failedAt + Math.max(LEAST_BLACKOUT_MS, (failedAt - openedAt) / 4);
+  return failedAt + Math.max(LEAST_BLACKOUT_MS, (failedAt - openedAt) / 8);
 }
 
 function countBlackouts(state: BreakerState, now: number, { maxMs }: BreakerConfig): number {

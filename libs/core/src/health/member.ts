@@ -4,7 +4,7 @@ import type { Server } from '../servers/server';
 import { LiveStats } from '../stats/live-stats';
 import { Silence } from '../stats/silence';
 import { admits, type BreakerState, NEVER_OPENED } from './circuit-breaker';
-import { type Doubt, FLOOR } from './doubt';
+import type { Doubt } from './doubt';
 
 /** A state as an operator counts it: a trial does not end a spell of being `open`. */
 type Spell = Exclude<ServerState, 'half-open'> | 'degraded';
@@ -32,6 +32,8 @@ export class Member {
   /** The number of the last list that named it. */
   listing = 0;
   calledAt: number | undefined;
+  /** Written by `Watchlist`: when the last attempt began that it timed for lateness. */
+  timedAt = -Infinity;
   /** The state that listeners were last told. Unset while it is not listed. */
   announced: ServerState | undefined;
   announcedCause: OpenCause | undefined;
@@ -51,14 +53,19 @@ export class Member {
     return this.awaitsPing || this.awaitsPriming;
   }
 
-  /** Whether nothing but the outcomes of its calls could keep it from more. */
+  /** Whether it is neither drained, excluded, down nor starting. Its calls may still have put it out. */
   get isInService(): boolean {
     return this.server.weight > 0 && !this.isExcluded && !this.downBecause && !this.starting;
   }
 
   /** Whether its calls give no reason to avoid it. */
-  get isSound(): boolean {
+  get isTrusted(): boolean {
     return this.breaker.name === 'closed' && !this.doubt;
+  }
+
+  /** Whether it is in doubt for leaving calls waiting, rather than for failing them. */
+  get isSlow(): boolean {
+    return this.doubt !== undefined && this.doubt.cause !== 'flaky';
   }
 
   /** Set while its breaker is not closed, or it is ejected as an outlier. */
@@ -87,15 +94,14 @@ export class Member {
   spellAt(now: number): Spell {
     const state = this.state(now);
     if (state === 'half-open') return 'open';
-    return state === 'up' && !this.isSound ? 'degraded' : state;
+    return state === 'up' && !this.isTrusted ? 'degraded' : state;
   }
 
-  /** `isNeeded` says that the sound servers queue, so that doubts are set aside. */
-  reason(now: number, isNeeded = false): string {
+  reason(now: number): string {
     const { breaker } = this;
     switch (this.state(now)) {
       case 'up':
-        return this.doubt ? explain(this.doubt, isNeeded) : 'healthy';
+        return this.doubt ? explain(this.doubt) : 'healthy';
       case 'drained':
         return this.isExcluded ? 'it is listed in "exclude"' : 'its weight is 0';
       case 'down':
@@ -105,15 +111,15 @@ export class Member {
       case 'half-open':
         return 'one trial call will close or open its breaker';
       case 'open':
-        if (breaker.name === 'closed') return explain(this.doubt!, isNeeded);
+        if (breaker.name === 'closed') return explain(this.doubt!);
         return `${breaker.reason}; next trial in ${Math.ceil((breaker.trialAt - now) / 1000)} s`;
     }
   }
 }
 
-function explain({ reason, halvings, isEjected }: Doubt, isNeeded: boolean): string {
-  if (isNeeded && halvings <= FLOOR)
-    return `${reason}; it keeps most of its turns, because calls queue at its peers`;
+function explain({ reason, halvings, isEjected }: Doubt): string {
+  if (halvings === 0)
+    return `${reason}; it keeps most of its turns, because calls queue or fail at its peers`;
   return isEjected
     ? `${reason}; it gets a few calls as probes`
     : `${reason}, so it gets 1 in ${2 ** halvings} of its turns`;

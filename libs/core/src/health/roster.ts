@@ -10,8 +10,11 @@ import { Member } from './member';
 /** A server that drops off the list and returns keeps its record, within these bounds. */
 const DEPARTED = { keptMs: 30 * 60_000, most: 1000 };
 
-/** Tells which of the servers in service a pick may choose from. It admits every sound, listed one. */
+/** Tells which of the servers in service a pick may choose from. It admits every trusted, listed one. */
 export type Pool = (member: Member, now: number) => boolean;
+
+/** The servers that are neither in doubt nor out by their breaker. */
+export const TRUSTED: Pool = (member) => member.isTrusted;
 
 /** The servers of one service, and which of them are healthy. */
 export class Roster {
@@ -60,8 +63,9 @@ export class Roster {
     const found = this.members
       .filter((it) => it.isInService && pool(it, now))
       .map((it) => it.server);
-    const servers =
-      [healthy, last?.servers].find((it) => it && haveSameItems(it, found)) ?? Object.freeze(found);
+    // Pools with the same servers share one array, and so one order of turns.
+    const known = [healthy, ...Array.from(this.#pools.values(), (it) => it.servers)];
+    const servers = known.find((it) => haveSameItems(it, found)) ?? Object.freeze(found);
     this.#pools.set(pool, { survey: this.#surveys, servers });
     return servers;
   }
@@ -158,7 +162,7 @@ export class Roster {
   #survey(): void {
     const now = this.clock.now();
     const healthy: Server[] = [];
-    const unsound: Member[] = [];
+    const untrusted: Member[] = [];
     const zones = new Map<string | undefined, ZoneTally>();
     for (const tally of this.#zones.values()) tally.reset();
     this.#staleAt = Infinity;
@@ -166,7 +170,7 @@ export class Roster {
       const { server, breaker } = member;
       const isHealthy = member.isHealthy(now);
       if (isHealthy) healthy.push(server);
-      if (!member.isSound) unsound.push(member);
+      if (!member.isTrusted) untrusted.push(member);
       if (breaker.name !== 'closed' && now < breaker.trialAt)
         this.#staleAt = Math.min(this.#staleAt, breaker.trialAt);
 
@@ -177,11 +181,11 @@ export class Roster {
       member.stats.enterZone(tally, isHealthy);
     }
     this.#zones = zones;
-    this.#areAllInEveryPool = unsound.length === 0 && !this.members.some((it) => it.isUnlisted);
+    this.#areAllInEveryPool = untrusted.length === 0 && !this.members.some((it) => it.isUnlisted);
     this.#surveys++;
     if (this.#areAllInEveryPool) this.#pools.clear();
     if (!haveSameItems(healthy, this.#healthy)) this.#healthy = Object.freeze(healthy);
-    for (const member of unsound) this.#announce(member, now);
+    for (const member of untrusted) this.#announce(member, now);
   }
 
   #announce(member: Member, now: number): void {

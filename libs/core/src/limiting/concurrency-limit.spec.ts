@@ -4,15 +4,17 @@ import { ConcurrencyLimit } from './concurrency-limit';
 
 const TIMEOUT_MS = 1000;
 
-/** The service's quickest answers take 10 ms when it is calm, and it last answered at the time 0. */
+const took = (latencyMs: number, endedAt: number) => ({ latencyMs, calmMs: 20, endedAt });
+
+/** The service's answers take 20 ms when it is calm, and it last answered at the time 0. */
 function start(lastAnswerMs: number) {
-  const queue = { calmMs: 10, quickestMs: lastAnswerMs, isQueueing: lastAnswerMs > 30 };
-  const limit = new ConcurrencyLimit(queue);
-  limit.answered(lastAnswerMs, 0);
+  const trouble = { isQueueing: lastAnswerMs > 50 };
+  const limit = new ConcurrencyLimit(trouble);
+  limit.answered(took(lastAnswerMs, 0));
   const timeOut = (count: number, now: number, waitedMs = TIMEOUT_MS) => {
-    while (count-- > 0) limit.timedOut(now - waitedMs, now, 500);
+    while (count-- > 0) limit.timedOut(took(waitedMs, now), 500);
   };
-  return { limit, queue, timeOut };
+  return { limit, trouble, timeOut };
 }
 
 describe('the concurrency limit', () => {
@@ -30,7 +32,7 @@ describe('the concurrency limit', () => {
     expect(limit.mode).toBe('off');
     timeOut(1, 3000);
     expect(limit.mode).toBe('silent');
-    limit.answered(950, 3100);
+    limit.answered(took(950, 3100));
     expect(limit.calls).toBe(Infinity);
   });
 
@@ -54,19 +56,19 @@ describe('the concurrency limit', () => {
   it('doubles in each round trip while nothing queues', () => {
     const { limit, timeOut } = start(900);
     timeOut(10, 100);
-    for (let left = 10; left > 0; left--) limit.answered(600, 2000);
+    for (let left = 10; left > 0; left--) limit.answered(took(600, 2000));
     expect(limit.calls).toBe(20);
   });
 
   it('is raised by any answers at all', () => {
     const latencies = fc.array(fc.integer({ min: 0, max: 60_000 }), { minLength: 60 });
-    const rises = fc.property(latencies, fc.nat(60_000), (answers, quickestMs) => {
-      const { limit, queue, timeOut } = start(900);
+    const rises = fc.property(latencies, fc.boolean(), (answers, isQueueing) => {
+      const { limit, trouble, timeOut } = start(900);
       timeOut(10, 100);
-      queue.quickestMs = quickestMs;
+      trouble.isQueueing = isQueueing;
       for (const ms of answers) {
         const before = limit.calls;
-        limit.answered(ms, 2000);
+        limit.answered(took(ms, 2000));
         expect(limit.calls).toBeGreaterThanOrEqual(before);
       }
       expect(limit.calls).toBeGreaterThan(10);

@@ -1,7 +1,6 @@
 // Limit. Servers that are behind spend all their time on calls whose callers have given up, and may
 // never catch up. This works out how many calls they can answer in time. It cannot stay shut on a
 // service that works: only a run of timeouts lowers the limit, and every answer raises it.
-import type { QueueGauge } from '../stats/queue-gauge';
 
 /** Even where half of the calls time out by their own cost, so many in a row are 1 in 1,000. */
 const TIMEOUTS_IN_A_ROW = 10;
@@ -21,6 +20,13 @@ const LEAST_RISE = 0.02;
  */
 export type LimitMode = 'off' | 'silent' | 'queued';
 
+/** How long an attempt took, beside what its route takes when calm. That is 0 if it is not known. */
+export interface Timing {
+  readonly latencyMs: number;
+  readonly calmMs: number;
+  readonly endedAt: number;
+}
+
 export class ConcurrencyLimit {
   mode: LimitMode = 'off';
   /** How long the callers waited whose timeouts brought the limit. */
@@ -31,44 +37,43 @@ export class ConcurrencyLimit {
   #timeouts = 0;
   #answeredAt = -Infinity;
   #answeredAfterMs = 0;
-  /** The quickest answer under the limit, which shows what a call takes without a queue. */
-  #unqueuedMs = Infinity;
+  /** The least delay of an answer under the limit. A service that has become slower keeps it without any queue. */
+  #leastDelayMs = Infinity;
 
-  constructor(private readonly queue: Pick<QueueGauge, 'isQueueing' | 'calmMs' | 'quickestMs'>) {}
+  constructor(private readonly trouble: { readonly isQueueing: boolean }) {}
 
   get calls(): number {
     return Math.floor(this.#value);
   }
 
-  answered(latencyMs: number, now: number): void {
+  answered({ latencyMs, calmMs, endedAt }: Timing): void {
     this.#timeouts = 0;
-    this.#answeredAt = now;
+    this.#answeredAt = endedAt;
     this.#answeredAfterMs = latencyMs;
     if (this.mode === 'silent') this.lift();
     if (this.mode === 'off') return;
-    this.#unqueuedMs = Math.min(this.#unqueuedMs, latencyMs);
-    const queuedMs = Math.min(latencyMs, this.queue.quickestMs) - this.#unqueuedMs;
+    const delayMs = Math.max(0, latencyMs - calmMs);
+    this.#leastDelayMs = Math.min(this.#leastDelayMs, delayMs);
+    const queuedMs = this.trouble.isQueueing ? delayMs - this.#leastDelayMs : 0;
     // Without a queue the limit doubles in each round trip, as in TCP's slow start.
-    const room = 1 - Math.max(0, queuedMs) / (QUEUE_SHARE * this.timeoutMs);
+    const room = 1 - queuedMs / (QUEUE_SHARE * this.timeoutMs);
     this.#value += Math.max(LEAST_RISE, room);
   }
 
-  timedOut(startedAt: number, now: number, inFlight: number): void {
-    const waitedMs = now - startedAt;
-    // The quickest answers take about half as long as a usual one.
-    const usualMs = 2 * (this.queue.calmMs ?? 0);
-    // Callers that wait no longer than an idle server takes are no sign of a queue.
-    if (startedAt <= this.loweredAt || waitedMs < usualMs) return;
+  timedOut({ latencyMs: waitedMs, calmMs, endedAt: now }: Timing, inFlight: number): void {
+    const startedAt = now - waitedMs;
+    // Callers that wait hardly longer than an idle server takes are no sign of a queue.
+    if (startedAt <= this.loweredAt || waitedMs < 2 * calmMs) return;
     if (++this.#timeouts < Math.min(TIMEOUTS_IN_A_ROW, this.#value)) return;
 
     if (this.mode !== 'off') return this.#lower(this.#value / 2, now);
-    if (this.queue.isQueueing && this.#answeredAfterMs > waitedMs / 2) this.mode = 'queued';
+    if (this.trouble.isQueueing && this.#answeredAfterMs > waitedMs / 2) this.mode = 'queued';
     else if (startedAt - this.#answeredAt >= SILENT_TIMEOUTS * waitedMs) this.mode = 'silent';
     else return;
     this.timeoutMs = waitedMs;
-    this.#unqueuedMs = Infinity;
+    this.#leastDelayMs = Infinity;
     // By Little's law, this many calls were in flight before they began to queue.
-    this.#lower((inFlight * usualMs) / waitedMs, now);
+    this.#lower((inFlight * calmMs) / waitedMs, now);
   }
 
   lift(): void {

@@ -1,19 +1,15 @@
 import { abortable, type Cancel, Chain, type Clock, type Link } from '../../../base/src/door';
 import type { TimeLimit } from '../calls/exchange';
 import { isServed, type Sample } from '../health/sample';
+import type { Trouble } from '../health/trouble';
 import type { Reporter } from '../reporting/reporter';
-import type { QueueGauge } from '../stats/queue-gauge';
 import { RouteMap } from '../stats/routes';
 import { ConcurrencyLimit } from './concurrency-limit';
 
 export interface GateHost {
   readonly clock: Clock;
   readonly reporter: Reporter;
-  readonly queue: QueueGauge;
-}
-
-export interface LimitedCall {
-  readonly route: string;
+  readonly trouble: Trouble;
 }
 
 /** One call that is in flight or held back. */
@@ -52,7 +48,7 @@ export class OverloadGate {
   #isDisposed = false;
 
   constructor(private readonly host: GateHost) {
-    this.#limit = new ConcurrencyLimit(host.queue);
+    this.#limit = new ConcurrencyLimit(host.trouble);
   }
 
   get overload(): Overload | undefined {
@@ -65,10 +61,10 @@ export class OverloadGate {
   }
 
   /** Returns false if the call must `wait`. */
-  enter(permit: Permit, call: LimitedCall, now: number): boolean {
+  enter(permit: Permit, route: string, now: number): boolean {
     const { mode } = this.#limit;
     // Silence may be that of one route, and says nothing of another.
-    const isLimited = mode === 'queued' || (mode === 'silent' && this.#hanging?.find(call.route));
+    const isLimited = mode === 'queued' || (mode === 'silent' && this.#hanging?.find(route));
     if (isLimited && !this.#hasRoom(now)) return false;
     permit.since = now;
     this.#inFlight.add(permit);
@@ -98,14 +94,15 @@ export class OverloadGate {
     if (this.isHolding) this.#letIn();
   }
 
-  record(sample: Sample, call: LimitedCall): void {
-    const { startedAt, endedAt, latencyMs } = sample;
+  record(sample: Sample): void {
+    const { member, route, latencyMs, endedAt } = sample;
+    const timing = { latencyMs, endedAt, calmMs: route.calmIn(member.stats.zone)?.ms ?? 0 };
     if (isServed(sample)) {
       this.#hanging = undefined;
-      this.#limit.answered(latencyMs, endedAt);
+      this.#limit.answered(timing);
     } else if (sample.timedOut && !this.#isDisposed) {
-      (this.#hanging ??= new RouteMap(() => true)).of(call.route);
-      this.#limit.timedOut(startedAt, endedAt, this.#inFlight.size);
+      (this.#hanging ??= new RouteMap(() => true)).of(route.key);
+      this.#limit.timedOut(timing, this.#inFlight.size);
     }
     if (this.#limit.mode === 'off') this.#disengage();
     else if (!this.#cancelReview) this.#engage();

@@ -7,17 +7,12 @@ import {
   type OpenBody,
   type Outcome,
   rejection,
-  type TimeLimit,
 } from '../calls/exchange';
-import type { Member } from '../health/member';
 import { isServed, type Sample } from '../health/sample';
-import type { Server } from '../servers/server';
-import type { WatchedCall } from '../weighing/watchlist';
+import { type Finish, OUTRUN } from '../retrying/race';
 import type { CallHost } from './call-host';
 import type { Sender } from './call-terms';
-import type { UntimedAttempt } from './hang-warning';
-import type { Admission } from './mechanisms';
-import { sampleOf } from './sample-of';
+import type { Watch, WatchedCall } from './watch';
 
 /** A streamed body that nobody reads never ends, and must not count as load for ever. */
 const MAX_STREAM_MS = 10 * 60_000;
@@ -25,23 +20,16 @@ const MAX_STREAM_MS = 10 * 60_000;
 /** A trial that a hedge has beaten runs on for this long, as a server that is just back may be slow. */
 const TRIAL_LINGER_MS = 5000;
 
-const OUTRUN = rejection('caller', new Error('Another copy of the call was answered first'));
-
 export interface AttemptOwner extends WatchedCall {
-  readonly exchange: Exchange;
   readonly sender: Sender;
-  readonly timeLimit: TimeLimit | undefined;
   /** Called once, and never before `send` has returned. */
-  ended(attempt: Attempt, outcome: Outcome, sample: Sample): void;
+  ended(attempt: Attempt, finish: Finish): void;
 }
 
 /** One try on one server. Its outcome is recorded exactly once, however it ends. */
 export class Attempt {
-  readonly server: Server;
   readonly startedAt: number;
-  readonly #member: Member;
-  readonly #admission: Admission;
-  readonly #untimed: UntimedAttempt | undefined;
+  readonly #watch: Watch;
   #isOver = false;
   #controller: AbortController | undefined;
   #cancelTimer: Cancel | undefined;
@@ -51,13 +39,10 @@ export class Attempt {
     private readonly host: CallHost,
     private readonly record: AttemptRecord,
     private readonly owner: AttemptOwner,
-    isExtra: boolean,
   ) {
-    const member = (this.#member = host.roster.memberOf((this.server = record.server)));
+    const member = host.roster.memberOf(record.server);
     this.startedAt = member.calledAt = host.clock.now();
-    this.#admission = host.mechanisms.begin(member, owner, isExtra, this.startedAt);
-    if (!owner.timeLimit)
-      this.#untimed = host.hangWarning.add(member, owner.exchange, this.startedAt);
+    this.#watch = host.mechanisms.begin(member, owner, this.startedAt);
     // A stream may rightly stay quiet for any time.
     if (!owner.exchange.isStream) member.silence.begin(this.startedAt);
     host.counts.picks++;
@@ -67,21 +52,17 @@ export class Attempt {
     return this.record.number;
   }
 
-  get isTrial(): boolean {
-    return this.#admission.pass === 'trial';
-  }
-
   /** An `AbortController` is dear, so only an attempt that is likely to be interrupted gets one. */
   send(expectsInterruption: boolean): void {
     const { exchange, sender } = this.owner;
-    const needsSignal =
-      expectsInterruption || sender.needsSignal || this.#admission.watch?.cancelHedge;
+    const mayBeRaced = this.host.mechanisms.hedger.begin(this.#watch);
+    const needsSignal = expectsInterruption || mayBeRaced || sender.needsSignal;
     // An exchange runs the user's code. Whatever escapes from it must still end the attempt.
     const fail = (error: unknown): void => this.interrupt(rejection('caller', error));
     try {
       const signal = needsSignal ? this.#watchLimits(exchange) : undefined;
       if (this.#isOver) return;
-      sender.send(this.server, signal, this.record.number).then((outcome) => {
+      sender.send(this.record.server, signal, this.record.number).then((outcome) => {
         if (this.#isOver) return outcome.openBody?.discard();
         this.#end(outcome);
         this.#record(outcome);
@@ -102,7 +83,7 @@ export class Attempt {
 
   /** Another attempt of the call has won. */
   lose(): void {
-    if (!this.isTrial || this.#isOver) return this.interrupt(OUTRUN);
+    if (this.#watch.pass !== 'trial' || this.#isOver) return this.interrupt(OUTRUN);
     this.#report(OUTRUN);
     this.#unlisten?.();
     this.#cancelTimer?.();
@@ -111,8 +92,7 @@ export class Attempt {
 
   #end(outcome: Outcome): void {
     this.#isOver = true;
-    if (this.#untimed) this.host.hangWarning.remove(this.#untimed);
-    if (!this.owner.exchange.isStream) this.#member.silence.end();
+    if (!this.owner.exchange.isStream) this.#watch.member.silence.end();
     this.#report(outcome);
   }
 
@@ -142,22 +122,16 @@ export class Attempt {
 
   #record(outcome: Outcome): void {
     const { openBody } = outcome;
-    const sample = this.#sampleOf(outcome);
+    const sample = this.host.mechanisms.end(this.#watch, outcome);
     this.#cancelTimer?.();
-    if (outcome.kind === 'answered') this.#member.silence.answered(sample.endedAt);
-    this.host.mechanisms.record(this.#admission, sample, openBody !== undefined);
+    if (outcome.kind === 'answered') this.#watch.member.silence.answered(sample.endedAt);
     if (openBody) {
       this.#holdUntilEnd(openBody, sample);
     } else {
       this.#unlisten?.();
-      this.#member.stats.ended();
+      this.#watch.member.stats.ended();
     }
-    this.owner.ended(this, outcome, sample);
-  }
-
-  #sampleOf(outcome: Outcome): Sample {
-    const result = outcome === OUTRUN ? 'outrun' : undefined;
-    return sampleOf(outcome, this.#member, this.startedAt, this.host.clock.now(), result);
+    this.owner.ended(this, { outcome, sample });
   }
 
   #holdUntilEnd(body: OpenBody, headers: Sample): void {
@@ -166,7 +140,7 @@ export class Attempt {
       if (!held) return;
       held = false;
       cancelTimer();
-      this.#member.stats.ended();
+      this.#watch.member.stats.ended();
       if (isServed(headers)) this.#recordEndOfStream(headers, error);
     };
     const cancelTimer = this.host.clock.schedule(MAX_STREAM_MS, release);
@@ -179,9 +153,10 @@ export class Attempt {
   }
 
   #recordEndOfStream(headers: Sample, error: unknown): void {
-    const sample = error ? this.#sampleOf(rejection('dropped', error)) : headers;
+    const { mechanisms } = this.host;
+    const sample = error ? mechanisms.sampleOf(this.#watch, rejection('dropped', error)) : headers;
     // The caller's own timeout cuts a quiet stream just as a crash does.
-    const mayBeOwn = error && sample.latencyMs >= (this.owner.timeLimit?.ms ?? Infinity);
-    if (!mayBeOwn) this.host.mechanisms.recordEndOfStream(this.#admission, sample);
+    const mayBeOwn = error && sample.latencyMs >= sample.limitMs;
+    if (!mayBeOwn) mechanisms.endStream(sample);
   }
 }

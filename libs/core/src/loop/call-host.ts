@@ -3,17 +3,16 @@ import type { CallTracer } from '../calls/call-tracer';
 import type { FailedCall } from '../calls/failed-call';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { PickerHost } from '../picking/picker';
-import type { HedgeDelay } from '../retrying/hedge-delay';
 import type { RetryHost } from '../retrying/retry-plan';
+import type { RouteStats } from '../stats/route-stats';
+import type { RouteMap } from '../stats/routes';
 import type { TermsHost } from './call-terms';
-import type { HangWarning } from './hang-warning';
 import type { Mechanisms } from './mechanisms';
 
 /** What a call needs of its load balancer. */
 export interface CallHost extends PickerHost, RetryHost, TermsHost {
   readonly mechanisms: Mechanisms;
-  readonly hedgeDelay: HedgeDelay;
-  readonly hangWarning: HangWarning;
+  readonly routes: RouteMap<RouteStats>;
   tracer?: CallTracer;
   onCall?: (record: CallRecord) => void;
   onFailure?: (call: FailedCall) => void;

@@ -1,145 +1,134 @@
-// The mechanisms that learn from attempts. Each owns its state, and one that is switched off is absent.
+// Tells the mechanisms of each attempt. Each of them owns its state, reads only the samples and the one
+// signal of trouble, and is absent if it is switched off.
 import type { Clock } from '../../../base/src/door';
-import { Breakers, type Pass } from '../health/breakers';
+import { Breakers } from '../breaking/breakers';
+import type { Outcome } from '../calls/exchange';
 import type { Member } from '../health/member';
-import type { Roster } from '../health/roster';
+import { type Roster, TRUSTED } from '../health/roster';
 import { isServed, type Sample } from '../health/sample';
-import { TimeoutGauge } from '../health/timeout-gauge';
-import { updateStats } from '../health/update-stats';
+import type { Trouble } from '../health/trouble';
+import { updateRouteStats, updateStats, updateStatsAtEndOfStream } from '../health/update-stats';
 import { OverloadGate } from '../limiting/overload-gate';
 import {
   type BalancingConfig,
   type BreakerConfig,
   detectsOutliers,
 } from '../options/balancing-options';
-import { SOUND } from '../picking/pools';
 import type { Reporter } from '../reporting/reporter';
-import { RetryThrottle } from '../retrying/retry-throttle';
-import { QueueGauge } from '../stats/queue-gauge';
+import { Hedger } from '../retrying/hedger';
+import { OUTRUN } from '../retrying/race';
 import { OutlierDetector } from '../weighing/outlier-detector';
-import { Relief } from '../weighing/relief';
-import type { Watch, WatchedCall } from '../weighing/watchlist';
-import { ZoneRooms } from '../weighing/zone-rooms';
+import { ZoneLimits } from '../zones/zone-limits';
+import { hangWarning } from './hang-warning';
+import { sampleOf } from './sample-of';
+import { Watch, type WatchedCall } from './watch';
+import { Watchlist, type WatchListener } from './watchlist';
 
 export interface MechanismsHost {
   readonly clock: Clock;
   readonly roster: Roster;
   readonly reporter: Reporter;
+  readonly trouble: Trouble;
 }
 
-/** What the mechanisms have noted of an attempt that has begun. */
-export interface Admission {
-  readonly call: WatchedCall;
-  readonly pass: Pass;
-  readonly watch: Watch | undefined;
-  /** Who keeps `watch`. A `reconfigure` may have replaced it by the time that the attempt ends. */
-  readonly outliers: OutlierDetector | undefined;
-  /** Whether it retries a request that a server may already have had. */
-  readonly isExtra: boolean;
-}
-
-export class Mechanisms {
-  readonly queue = new QueueGauge();
-  readonly relief = new Relief();
-  readonly #timeouts = new TimeoutGauge();
-  readonly throttle = new RetryThrottle(this.#timeouts);
+export class Mechanisms implements WatchListener {
+  readonly hedger: Hedger;
   breakers: Breakers | undefined;
   outliers: OutlierDetector | undefined;
   gate: OverloadGate | undefined;
-  #zones: ZoneRooms | undefined;
+  #zones: ZoneLimits | undefined;
+  readonly #watchlist: Watchlist;
   #breakerConfig!: BreakerConfig;
+  #hasWarnedOfHang = false;
 
-  constructor(private readonly host: MechanismsHost) {}
+  constructor(private readonly host: MechanismsHost) {
+    this.hedger = new Hedger(host.clock, host.trouble);
+    this.#watchlist = new Watchlist(host.clock, this);
+  }
 
   /** What stays switched on keeps what it has learnt. */
   configure(config: BalancingConfig): void {
-    const { host, queue } = this;
+    const host = { ...this.host, config: () => this.#breakerConfig };
     const { circuitBreaker, overloadProtection = true } = config;
     const detects = detectsOutliers(config);
     if (circuitBreaker) this.#breakerConfig = circuitBreaker;
-    this.breakers = switched(this.breakers, circuitBreaker !== false, () => this.#newBreakers());
-    this.outliers = switched(this.outliers, detects, () => this.#newDetector());
-    this.#zones = switched(this.#zones, detects, () => new ZoneRooms(host, queue));
-    this.gate = switched(this.gate, overloadProtection, () => new OverloadGate({ ...host, queue }));
+    this.hedger.delay.configure(config.hedge);
+    this.breakers = switched(this.breakers, circuitBreaker !== false, () => new Breakers(host));
+    this.outliers = switched(this.outliers, detects, () => new OutlierDetector(host));
+    this.#zones = switched(this.#zones, detects, () => new ZoneLimits(host));
+    this.gate = switched(this.gate, overloadProtection, () => new OverloadGate(host));
   }
 
   /** Calls in flight then change no state, start no timer and cause no event. */
   close(): void {
+    this.#watchlist.close();
+    this.hedger.close();
     this.outliers?.stop();
     this.gate?.dispose();
     this.breakers = this.outliers = this.gate = undefined;
   }
 
-  begin(member: Member, call: WatchedCall, isExtra: boolean, now: number): Admission {
-    const { outliers } = this;
+  begin(member: Member, call: WatchedCall, now: number): Watch {
     const pass = this.breakers?.admit(member, now) ?? 'closed';
-    const watch = outliers?.watch(member, call, pass === 'trial', now);
-    member.stats.started();
-    return { call, pass, watch, outliers, isExtra };
+    const watch = new Watch(member, call, pass, this.#isTrusted(member), now);
+    this.#watchlist.add(watch, this.outliers?.hasPeers(member) === true);
+    return watch;
   }
 
-  /** `isStream` says that the body is still to come, and `recordEndOfStream` with it. */
-  record(admission: Admission, sample: Sample, isStream: boolean): void {
-    const { call, pass, watch, outliers, isExtra } = admission;
-    const { member } = sample;
-    const wasSound = member.isSound;
-    const wasLate = watch?.isLate === true;
-    if (!watch?.isOverdue) member.stats.stopPending();
-    updateStats(sample, wasLate);
-    this.#timeouts.record(sample, call.timeLimit?.ms ?? Infinity);
-    const wasQueued = this.#timeouts.wasQueued(sample);
-    // A stream counts at its end. A trial always counts, as its breaker waits for it.
-    const countsNow = !wasQueued && !(isStream && isServed(sample));
-    if (countsNow || pass !== 'closed') this.#tellBreaker(admission, sample);
-    if (watch) outliers!.record(watch, sample, wasQueued);
-    this.throttle.record(sample, call, isExtra);
-    this.gate?.record(sample, call);
-    const isGood = sample.result === 'good';
-    // Once the last sound server has fallen behind, none is left to show the queue.
-    if (wasQueued || (wasLate && !this.#hasSoundServer)) this.#relieve(true);
-    else if (wasSound && isGood) this.#measureQueues(sample);
-    else if (member.doubt && (wasLate || !isGood)) this.relief.charge();
+  end(watch: Watch, outcome: Outcome): Sample {
+    // A hedge starts later, so an attempt on a doubted server that it has beaten was late.
+    if (outcome === OUTRUN && watch.member.isSlow) this.#watchlist.markLate(watch);
+    this.#watchlist.remove(watch);
+    const sample = this.sampleOf(watch, outcome);
+    const { trouble } = this.host;
+    updateStats(sample);
+    trouble.record(sample);
+    // A server whose breaker closes again starts afresh.
+    if (sample.pass !== 'closed' && isServed(sample)) this.outliers?.forget(sample.member);
+    this.breakers?.record(sample);
+    this.outliers?.record(sample);
+    this.#zones?.record(sample);
+    this.gate?.record(sample);
+    this.hedger.end(watch, sample);
+    // Last, so that all the others have held the sample against what was normal before it.
+    updateRouteStats(sample, trouble.isStrained);
+    return sample;
   }
 
-  recordEndOfStream(admission: Admission, sample: Sample): void {
-    const { watch, outliers } = admission;
-    if (!isServed(sample)) sample.member.stats.failed(true);
-    this.#tellBreaker({ ...admission, pass: 'closed' }, sample);
-    if (watch && !isServed(sample)) outliers!.recordCut(watch, sample);
+  /** Its headers have been passed to `end`, which has also decided any trial. */
+  endStream(ending: Sample): void {
+    const sample: Sample = { ...ending, pass: 'closed', isStream: false };
+    updateStatsAtEndOfStream(sample);
+    this.breakers?.record(sample);
+    this.outliers?.recordEndOfStream(sample);
   }
 
-  get #hasSoundServer(): boolean {
-    return this.host.roster.serversIn(SOUND).length > 0;
+  sampleOf(watch: Watch, outcome: Outcome): Sample {
+    const now = this.host.clock.now();
+    const isTrusted = watch.wasTrusted && this.#isTrusted(watch.member);
+    return sampleOf(watch, outcome, now, this.#watchlist.lagOf(watch, now), isTrusted);
   }
 
-  #measureQueues({ member: { stats }, latencyMs, startedAt, endedAt }: Sample): void {
-    const wasInLine =
-      this.queue.showsQueue(latencyMs) && !stats.hasAnsweredSince(startedAt) && stats.pending > 0;
-    this.relief.observe(wasInLine, this.outliers?.hasDoubts === true);
-    if (this.host.roster.all.length > 1) this.#zones?.answered(stats.zone, latencyMs);
-    if (this.queue.observe(latencyMs, endedAt)) this.#relieve(this.queue.isQueueing);
+  late(watch: Watch): void {
+    const wasSlow = watch.member.isSlow;
+    this.outliers?.late(watch);
+    if (watch.member.isSlow && !wasSlow) this.hedger.review(this.#watchlist.all);
   }
 
-  /** Servers that queue need the help of those that are out. */
-  #relieve(isQueueing: boolean): void {
-    this.relief.update(isQueueing, this.outliers?.hasDoubts === true);
-    if (isQueueing) this.breakers?.hurry();
+  reviewed(overdue: readonly Watch[]): void {
+    const waiting = this.#watchlist.all;
+    this.outliers?.overdue(overdue);
+    this.hedger.review(waiting);
+    const warning = !this.#hasWarnedOfHang && hangWarning(waiting, this.host.clock.now());
+    if (!warning) return;
+    this.#hasWarnedOfHang = true;
+    this.host.reporter.warn(warning);
   }
 
-  #tellBreaker({ pass, watch }: Admission, sample: Sample): void {
-    const { member, result } = sample;
-    this.breakers?.record(sample, pass, result === 'outrun' || watch?.isLate === true);
-    if (isServed(sample) && member.breaker.name === 'closed') member.stats.succeeded();
-  }
-
-  #newBreakers(): Breakers {
-    const onClose = (member: Member): void => this.outliers?.forget(member);
-    return new Breakers({ ...this.host, config: () => this.#breakerConfig, onClose });
-  }
-
-  #newDetector(): OutlierDetector {
-    const onLate = ({ stats }: Member, ms: number): unknown => this.#zones?.waited(stats.zone, ms);
-    return new OutlierDetector({ ...this.host, onLate });
+  /** Doubts count only beside a better server. With none left, the doubted ones carry the load. */
+  #isTrusted(member: Member): boolean {
+    if (member.isTrusted) return true;
+    return member.breaker.name === 'closed' && this.host.roster.serversIn(TRUSTED).length === 0;
   }
 }
 

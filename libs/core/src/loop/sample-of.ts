@@ -1,40 +1,66 @@
 import { messageOf } from '../../../base/src/door';
 import type { Outcome } from '../calls/exchange';
-import type { Member } from '../health/member';
 import type { Result, Sample } from '../health/sample';
+import { OUTRUN } from '../retrying/race';
 import { parseRetryAfter } from '../retrying/retry-after';
+import { LAG_TICK_MS } from './lag-monitor';
+import type { Watch } from './watch';
 
+/** `lagMs` is the part of the attempt's time in which the caller's own process could not run. */
 export function sampleOf(
+  watch: Watch,
   outcome: Outcome,
-  member: Member,
-  startedAt: number,
   endedAt: number,
-  result = resultOf(outcome, member, startedAt),
+  lagMs: number,
+  isTrusted: boolean,
 ): Sample {
+  const { member, route, startedAt, pass, isSteered, limitMs, timing } = watch;
+  const latencyMs = endedAt - startedAt;
+  const wasCallerBusy = lagMs > Math.max(LAG_TICK_MS, latencyMs / 2);
+  // Time that ran out on a busy caller, or on a server that was seen to be at work, is the caller's own.
+  const isExcused = wasCallerBusy || outcome.blameless === true;
+  const timedOut = outcome.timedOut === true && !isExcused;
+  const result = outcome.timedOut && isExcused ? 'abandoned' : resultOf(outcome, watch);
   return {
     member,
-    result,
+    route,
     startedAt,
+    pass,
+    isSteered,
+    limitMs,
+    timing,
+    result,
     endedAt,
-    latencyMs: endedAt - startedAt,
+    latencyMs,
+    isTrusted,
+    wasCallerBusy,
+    timedOut,
+    isShed: outcome.status === 429 || outcome.status === 503,
+    isTooLate: result === 'abandoned' ? !isExcused && wasPatient(watch, latencyMs) : timedOut,
+    wasQueued: timedOut && route.isBehind(member.server, limitMs),
+    isUnsent: outcome.kind === 'unsent',
     isBlameless: outcome.blameless === true,
-    timedOut: outcome.timedOut === true,
+    isStream: outcome.openBody !== undefined,
     detail: result === 'good' ? '' : detailOf(outcome),
     askedMs: result === 'good' ? 0 : (outcome.pushbackMs ?? parseRetryAfter(outcome.retryAfter)),
   };
 }
 
-function resultOf(outcome: Outcome, member: Member, startedAt: number): Result {
+function resultOf(outcome: Outcome, { member, startedAt }: Watch): Result {
   const { kind, status = 0, timedOut, blameless } = outcome;
-  if (kind === 'caller') return 'abandoned';
+  if (kind === 'caller') return outcome === OUTRUN ? 'outrun' : 'abandoned';
   if (kind === 'answered') {
     if (status >= 500) return 'erroring';
-    return status === 429 ? 'refused' : status >= 400 ? 'rejected' : 'good';
+    return status === 429 ? 'throttled' : status >= 400 ? 'rejected' : 'good';
   }
   // A server that has answered a later call is there, and it is this call that hangs.
   return blameless || (timedOut && member.stats.hasAnsweredSince(startedAt))
-    ? 'doubtful'
+    ? 'inconclusive'
     : 'unreachable';
+}
+
+function wasPatient({ member, route }: Watch, waitedMs: number): boolean {
+  return waitedMs > 2 * (route.calmIn(member.stats.zone)?.ms ?? Infinity);
 }
 
 function detailOf({ kind, status, result }: Outcome): string {

@@ -55,6 +55,8 @@ export abstract class Rule {
   declare readonly waitForServerMs?: number;
   /** @internal Set by the built-in rules that give every server the same share. */
   declare readonly ignoresWeights?: boolean;
+  /** @internal Set by the built-in rules that may hand the choice to a rule or a test of the user's. */
+  declare readonly runsOwnCode?: boolean;
 
   /** Returns one of `servers`, which is never empty. */
   abstract choose(servers: readonly Server[], context: PickContext): Server;

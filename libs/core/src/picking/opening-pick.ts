@@ -4,6 +4,7 @@ import type { BalancingConfig } from '../options/balancing-options';
 import type { CallOptions } from '../options/call-options';
 import { NoServersAvailableError } from '../reporting/errors';
 import type { Server } from '../servers/server';
+import type { RouteStats } from '../stats/route-stats';
 import type { Picker, PickerHost } from './picker';
 
 /** How long first calls wait for the slower first pings, so that they do not all go to one server. */
@@ -25,14 +26,9 @@ export class OpeningPick {
   ) {}
 
   /** A healthy server, unless the call would have to wait or make do. */
-  now(
-    { key, match, prefer, lane }: CallOptions,
-    route: string,
-    isRepeatable: boolean,
-  ): Server | undefined {
+  now(call: CallOptions, route: RouteStats, isRepeatable: boolean): Server | undefined {
     if (!this.#ready || this.source.closed) return undefined;
-    const probe = isRepeatable ? 'repeatable' : 'once';
-    return this.host.picker().healthy({ key, match, prefer, lane, route }, probe);
+    return this.host.picker().forFirstAttempt(call, route, isRepeatable);
   }
 
   /** Waits as long as is allowed, then takes any server or throws. */
@@ -58,7 +54,9 @@ export class OpeningPick {
   atOnce(call: CallOptions): Server {
     const { name, roster } = this.host;
     const picker = this.host.picker();
-    const server = this.source.closed ? undefined : (picker.healthy(call) ?? picker.sick(call));
+    const server = this.source.closed
+      ? undefined
+      : (picker.healthy(call) ?? picker.lastResort(call));
     if (server) return server;
     if (this.source.closed || roster.all.length === 0) throw this.source.emptyError();
     throw new NoServersAvailableError(name, picker.explainNone(call));

@@ -1,22 +1,23 @@
 import type { Clock, Random } from '../../../base/src/door';
-import type { Pool, Roster } from '../health/roster';
+import { type Pool, type Roster, TRUSTED } from '../health/roster';
 import type { BalancingConfig } from '../options/balancing-options';
 import type { Rule } from '../parts/contracts';
 import type { Reporter } from '../reporting/reporter';
+import { isOwnRule } from '../parts/own-rule';
 import { Sublists } from '../servers/per-list';
 import type { Server } from '../servers/server';
-import type { Relief } from '../weighing/relief';
+import { FAILING_RUN, type RouteStats } from '../stats/route-stats';
 import { CheckedRule } from './checked-parts';
-import { Narrowing, type NarrowingConfig, type PickRequest } from './narrowing';
+import { isSteered, Narrowing, type NarrowingConfig, type PickRequest } from './narrowing';
 import {
   ADMITTED,
+  drawPools,
+  HEALTHY,
   KEYED,
   LISTED,
-  type Probe,
   RESPONSIVE,
-  SOUND,
-  SOUND_AND_LISTED,
-  WEIGHED,
+  type Stake,
+  TRUSTED_AND_LISTED,
 } from './pools';
 import { SlowStart } from './slow-start';
 import { warnOfUnusedWeights } from './unused-weights';
@@ -27,6 +28,13 @@ const LONG_LIST = 100;
 
 /** If fewer calls than one in this many can be repeated, a trial does not wait for one. */
 const RARE = 100;
+/** The share of calls that avoid the servers which keep failing their route. The rest go on testing those. */
+const SPILL = 0.5;
+
+const RETRY_POOLS = [
+  [TRUSTED_AND_LISTED, LISTED],
+  [TRUSTED, HEALTHY],
+];
 
 export interface PickerConfig
   extends NarrowingConfig, Pick<BalancingConfig, 'slowStartMs' | 'circuitBreaker'> {
@@ -39,10 +47,7 @@ export interface PickerHost {
   readonly clock: Clock;
   readonly random: Random;
   readonly reporter: Reporter;
-  readonly mechanisms: {
-    readonly outliers?: { readonly hasDoubts: boolean };
-    readonly relief: Relief;
-  };
+  readonly mechanisms: { readonly outliers?: { readonly hasDoubts: boolean } };
 }
 
 /** Decides by their health which servers a call is offered, and has them narrowed to one. */
@@ -51,6 +56,7 @@ export class Picker {
   readonly #slowStart: SlowStart | undefined;
   readonly #included = new Sublists();
   readonly #undrained = new Sublists();
+  readonly #hasOwnRule: boolean;
   #weighed = NONE;
   #picksSinceRepeatable = Infinity;
 
@@ -58,43 +64,63 @@ export class Picker {
     private readonly host: PickerHost,
     readonly config: PickerConfig,
   ) {
+    this.#hasOwnRule = isOwnRule(config.rule);
     const rule = new CheckedRule(config.rule, host.reporter);
     if (config.slowStartMs) this.#slowStart = new SlowStart(rule, config.slowStartMs, host);
     this.#narrowing = new Narrowing(host, config, this.#slowStart ?? rule);
   }
 
-  /** For a first attempt, which probes a doubted server as often as that server's weight says. */
-  healthy(call: PickRequest, probe: Probe = 'none'): Server | undefined {
-    const { roster, reporter, mechanisms } = this.host;
-    if (this.#weighed !== roster.all)
-      warnOfUnusedWeights(this.config.rule, (this.#weighed = roster.all), reporter);
-    if (probe !== 'none')
-      this.#picksSinceRepeatable = probe === 'once' ? this.#picksSinceRepeatable + 1 : 0;
-    if (!mechanisms.outliers?.hasDoubts) return this.#pick(roster.healthy, call, NONE);
-    const isSpared = probe === 'once' && this.#picksSinceRepeatable < RARE;
-    return this.#pickFirst(this.#poolsOf(call, isSpared ? 'spared' : probe), call, NONE);
+  /** Whether something other than load and health chooses the call's server. */
+  steers(call: PickRequest): boolean {
+    return this.#hasOwnRule || isSteered(call, this.config);
   }
 
-  /** For a hedge, which is of no use on another server that is in doubt or on trial. */
-  sound(call: PickRequest, tried: readonly Server[]): Server | undefined {
-    return this.#pickFirst([SOUND_AND_LISTED, SOUND], call, tried);
+  /** For a caller that will tell no outcome, and so cannot probe a doubted server. */
+  healthy(call: PickRequest): Server | undefined {
+    this.#checkWeights();
+    return this.#pick(this.host.roster.healthy, call, NONE);
   }
 
-  /** For a retry: a sound server, or else any that is healthy, and a listed one before either. */
-  next(call: PickRequest, tried: readonly Server[]): Server | undefined {
-    return (
-      this.#pickFirst([SOUND_AND_LISTED, LISTED, SOUND], call, tried) ??
-      this.#pick(this.host.roster.healthy, call, tried)
-    );
+  /** Gives each doubted server as many calls as its share allows. */
+  forFirstAttempt(
+    { key, match, prefer, lane }: PickRequest,
+    route: RouteStats,
+    isRepeatable: boolean,
+  ): Server | undefined {
+    const call = { key, match, prefer, lane, route: route.key };
+    const { outliers } = this.host.mechanisms;
+    this.#picksSinceRepeatable = isRepeatable ? 0 : this.#picksSinceRepeatable + 1;
+    const failing = outliers ? this.#failing(call, route) : NONE;
+    if (!outliers?.hasDoubts && failing.length === 0) return this.healthy(call);
+    const pools = key === undefined ? drawPools(this.#stake, this.host.random) : [KEYED];
+    const spilled = failing.length > 0 && this.#spills && this.#pickFirst(pools, call, failing);
+    return spilled || this.#pickFirst(pools, call, NONE);
   }
 
-  /** For a retry that has a bad answer in hand: a sick server that would not leave it waiting in vain. */
-  reviving(call: PickRequest, tried: readonly Server[]): Server | undefined {
+  /** A hedge is of no use on a server that is in doubt, on trial, or failing the route. */
+  forHedge(call: PickRequest, route: RouteStats, tried: readonly Server[]): Server | undefined {
+    const avoided = [...tried, ...this.#failing(call, route)];
+    return this.#pickFirst([TRUSTED_AND_LISTED, TRUSTED], call, avoided);
+  }
+
+  /** A healthy server in any zone, and the one that has failed the route least if there is a choice. */
+  forRetry(call: PickRequest, route: RouteStats, tried: readonly Server[]): Server | undefined {
+    for (const pools of RETRY_POOLS) {
+      for (const run of [1, FAILING_RUN, Infinity]) {
+        const server = this.#pickFirst(pools, call, [...tried, ...this.#failing(call, route, run)]);
+        if (server) return server;
+      }
+    }
+    return undefined;
+  }
+
+  /** An unhealthy server that would not leave the call waiting in vain. */
+  responsive(call: PickRequest, tried: readonly Server[]): Server | undefined {
     return this.#pickFirst([this.#failsFast ? ADMITTED : RESPONSIVE], call, tried);
   }
 
   /** For when no healthy server is left. A drained one is called only if all are, and not retried on. */
-  sick(call: PickRequest, tried = NONE): Server | undefined {
+  lastResort(call: PickRequest, tried = NONE): Server | undefined {
     const { roster } = this.host;
     const all = this.#notExcluded;
     const outlier = this.#pick(roster.serversIn(ADMITTED), call, tried);
@@ -106,7 +132,13 @@ export class Picker {
 
   /** For a server that was picked a while ago, or not by this picker. */
   allows(server: Server, call: PickRequest): boolean {
-    return !this.host.roster.memberOf(server).isExcluded && this.#narrowing.allows(server, call);
+    if (this.host.roster.memberOf(server).isExcluded) return false;
+    return this.#narrowing.eligible([server], call).length > 0;
+  }
+
+  /** How many servers the call could go to, whatever their health. */
+  countFor(call: PickRequest): number {
+    return this.#narrowing.eligible(this.#notExcluded, call).length;
   }
 
   /** Why a list that has servers gave none. */
@@ -142,12 +174,31 @@ export class Picker {
     return circuitBreaker && circuitBreaker.failFast === true;
   }
 
-  /** The later ones are wider, for when an earlier one has no server for the call. */
-  #poolsOf({ key }: PickRequest, probe: Probe): readonly Pool[] {
-    const { mechanisms, random } = this.host;
-    return key === undefined
-      ? WEIGHED[probe].slice(mechanisms.relief.drawHalvings(random))
-      : [KEYED];
+  get #stake(): Stake {
+    if (this.#picksSinceRepeatable === 0) return 'repeatable';
+    return this.#picksSinceRepeatable < RARE ? 'spared' : 'once';
+  }
+
+  /**
+   * A zone or a preferred group that fails as a whole has no peers to be compared with, until some calls
+   * go past it. A call that the user's own rule has placed stays where it is.
+   */
+  get #spills(): boolean {
+    return !this.#hasOwnRule && this.host.random() < SPILL;
+  }
+
+  /** The servers that a call had better avoid. Its key or lane outranks that, as long as they are healthy. */
+  #failing({ key, lane }: PickRequest, route: RouteStats, run = FAILING_RUN): readonly Server[] {
+    const failing = route.failing(run);
+    if (failing.length === 0 || isSteered({ key, lane }, { lanes: this.config.lanes })) return NONE;
+    // An open breaker keeps its server out by itself, and its trial must not be avoided.
+    return failing.filter((server) => this.host.roster.memberOf(server).breaker.name === 'closed');
+  }
+
+  #checkWeights(): void {
+    const { roster, reporter } = this.host;
+    if (this.#weighed !== roster.all)
+      warnOfUnusedWeights(this.config.rule, (this.#weighed = roster.all), reporter);
   }
 
   #pickFirst(

@@ -1,59 +1,62 @@
 // Which servers a pick may choose from. The roster keeps the list for each of these tests, so a rule
 // sees the same array until health changes.
-import { admits, type Tripped } from '../health/circuit-breaker';
-import { type Doubt, FLOOR } from '../health/doubt';
+import type { Random } from '../../../base/src/door';
+import { admits } from '../health/circuit-breaker';
+import { FLOOR } from '../health/doubt';
 import type { Pool } from '../health/roster';
 
-/** For a retry or a hedge, which is of little use on a server that is in doubt or on trial. */
-export const SOUND: Pool = (member) => member.isSound;
+export const HEALTHY: Pool = (member, now) => member.isHealthy(now);
 
 /** Servers that their registry has dropped together may all have exited, so a retry tries these first. */
-export const SOUND_AND_LISTED: Pool = (member) => member.isSound && !member.isUnlisted;
+export const TRUSTED_AND_LISTED: Pool = (member) => member.isTrusted && !member.isUnlisted;
 export const LISTED: Pool = (member, now) => member.isHealthy(now) && !member.isUnlisted;
 
 /** All that no breaker keeps out, however much they are doubted. */
 export const ADMITTED: Pool = ({ breaker }, now) => admits(breaker, now);
 
-/** A call with a key leaves its server only when that is ejected, and not for slowness. */
-export const KEYED: Pool = (member, now) => member.isHealthy(now) || member.cause === 'slow';
+/** A call with a key leaves its server only while that is ejected for failing, and is not needed. */
+export const KEYED: Pool = (member, now) =>
+  member.isHealthy(now) ||
+  member.cause === 'slow' ||
+  (member.breaker.name === 'closed' && member.doubt?.halvings === 0);
 
 /** Healthy, and fit for any call. A lane that has one keeps its calls, so a first pick must reach them all. */
 export const ANSWERING: Pool = ({ breaker, doubt }) =>
   breaker.name === 'closed' && !doubt?.isEjected && !doubt?.isSilent;
 
-/** For a retry that has a bad answer in hand, which is not worth a wait in vain. */
+/** Those that would not leave a call waiting in vain, though they may fail it. */
 export const RESPONSIVE: Pool = ({ breaker, doubt }, now) => {
   if (breaker.name !== 'closed') return !breaker.timedOut || admits(breaker, now);
   return !doubt || (doubt.cause !== 'stalled' && !doubt.isSilent);
 };
 
 /**
- * What a pick may risk on a server that is in doubt or on trial.
- * - `repeatable`: a call that can be sent again.
- * - `once`: a call that cannot.
- * - `spared`: the same, while calls that can be repeated are at hand to make the trials.
- * - `none`: no call of ours.
+ * What a call would lose by probing a server that does not answer.
+ * - `repeatable`: only time, as it can be sent again.
+ * - `once`: the call itself. It avoids a silent server, but makes a breaker's trial.
+ * - `spared`: the same, and it leaves that trial to the repeatable calls that are at hand.
  */
-export type Probe = 'repeatable' | 'once' | 'spared' | 'none';
+export type Stake = 'repeatable' | 'once' | 'spared';
 
-/** By the halvings that were drawn. A breaker's trial is not weighed. */
-function byHalvings(
-  mayProbe: (doubt: Doubt) => boolean,
-  mayTry: (breaker: Tripped) => boolean = () => true,
-): Pool[] {
+/** One pool for each number of halvings that a server in it may have. A breaker's trial is not weighed. */
+function byHalvings(stake: Stake): Pool[] {
   return Array.from({ length: FLOOR + 1 }, (_, most): Pool => ({ breaker, doubt }, now) => {
-    if (breaker.name !== 'closed') return admits(breaker, now) && mayTry(breaker);
-    return !doubt || (doubt.halvings <= most && mayProbe(doubt));
+    if (breaker.name !== 'closed')
+      return admits(breaker, now) && !(breaker.timedOut && stake === 'spared');
+    return !doubt || (doubt.halvings <= most && (!doubt.isSilent || stake === 'repeatable'));
   });
 }
 
-/** On a silent server, a call that runs once would be lost. */
-const isAnswering = ({ isSilent }: Doubt): boolean => !isSilent;
-
-export const WEIGHED: Record<Probe, readonly Pool[]> = {
-  repeatable: byHalvings(() => true),
-  once: byHalvings(isAnswering),
-  spared: byHalvings(isAnswering, ({ timedOut }) => !timedOut),
-  // Nothing would be learnt from the outcome.
-  none: byHalvings(({ isEjected }) => !isEjected),
+const WEIGHED = {
+  repeatable: byHalvings('repeatable'),
+  once: byHalvings('once'),
+  spared: byHalvings('spared'),
 };
+
+/**
+ * Draws a pool, which a server with `n` halvings is in one time of 2^n. Each server so gets its share
+ * under any rule. The wider pools follow, for when that one has no server for the call.
+ */
+export function drawPools(stake: Stake, random: Random): readonly Pool[] {
+  return WEIGHED[stake].slice(Math.min(FLOOR, Math.floor(-Math.log2(random()))));
+}

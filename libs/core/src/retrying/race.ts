@@ -1,19 +1,18 @@
-import type { Outcome } from '../calls/exchange';
+import { type Outcome, rejection } from '../calls/exchange';
 import { isServed, type Sample } from '../health/sample';
-import type { Server } from '../servers/server';
+
+/** The outcome of an attempt that has lost. */
+export const OUTRUN = rejection('caller', new Error('Another copy of the call was answered first'));
 
 /** An attempt, as its race sees it. */
 export interface Runner {
-  readonly server: Server;
   readonly number: number;
   readonly startedAt: number;
-  readonly isTrial: boolean;
   lose(): void;
   interrupt(outcome: Outcome): void;
 }
 
 export interface Finish {
-  readonly attempt: Runner;
   readonly outcome: Outcome;
   readonly sample: Sample;
 }
@@ -34,8 +33,8 @@ export class Race {
     this.#running.push(attempt);
   }
 
-  ended(finish: Finish): void {
-    const { attempt, outcome, sample } = finish;
+  ended(attempt: Runner, finish: Finish): void {
+    const { outcome, sample } = finish;
     const at = this.#running.indexOf(attempt);
     if (at < 0) return outcome.openBody?.discard();
     this.#running.splice(at, 1);

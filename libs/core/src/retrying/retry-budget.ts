@@ -2,6 +2,8 @@ import { withDefaults } from '../../../base/src/door';
 import { BUDGET_OPTIONS, type RetryConfig } from '../options/retry-options';
 
 const WINDOW_SECONDS = 10;
+/** Of the retries that look futile, one in this many finds out whether they work again. */
+const PROBE_EVERY = 20;
 const DEFAULTS = withDefaults(BUDGET_OPTIONS);
 
 /** Caps retries and hedges at a share of recent calls, so that they cannot multiply an overload. */
@@ -12,6 +14,12 @@ export class RetryBudget {
     calls: 0,
     spent: 0,
   }));
+
+  #futile = 0;
+
+  allowsProbe(): boolean {
+    return ++this.#futile % PROBE_EVERY === 0;
+  }
 
   deposit(now: number): void {
     this.#slotAt(now).calls++;

@@ -1,39 +1,50 @@
-// Retry and hedge. One allowance of attempts covers both, and one budget pays for both. This cannot
-// run away: a hedge is only for a safe call, once, and because other calls have put its server in
-// doubt; only a good answer wins a race; and retries that have proved futile stop.
-import { backoffMs, overlay, withDefaults } from '../../../base/src/door';
+// Retry and hedge. One allowance of attempts covers both, and one budget pays for both. A retry goes
+// where its route has lately been served, and is futile only on a server that keeps failing that route.
+import { backoffMs, type Clock, type Random } from '../../../base/src/door';
 import type { CallCounts } from '../calls/call-counts';
 import type { RetryRefusal } from '../calls/call-record';
 import { type Exchange, type Outcome, wasStale } from '../calls/exchange';
 import type { Sample } from '../health/sample';
+import type { Trouble } from '../health/trouble';
 import type { CallOptions } from '../options/call-options';
-import { RETRY_OPTIONS, type RetryConfig } from '../options/retry-options';
-import type { Picker, PickerHost } from '../picking/picker';
+import type { RetryConfig } from '../options/retry-options';
+import type { Reporter } from '../reporting/reporter';
 import type { Server } from '../servers/server';
+import { FAILING_RUN, type RouteStats } from '../stats/route-stats';
 import type { Finish } from './race';
-import { parseRetryAfter } from './retry-after';
 import type { RetryBudget } from './retry-budget';
-import type { RetryThrottle } from './retry-throttle';
+import { insistsOnRetries, mayRunTwice, NO_RETRIES } from './retry-policy';
+import { RetryTargets, type TargetHost } from './retry-targets';
 
 /** A server that asks for a longer pause is not tried again in this call. */
 const MAX_RETRY_AFTER_MS = 10_000;
-
 /** So many stale connections cost a call no attempt: one to find out, and one to be sure. */
 const MAX_STALE = 2;
+/** Before a second attempt on the only server: enough for a hiccup to pass, and not to be felt. */
+const SHORT_PAUSE = { baseMs: 100, maxMs: 1000, jitter: 0.5 };
 
-/** For a call without retries, whose request a stale connection has kept from leaving at all. */
-export const NO_RETRIES: RetryConfig = withDefaults(RETRY_OPTIONS, { nextServer: 0 });
-
-export interface RetryHost extends Omit<PickerHost, 'mechanisms'> {
+export interface RetryHost extends TargetHost {
+  readonly name: string;
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly reporter: Reporter;
   readonly budget: RetryBudget;
   readonly counts: CallCounts;
-  readonly mechanisms: {
-    readonly throttle: RetryThrottle;
-    readonly gate?: { readonly isHolding: boolean };
-  };
-  /** Asked at each use, as `reconfigure` may come between two attempts. */
-  config(): { readonly retry: RetryConfig | false };
-  picker(): Picker;
+  readonly trouble: Trouble;
+}
+
+/** A call, as its plan sees it. */
+export interface PlannedCall {
+  readonly exchange: Exchange;
+  readonly options: CallOptions;
+  readonly policy: RetryConfig | false;
+  readonly route: RouteStats;
+  readonly tried: readonly Server[];
+  /** Whether any attempt has had an answer, of any status. */
+  readonly hasAnswer: boolean;
+  readonly timeLeftMs: number;
+  /** Whether a further request would take the place of another call that is being held back. */
+  readonly holdsUpOthers: boolean;
 }
 
 export interface Retry {
@@ -41,152 +52,85 @@ export interface Retry {
   readonly delayMs: number;
 }
 
-/** The request's own retry options over the service's. */
-export function retryPolicyOf(host: RetryHost, { retry }: CallOptions): RetryConfig | false {
-  const own = host.config().retry;
-  if (retry === undefined) return own;
-  return retry && withDefaults(RETRY_OPTIONS, overlay(RETRY_OPTIONS, own || {}, retry));
-}
-
-export function mayRunTwice(
-  exchange: Exchange,
-  call: CallOptions,
-  policy: RetryConfig | false,
-): boolean {
-  if (!exchange.replayable) return false;
-  return call.idempotent ?? (call.safe || exchange.idempotent || (policy && policy.allMethods));
-}
-
-/** Safe to repeat is not safe to race: a write that has lost may still land, after the caller's next. */
-export function mayRace(exchange: Exchange, call: CallOptions): boolean {
-  return exchange.replayable && call.idempotent !== false && (call.safe ?? exchange.safe === true);
-}
-
-/**
- * A bad answer of an ejected server, or in a trial, is likely to be that server's own. It is retried
- * whatever its status, unless the sound servers have too many calls already.
- */
-export function callsForRetry(
-  { attempt, outcome, sample }: Finish,
-  policy: RetryConfig,
-  isQueueing: boolean,
-): boolean {
-  if (outcome.kind !== 'answered' || policy.statusCodes.includes(outcome.status!)) return true;
-  if (sample.result === 'good' || isQueueing) return false;
-  return sample.member.cause === 'flaky' || (attempt.isTrial && sample.result !== 'rejected');
-}
-
-/** Whether a request that a server may already have can be sent once more. Counts it either way. */
-export function payForExtra(
-  { budget, mechanisms, counts, clock }: RetryHost,
-  policy: RetryConfig | false,
-  kind: 'retries' | 'hedges',
-  isFutile = false,
-): boolean {
-  const isPaid =
-    !isFutile &&
-    !mechanisms.gate?.isHolding &&
-    budget.withdraw(clock.now(), policy ? policy.budget : undefined);
-  counts[isPaid ? kind : 'denied']++;
-  return isPaid;
-}
-
-/** Decides whether, where and when one call is tried again after a bad outcome. */
+/** Decides whether, where and when one call makes a further attempt. */
 export class RetryPlan {
+  readonly targets: RetryTargets;
   /** Why the last retry that was asked for was refused, if it was. */
   refusal: RetryRefusal | undefined;
+  readonly #policy: RetryConfig;
   #retries = 0;
   #onThisServer = 0;
   #serverChanges = 0;
   #staleConnections = 0;
-  /** The last server whose connection was stale, and which has so not really been tried. */
-  #stale: Server | undefined;
 
   constructor(
     private readonly host: RetryHost,
-    private readonly owner: { readonly exchange: Exchange; readonly route: string },
-    private readonly call: CallOptions,
-    private readonly policy: RetryConfig,
-    private readonly tried: readonly Server[],
-  ) {}
-
-  get hasServerLeft(): boolean {
-    return this.#serverChanges < this.policy.nextServer;
+    private readonly call: PlannedCall,
+  ) {
+    this.#policy = call.policy || NO_RETRIES;
+    this.targets = new RetryTargets(host, call.options, call.route, call.tried);
   }
 
-  get hasOneServerLeft(): boolean {
-    return this.#serverChanges + 1 === this.policy.nextServer;
+  /** How many more servers the call may try. */
+  get serversLeft(): number {
+    return this.#policy.nextServer - this.#serverChanges;
   }
 
-  countHedge(): void {
-    this.#serverChanges++;
+  /** The server for a hedge, if there is one and the budget pays for it. */
+  hedge(isByOption: boolean): Server | undefined {
+    const server = this.targets.forHedge();
+    if (!server) return undefined;
+    const isPaid = this.#pay() === undefined;
+    this.host.counts[isPaid ? 'hedges' : 'denied']++;
+    if (isPaid && !isByOption) this.#serverChanges++;
+    return isPaid ? server : undefined;
   }
 
-  /** `answered` is whether any attempt has had a real answer, which is not worth a wait in vain. */
-  after(
-    { attempt: { server: failed }, outcome, sample }: Finish,
-    answered: boolean,
-    timeLeftMs: number,
-  ): Retry | undefined {
-    this.refusal = undefined;
-    if (!this.#isSafe(outcome))
-      return this.#refuse(this.owner.exchange.replayable ? 'not-idempotent' : 'not-replayable');
-    const retry = this.#locate(failed, outcome, answered, timeLeftMs);
-    if (!retry) return undefined;
-
-    const { counts, reporter } = this.host;
-    if (outcome.kind === 'unsent') counts.retries++;
-    else if (!this.#pay(sample, retry.server)) return undefined;
+  after(finish: Finish): Retry | undefined {
+    const { outcome, sample } = finish;
+    const retry = this.#forbid(finish) ?? this.#locate(finish);
+    this.refusal = typeof retry === 'string' ? retry : undefined;
+    if (typeof retry === 'string') return undefined;
+    // A request that never left adds to no server's load, and so is free.
+    if (outcome.kind !== 'unsent')
+      this.refusal = this.#isFutile(finish, retry.server) ? 'futile' : this.#pay();
+    this.host.counts[this.refusal ? 'denied' : 'retries']++;
+    if (this.refusal) return undefined;
     this.#retries++;
-    const { listener } = this.policy;
-    if (listener) {
-      const event = {
-        service: this.host.name,
-        attempt: this.#retries + 1,
-        failed,
-        next: retry.server,
-        status: outcome.status,
-        error: outcome.rejected ? outcome.result : undefined,
-        delayMs: retry.delayMs,
-      };
-      reporter.guard('retry listener', () => listener(event));
-    }
+    this.#tellListener(sample.member.server, outcome, retry);
     return retry;
   }
 
-  #pay(failed: Sample, next: Server): boolean {
-    const { host, policy, owner } = this;
-    const isFutile =
-      policy.budget !== false &&
-      !host.mechanisms.throttle.allows(failed, host.roster.memberOf(next), owner.route);
-    if (payForExtra(host, policy, 'retries', isFutile)) return true;
-    this.refusal = isFutile ? 'futile' : host.mechanisms.gate?.isHolding ? 'overload' : 'budget';
-    return false;
+  #forbid({ outcome, sample }: Finish): RetryRefusal | undefined {
+    const { exchange, options, policy } = this.call;
+    const isUnsent = outcome.kind === 'unsent';
+    if (!policy && !(isUnsent && wasStale(outcome))) return 'off';
+    if (isUnsent) return undefined;
+    if (outcome.kind === 'answered' && !this.#isWorthRetry(outcome.status!, sample))
+      return 'status';
+    if (mayRunTwice(exchange, options, policy)) return undefined;
+    return exchange.replayable ? 'not-idempotent' : 'not-replayable';
   }
 
-  #refuse(why: RetryRefusal): undefined {
-    this.refusal = why;
+  /**
+   * A bad answer of an ejected server, or in a trial, is likely to be that server's own. It is retried
+   * whatever its status, unless the trusted servers have too many calls already.
+   */
+  #isWorthRetry(status: number, { member, result, pass }: Sample): boolean {
+    if (this.#policy.statusCodes.includes(status)) return true;
+    if (this.host.trouble.isQueueing) return false;
+    return member.cause === 'flaky' || (pass === 'trial' && result !== 'rejected');
   }
 
-  #isSafe({ kind }: Outcome): boolean {
-    if (kind === 'unsent') return true;
-    return kind !== 'caller' && mayRunTwice(this.owner.exchange, this.call, this.policy);
-  }
-
-  #locate(
-    failed: Server,
-    outcome: Outcome,
-    answered: boolean,
-    timeLeftMs: number,
-  ): Retry | undefined {
-    const { backoff, sameServer, nextServer } = this.policy;
-    const askedMs = outcome.pushbackMs ?? parseRetryAfter(outcome.retryAfter);
+  #locate({ outcome, sample: { member, askedMs } }: Finish): Retry | RetryRefusal {
+    const { backoff, sameServer, nextServer } = this.#policy;
+    const { timeLeftMs, hasAnswer } = this.call;
     const canWait = askedMs <= MAX_RETRY_AFTER_MS && askedMs < timeLeftMs;
     const ownMs = backoff ? backoffMs(this.#retries + 1, backoff, this.host.random) : 0;
     const delayMs = (canWait ? outcome.pushbackMs : undefined) ?? ownMs;
-    if (delayMs >= timeLeftMs) return this.#refuse('deadline');
+    if (delayMs >= timeLeftMs) return 'deadline';
 
-    const same = this.#listed(failed);
+    const same = this.targets.listed(member.server);
     const isFree = this.#isFree(outcome);
     // One broken connection may mean a crash. Two mean that the network has forgotten them all, and
     // only a server whose connections have just been closed is sure to be given a new one.
@@ -198,40 +142,53 @@ export class RetryPlan {
       return { server: same, delayMs: Math.max(delayMs, askedMs) };
     }
 
-    if (!isFree && !this.hasServerLeft) return this.#refuse('attempts');
-    const server = this.#another(failed, outcome, answered);
-    if (!server) return this.#refuse('no-server');
+    if (!isFree && this.serversLeft <= 0) return 'attempts';
+    const server = this.targets.after(member.server, outcome, hasAnswer);
+    if (!server)
+      return same && outcome.kind === 'answered' ? this.#again(same, askedMs) : 'no-server';
     if (!isFree) this.#serverChanges++;
     this.#onThisServer = 0;
     return { server, delayMs };
   }
 
+  /** The only server gets one more attempt after a bad answer, unless it asks for a long pause. */
+  #again(server: Server, askedMs: number): Retry | RetryRefusal {
+    if (!this.targets.hasTriedOnlyServer || askedMs > SHORT_PAUSE.maxMs) return 'no-server';
+    const pause = this.#policy.backoff || SHORT_PAUSE;
+    const delayMs = Math.max(askedMs, backoffMs(1, pause, this.host.random));
+    return delayMs < this.call.timeLeftMs ? { server, delayMs } : 'deadline';
+  }
+
   /** A request that may have run is sent again only if the user allows any retry at all. */
   #isFree(outcome: Outcome): boolean {
-    const { sameServer, nextServer } = this.policy;
+    const { sameServer, nextServer } = this.#policy;
     if (!wasStale(outcome) || (outcome.kind !== 'unsent' && sameServer + nextServer === 0))
       return false;
     return ++this.#staleConnections <= MAX_STALE;
   }
 
-  /** A server whose connection broke is most often sound, so it gets one more chance before a sick one. */
-  #another(failed: Server, outcome: Outcome, answered: boolean): Server | undefined {
-    const { call, tried } = this;
-    const picker = this.host.picker();
-    const isCutOff = outcome.kind === 'dropped' || wasStale(outcome);
-    const again = this.#listed(isCutOff ? failed : this.#stale);
-    if (wasStale(outcome)) this.#stale = failed;
-    const hadItsChance = tried.filter(({ id }) => id === again?.id).length > 1;
-    return (
-      picker.next(call, tried) ??
-      (hadItsChance ? undefined : again) ??
-      (answered ? picker.reviving(call, tried) : picker.sick(call, tried)) ??
-      (isCutOff ? again : undefined)
-    );
+  #isFutile({ outcome, sample }: Finish, next: Server): boolean {
+    if (insistsOnRetries(this.#policy) || wasStale(outcome)) return false;
+    // A further attempt would only add to the queue that made this one late, be it the caller's or the servers'.
+    if (sample.wasQueued || (outcome.timedOut && sample.wasCallerBusy)) return true;
+    // A second timeout costs the caller as much time again, so there one failure is enough to warn of it.
+    const failing = sample.route.failing(sample.timedOut ? 1 : FAILING_RUN);
+    return failing.includes(next) && !this.host.budget.allowsProbe();
   }
 
-  #listed(server: Server | undefined): Server | undefined {
-    const listed = server && this.host.roster.listed(server.id)?.server;
-    return listed && this.host.picker().allows(listed, this.call) ? listed : undefined;
+  #pay(): RetryRefusal | undefined {
+    const { budget, clock } = this.host;
+    if (this.call.holdsUpOthers) return 'overload';
+    return budget.withdraw(clock.now(), this.#policy.budget) ? undefined : 'budget';
+  }
+
+  #tellListener(failed: Server, outcome: Outcome, { server: next, delayMs }: Retry): void {
+    const { listener } = this.#policy;
+    if (!listener) return;
+    const { name: service, reporter } = this.host;
+    const error = outcome.rejected ? outcome.result : undefined;
+    const attempt = this.#retries + 1;
+    const event = { service, attempt, failed, next, status: outcome.status, error, delayMs };
+    reporter.guard('retry listener', () => listener(event));
   }
 }

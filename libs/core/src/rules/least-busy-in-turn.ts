@@ -2,6 +2,7 @@
 // its turn with that peer. This cannot run away: calls that come one at a time or all at once still
 // split evenly, and a server that fails at once, and so always looks idle, gets only its own turns.
 import type { Random } from '../../../base/src/door';
+import { shedsMore } from '../health/trouble';
 import type { PickContext, Rule } from '../parts/contracts';
 import { perList } from '../servers/per-list';
 import type { Server } from '../servers/server';
@@ -31,6 +32,8 @@ interface Run {
 export class LeastBusyInTurn implements Rule {
   /** @internal */
   readonly ignoresWeights: boolean = true;
+  /** @internal */
+  readonly runsOwnCode: boolean = false;
   readonly #turnOf: (servers: readonly Server[]) => Turn;
   readonly #orderOf = perList((servers) => [...servers]);
   readonly #runs = new RouteMap<Run>(() => ({ server: undefined, calls: 0 }));
@@ -74,10 +77,17 @@ function leastBusy(order: readonly Server[], due: number, context: PickContext):
   let least = own.pending;
   for (let step = 1; step < compared && least > 0; step++) {
     const at = (due + step) % order.length;
-    const { pending, badShare } = context.statsOf(order[at]!) as LiveStats;
-    if (pending >= least || badShare > own.badShare + BAD_SHARE_TOLERANCE) continue;
+    const other = context.statsOf(order[at]!) as LiveStats;
+    if (other.pending >= least || losesMore(other, own)) continue;
     best = at;
-    least = pending;
+    least = other.pending;
   }
   return own.pending > CLEARLY_MORE * least ? best : due;
+}
+
+/** Speed never outranks loss: a server that fails or sheds calls looks idle for that very reason. */
+function losesMore(other: LiveStats, own: LiveStats): boolean {
+  return (
+    other.badShare > own.badShare + BAD_SHARE_TOLERANCE || shedsMore(other.shedRate, own.shedRate)
+  );
 }

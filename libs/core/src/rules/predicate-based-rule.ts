@@ -35,6 +35,8 @@ const OPTIONS = {
 export class PredicateBasedRule implements Rule {
   static readonly [PART] = describe('rule', 'PredicateBasedRule', OPTIONS);
   readonly waitForServerMs: number | undefined;
+  /** @internal */
+  readonly runsOwnCode: boolean = true;
   readonly #predicates: readonly ServerPredicate[];
   readonly #rule: Rule;
   readonly #config: PartConfig<typeof OPTIONS>;

@@ -3,6 +3,7 @@ import type { PickContext, Rule } from '../parts/contracts';
 import { describe, PART, type PartInit } from '../parts/descriptor';
 import { innerRule } from '../parts/roles';
 import type { Server } from '../servers/server';
+import { isOwnRule } from '../parts/own-rule';
 import { RoundRobinRule } from './round-robin-rule';
 
 const OPTIONS = {
@@ -26,6 +27,11 @@ export class RetryRule implements Rule {
   /** @internal */
   get ignoresWeights(): boolean {
     return this.#rule.ignoresWeights === true;
+  }
+
+  /** @internal */
+  get runsOwnCode(): boolean {
+    return this.constructor !== RetryRule || isOwnRule(this.#rule);
   }
 
   choose(servers: readonly Server[], context: PickContext): Server {

@@ -12,6 +12,7 @@ import { innerRule } from '../parts/roles';
 import { perList, Sublists } from '../servers/per-list';
 import { type Server, zoneOf } from '../servers/server';
 import { LeastBusyInTurn } from './least-busy-in-turn';
+import { isOwnRule } from '../parts/own-rule';
 import { PredicateBasedRule, type ServerPredicate } from './predicate-based-rule';
 import { RoundRobinRule } from './round-robin-rule';
 
@@ -38,6 +39,7 @@ const LOAD_TOLERANCE = 1e-6;
 export class ZoneAvoidanceRule implements Rule {
   static readonly [PART] = describe('rule', 'ZoneAvoidanceRule', OPTIONS, create);
   readonly waitForServerMs: number | undefined;
+  readonly #inner: Rule;
   readonly #rule: Rule;
   readonly #hasRoom: ServerPredicate | undefined;
   readonly #config: PartConfig<typeof OPTIONS>;
@@ -49,6 +51,7 @@ export class ZoneAvoidanceRule implements Rule {
     const predicate: ServerPredicate = (server, context) =>
       context.statsOf(server).inFlight < activeRequestLimit!;
     this.#hasRoom = activeRequestLimit ? predicate : undefined;
+    this.#inner = rule;
     this.#rule = activeRequestLimit ? new PredicateBasedRule({ predicate, rule }) : rule;
     this.#config = resolvePart(OPTIONS, options);
     this.waitForServerMs = this.#rule.waitForServerMs;
@@ -57,6 +60,11 @@ export class ZoneAvoidanceRule implements Rule {
   /** @internal */
   get ignoresWeights(): boolean {
     return this.#rule.ignoresWeights === true;
+  }
+
+  /** @internal */
+  get runsOwnCode(): boolean {
+    return this.constructor !== ZoneAvoidanceRule || isOwnRule(this.#inner);
   }
 
   choose(servers: readonly Server[], context: PickContext): Server {

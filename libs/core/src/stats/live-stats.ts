@@ -22,6 +22,8 @@ export class LiveStats implements ServerStats {
   silences = 0;
   /** A moving average of the share of attempts that got no 2xx or 3xx. */
   badShare = 0;
+  /** The share of its attempts that it has shed, over far more of them. */
+  shedRate = 0;
   meanLatencyMs: number | undefined;
   /** When it last answered, with any status. */
   answeredAt = -Infinity;
@@ -112,7 +114,7 @@ export class LiveStats implements ServerStats {
   }
 
   /** A 429 is no failure, but it must not make the server look idle and well. */
-  refused(): void {
+  throttled(): void {
     this.unserved++;
     this.consecutiveFailures++;
   }

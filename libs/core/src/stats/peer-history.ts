@@ -9,7 +9,7 @@ const SIGN_BITS = 8;
 /** The latest outcomes of a service or a route, so that one server can be compared with the others. */
 export class PeerHistory {
   readonly #servers: object[] = [];
-  /** The signs that were looked for, and above those the ones that were found. */
+  /** The signs that were looked for, and in the bits above those the ones that were found. */
   readonly #signs: number[] = [];
   #next = 0;
 
@@ -23,24 +23,11 @@ export class PeerHistory {
     this.#next = (this.#next + 1) % HISTORY_LENGTH;
   }
 
-  /** How many of the server's latest outcomes in a row showed no sign. */
-  cleanRunOf(server: object): number {
-    const { length } = this;
-    let run = 0;
-    for (let back = 1; back <= length; back++) {
-      const at = (this.#next - back + length) % length;
-      if (this.#servers[at] !== server) continue;
-      if (this.#signs[at]! >> SIGN_BITS) break;
-      run++;
-    }
-    return run;
-  }
-
   /**
    * How often `sign` was found in the `latest` outcomes of servers other than `own`. A few outcomes
    * prove little, so one more is assumed, which is as bad as `prior`.
    */
-  rateOf(sign: Signs, own: object | undefined, latest: number, prior = 0): number {
+  rateOf(sign: Signs, own: object, latest: number, prior = 0): number {
     const { length } = this;
     let seen = 0;
     let found = prior;

@@ -13,7 +13,7 @@ export class RouteMap<T> {
   #newer = new Map<string, T>();
   #older: Map<string, T> | undefined;
 
-  constructor(private readonly create: () => T) {}
+  constructor(private readonly create: (key: string) => T) {}
 
   find(key: string): T | undefined {
     return this.#newer.get(key) ?? this.#older?.get(key);
@@ -22,7 +22,7 @@ export class RouteMap<T> {
   of(key: string): T {
     let value = this.#newer.get(key);
     if (value === undefined) {
-      value = this.#older?.get(key) ?? this.create();
+      value = this.#older?.get(key) ?? this.create(key);
       if (this.#newer.size === MAX_ROUTES) [this.#older, this.#newer] = [this.#newer, new Map()];
       this.#newer.set(key, value);
     }

@@ -6,15 +6,15 @@ export class ZoneTally implements ZoneStats {
   healthy = 0;
   /** On healthy servers only. */
   inFlight = 0;
-  /** Written by `ZoneRooms`, once outlier detection has seen one of the zone's calls. */
-  room: { isTakenBy(load: number): boolean } | undefined;
+  /** Written by `ZoneLimits`, once calls have queued in the zone. */
+  limit: { isReachedBy(load: number): boolean } | undefined;
 
   get load(): number {
     return this.healthy === 0 ? 0 : this.inFlight / this.healthy;
   }
 
   get isFull(): boolean {
-    return this.room?.isTakenBy(this.load) ?? false;
+    return this.limit?.isReachedBy(this.load) ?? false;
   }
 
   reset(): void {

@@ -3,7 +3,6 @@ import { seededRandom } from '../../../../test/support/fake-clock';
 import { FLOOR } from '../health/doubt';
 import { PeerHistory } from '../stats/peer-history';
 import { Evidence, FAILED, LATE } from './evidence';
-import { Relief } from './relief';
 
 /** Servers take turns, and each fails at its rate. Returns the share of turns in which each was in doubt. */
 function play(rates: number[], turns: number, sign = FAILED) {
@@ -13,9 +12,10 @@ function play(rates: number[], turns: number, sign = FAILED) {
   for (let turn = 0; turn < turns; turn++) {
     for (const server of servers) {
       const isBad = random() < server.rate;
-      server.evidence.add(sign, isBad, history, server);
+      if (isBad) server.evidence.blame(sign, history, server);
+      else server.evidence.acquit(sign, history, server, 0);
       history.add(server, sign.bit, isBad ? sign.bit : 0);
-      if (server.evidence.halvings > 0) server.doubted += 1 / turns;
+      if (server.evidence.halvings(true) > 0) server.doubted += 1 / turns;
     }
   }
   return { servers, history };
@@ -42,62 +42,47 @@ describe('evidence', () => {
 
   it('is never enough after one call', () => {
     const { servers, history } = play([0, 0], 100, LATE);
-    servers[0].evidence.add(LATE, true, history, servers[0]);
-    expect(servers[0].evidence.halvings).toBe(0);
+    servers[0].evidence.blame(LATE, history, servers[0]);
+    expect(servers[0].evidence.halvings(true)).toBe(0);
   });
 
   it('stops at the floor, and fades from there within a minute', () => {
     const [{ evidence }] = play([1, 0], 1000).servers;
-    expect(evidence.halvings).toBe(FLOOR);
+    expect(evidence.halvings(true)).toBe(FLOOR);
     for (let second = 0; second < 60; second++) evidence.fade(1000);
-    expect(evidence.halvings).toBe(0);
+    expect(evidence.halvings(true)).toBe(0);
+  });
+
+  it('is cleared by three probes of a server that had failed every call, and not of a flaky one', () => {
+    const after = (ownRate: number) => {
+      const { servers, history } = play([1, 0], 100);
+      for (let left = 3; left > 0; left--)
+        servers[0].evidence.acquit(FAILED, history, servers[0], ownRate);
+      return servers[0].evidence.halvings(true);
+    };
+    expect([after(1), after(0.1)]).toEqual([0, FLOOR]);
+  });
+
+  it('of lateness alone costs a server nothing while it is needed', () => {
+    const [[slow], [flaky]] = [LATE, FAILED].map((sign) => play([1, 0], 100, sign).servers);
+    expect([slow.evidence.halvings(false), flaky.evidence.halvings(false)]).toEqual([0, FLOOR]);
   });
 });
 
-describe('relief', () => {
-  const shareOf = (relief: Relief, halvings: number, random = seededRandom()) =>
-    Array.from({ length: 20_000 }, () => relief.drawHalvings(random)).filter((it) => it >= halvings)
-      .length / 20_000;
-
-  it.each([0, 1, 3, FLOOR])(
-    'leaves a server with %i halvings in as many picks as its weight says',
-    (halvings) => {
-      expect(shareOf(new Relief(), halvings) * 2 ** halvings).toBeCloseTo(1, 0.4);
-    },
-  );
-
-  it('gives all turns back while the sound servers queue, until that has cost many bad calls', () => {
-    const relief = new Relief();
-    for (let batch = 0; batch < 3; batch++) relief.update(true, true);
-    expect(shareOf(relief, FLOOR)).toBe(1);
-    for (let call = 0; call < 500; call++) relief.charge();
-    expect(shareOf(relief, FLOOR)).toBeLessThan(0.02);
+describe("the peers' trouble", () => {
+  it('gives all turns back, until the server has failed a few more calls', () => {
+    const { servers, history } = play([1, 0], 100);
+    const [{ evidence }] = servers;
+    evidence.excuse(100, 1);
+    expect([evidence.halvings(true), evidence.isClear]).toEqual([0, true]);
+    for (let left = 6; left > 0; left--) evidence.blame(FAILED, history, servers[0]);
+    expect(evidence.halvings(true)).toBe(FLOOR);
   });
 
-  it('begins after six answers in a row that waited in line', () => {
-    const relief = new Relief();
-    for (const answer of 'lllll.lllll') relief.observe(answer === 'l', true);
-    expect(relief.isHigh).toBe(false);
-    relief.observe(true, true);
-    expect(relief.isHigh).toBe(true);
-  });
-
-  /** Each `q` is a reading with a queue, and each dot a calm one. */
-  function after(readings: string) {
-    const relief = new Relief();
-    for (const reading of readings) relief.update(reading === 'q', true);
-    return shareOf(relief, FLOOR);
-  }
-
-  it('ends soon after a queue, however long that was', () => {
-    expect(after('qqqqqq.......')).toBeLessThan(0.02);
-  });
-
-  it('lasts where the queue returns whenever it ends', () => {
-    expect(after('q..q..q.......')).toBeGreaterThan(0.9);
-  });
-
-  it('is brief again once the sound servers have managed alone', () => {
-    expect(after(`q..q${'.'.repeat(60)}q.......`)).toBeLessThan(0.02);
+  it('gives a server that is of no help only a few more probes', () => {
+    const [{ evidence }] = play([1, 0], 100).servers;
+    evidence.excuse(100, 0);
+    expect(evidence.halvings(true)).toBeGreaterThanOrEqual(FLOOR - 2);
+    expect(evidence.halvings(true)).toBeLessThan(FLOOR);
   });
 });

@@ -16,16 +16,20 @@ export interface Sign {
 /** A 5xx, a 429 or no answer. One call in ten is plain to see for its callers. */
 export const FAILED: Sign = { name: 'failed', bit: 1, cause: 'flaky', outlierRate: 0.1 };
 /** Any other 4xx. It is counted apart, so that a route's ordinary 404s hide no failures. */
-export const REJECTED: Sign = { name: 'rejected', bit: 2, cause: 'flaky', outlierRate: 0.1 };
+export const REJECTED: Sign = { ...FAILED, name: 'rejected', bit: 2 };
 /** Sound servers are late now and then. One that is slow or frozen is late most of the time. */
 export const LATE: Sign = { name: 'late', bit: 4, cause: 'slow', outlierRate: 0.6 };
-export const OVERDUE: Sign = { name: 'overdue', bit: 8, cause: 'stalled', outlierRate: 0.6 };
+/** A call has waited far longer than any answer takes, and the server has answered no other. */
+export const OVERDUE: Sign = { ...LATE, name: 'overdue', bit: 8, cause: 'stalled' };
 
 const SIGNS = [FAILED, REJECTED, LATE, OVERDUE];
 
 /** Chance reaches this sum once in e^6, or 400, runs of bad luck. One call alone never does. */
 const GRACE = 6;
+/** The sum at which a server's share is at the floor. */
 const MOST = GRACE + FLOOR * Math.LN2;
+/** Even a server that has been of no help gets four times as many probes while its peers are in trouble. */
+const LEAST_EXCUSED = 2 * Math.LN2;
 
 /**
  * A server that gets no calls is back from the floor within a minute. The delay lets a caller that
@@ -40,8 +44,24 @@ const SHARED_RATE = 0.75;
 
 export class Evidence {
   readonly #sums = { failed: 0, rejected: 0, late: 0, overdue: 0 };
+  /**
+   * How much of the sums the trouble of the trusted servers has taken away. It is kept apart, so that
+   * a faulty server that is needed stays known as faulty.
+   */
+  #excused = 0;
   /** How long it has been in doubt since its last bad outcome. */
   #unchangedMs = 0;
+
+  /** Whether it is more than chance. */
+  get isClear(): boolean {
+    const { failed, rejected, late, overdue } = this.#sums;
+    return Math.max(failed, rejected, late, overdue) > GRACE;
+  }
+
+  /** Whether enough is excused to double the server's share. */
+  get isExcused(): boolean {
+    return this.#excused >= Math.LN2;
+  }
 
   /** The sign with the highest sum. A stall makes calls late too, and is the more exact word. */
   get strongest(): Sign {
@@ -50,19 +70,44 @@ export class Evidence {
     return sign === LATE && sums.overdue > 0 ? OVERDUE : sign;
   }
 
-  /** The weight is e^-(sum - GRACE), rounded down to a power of 2. */
-  get halvings(): number {
+  /** The server's share is e^-(sum - GRACE), rounded down to a power of 2. */
+  halvings(countsLateness: boolean): number {
     const { failed, rejected, late, overdue } = this.#sums;
-    const excess = Math.max(failed, rejected, late, overdue) - GRACE;
-    return excess > 0 ? Math.min(FLOOR, Math.ceil(excess / Math.LN2)) : 0;
+    const sum = Math.max(failed, rejected, countsLateness ? late : 0, overdue) - this.#excused;
+    return sum > GRACE ? Math.min(FLOOR, Math.ceil((sum - GRACE) / Math.LN2)) : 0;
   }
 
-  add(sign: Sign, isFound: boolean, history: PeerHistory, own: object): void {
+  /** An attempt has shown the sign. */
+  blame(sign: Sign, history: PeerHistory, own: object): void {
+    const peers = peerRate(sign, history, own);
+    if (peers === SHARED_RATE) return;
+    const amount = Math.log(outlierRate(sign, peers) / peers);
+    this.#sums[sign.name] = Math.min(MOST, this.#sums[sign.name] + amount);
+    this.#excused = Math.max(0, this.#excused - amount);
+    this.#unchangedMs = 0;
+  }
+
+  /**
+   * An attempt was free of the sign. That says the more, the higher the server's `ownRate` of it has
+   * been, so a server that failed every call clears itself with a few probes.
+   */
+  acquit(sign: Sign, history: PeerHistory, own: object, ownRate: number): void {
     const sum = this.#sums[sign.name];
-    if (!isFound && sum === 0) return;
-    const ratio = logLikelihoodRatio(sign, isFound, peerRate(sign, history, own));
-    if (ratio > 0) this.#unchangedMs = 0;
-    this.#sums[sign.name] = Math.min(MOST, Math.max(0, sum + ratio));
+    if (sum === 0) return;
+    const peers = peerRate(sign, history, own);
+    const outlier = outlierRate(sign, peers, sum > GRACE ? ownRate : 0);
+    this.#sums[sign.name] = Math.max(0, sum + Math.log((1 - outlier) / (1 - peers)));
+  }
+
+  /** Takes `amount` away, but in all no more than the share `help` of what the evidence can be. */
+  excuse(amount: number, help: number): void {
+    const most = Math.max(LEAST_EXCUSED, help * MOST);
+    if (this.#excused < most) this.#excused = Math.min(most, this.#excused + amount);
+  }
+
+  /** The server is trusted again, and what was excused must not shield its next fault. */
+  endExcuse(): void {
+    this.#excused = 0;
   }
 
   clear(sign: Sign): void {
@@ -86,8 +131,6 @@ function peerRate({ bit }: Sign, history: PeerHistory, own: object): number {
 }
 
 /** An outlier is taken to be four times as bad as its peers, but never bad every time. */
-function logLikelihoodRatio({ outlierRate }: Sign, isFound: boolean, peers: number): number {
-  if (isFound && peers === SHARED_RATE) return 0;
-  const outlier = Math.min(0.9, Math.max(outlierRate, 4 * peers));
-  return Math.log(isFound ? outlier / peers : (1 - outlier) / (1 - peers));
+function outlierRate(sign: Sign, peers: number, ownRate = 0): number {
+  return Math.min(0.9, Math.max(sign.outlierRate, 4 * peers, ownRate));
 }

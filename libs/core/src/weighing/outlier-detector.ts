@@ -1,158 +1,178 @@
-// Weigh. A server that does worse than its peers on the same route loses turns smoothly, down to a
-// floor. This cannot run away: the floor keeps a trickle of calls with which the server clears itself,
-// evidence fades, only good answers set the usual time, and the doubted servers get their turns back
-// as the sound ones queue up.
+// Weigh. A server's own bad outcomes add to the evidence against it, and its share of the calls falls
+// as that grows. The trouble of the trusted servers takes evidence away again, so no server stays out
+// while its peers drown. Even at the floor a server gets probes to clear itself, and evidence fades.
 import type { Cancel, Clock } from '../../../base/src/door';
-import type { Doubt } from '../health/doubt';
 import type { Member } from '../health/member';
 import type { Roster } from '../health/roster';
-import { isAnswer, isCutShort, isServed, type Sample } from '../health/sample';
+import {
+  type AttemptFacts,
+  isAnswer,
+  isCutShort,
+  isIncomparable,
+  isServed,
+  type Sample,
+} from '../health/sample';
+import { shedsMore, type Trouble } from '../health/trouble';
+import { PeerHistory } from '../stats/peer-history';
+import { RouteMap } from '../stats/routes';
 import { FAILED, LATE, OVERDUE, REJECTED, type Sign } from './evidence';
-import { routeRecords } from './route-records';
-import { type Lateness, ServerRecord } from './server-record';
-import { Watch, type WatchedCall, Watchlist } from './watchlist';
+import { ServerRecord } from './server-record';
 
 export interface DetectorHost {
   readonly clock: Clock;
   readonly roster: Roster;
-  /** A call has waited this long, and is still waiting. */
-  onLate(member: Member, waitedMs: number): void;
+  readonly trouble: Trouble;
 }
 
-/** How often evidence fades and open calls are looked through. Nothing is overdue sooner. */
+/** How often evidence fades. */
 const TICK_MS = 1000;
-/** Calls that begin closer together meet the same pause of their server, so only one is timed. */
-const LEAST_SPACING_MS = 10;
-
-// A key's 4xx belongs to the key, and comes from one server only because its calls all go there.
-const SHOWN_BY_KEYED_ANSWER = [FAILED, OVERDUE];
-const SHOWN_BY_ANSWER = [...SHOWN_BY_KEYED_ANSWER, REJECTED];
-const SHOWN_BY_PROMPT_ANSWER = [...SHOWN_BY_ANSWER, LATE];
+/** With fewer outcomes, a route's own history says less than that of the whole service. */
+const LEAST_HISTORY = 8;
+/** What a call that a trusted server has lost takes from the evidence against each other server. */
+const EXCUSE_OF_LOSS = 1;
+/** So a server that fails a third of its calls keeps its share while its peers take three times as long. */
+const EXCUSE_OF_STRAIN = 2;
 
 export class OutlierDetector {
-  readonly #routes = routeRecords();
-  readonly #servers = new WeakMap<Member, ServerRecord>();
+  readonly #ofRoutes = new RouteMap(() => new PeerHistory());
+  readonly #ofService = new PeerHistory();
+  /** Only for servers that have shown a bad sign. */
+  readonly #records = new WeakMap<Member, ServerRecord>();
   readonly #doubted = new Set<Member>();
-  readonly #watchlist: Watchlist;
   #cancelTick: Cancel | undefined;
-  #isStopped = false;
 
-  constructor(private readonly host: DetectorHost) {
-    this.#watchlist = new Watchlist(host.clock);
-  }
+  constructor(private readonly host: DetectorHost) {}
 
   get hasDoubts(): boolean {
     return this.#doubted.size > 0;
   }
 
-  /** Unset where there is nothing to compare: a service's only server is no outlier. */
-  watch(member: Member, call: WatchedCall, isTrial: boolean, now: number): Watch | undefined {
-    if (this.host.roster.all.length < 2 && !member.doubt) return undefined;
-    const watch = new Watch(member, call, this.#routes.of(call.route), now);
-    this.#watchlist.add(watch, isTrial);
-    const { baseline } = watch.route;
-    if (!baseline) return watch;
-    this.#tickLater();
-
-    const server = this.#recordOf(member);
-    if (isTrial || now - server.timedAt >= Math.max(LEAST_SPACING_MS, baseline.lateMs / 2)) {
-      server.timedAt = now;
-      watch.stopTiming = this.host.clock.schedule(baseline.lateMs, () => this.#late(watch));
-    }
-    return watch;
+  record(sample: Sample): void {
+    const { isLost, strain } = this.host.trouble.latest;
+    if (isLost) this.#excuseAll(EXCUSE_OF_LOSS);
+    else if (strain > 0) this.#excuseAll(EXCUSE_OF_STRAIN * strain, helpOf);
+    const { member, wasQueued } = sample;
+    if (this.hasPeers(member) && !isCutShort(sample) && !wasQueued) this.#weighOutcome(sample);
   }
 
-  /** A timeout that `wasQueued` comes with many others, and is no fault of its server. */
-  record(watch: Watch, sample: Sample, wasQueued: boolean): void {
-    const { member, route, stopTiming } = watch;
-    const { result, latencyMs, endedAt } = sample;
-    this.#watchlist.remove(watch);
-    stopTiming?.();
-    if (this.#isStopped) return;
-    // A hedge starts later, so an attempt that it has beaten was late.
-    if (stopTiming && result === 'outrun' && watch.isHedged) this.#late(watch);
-    if (isCutShort(sample) || wasQueued) return;
+  /** Takes the end of a stream, whose headers have been recorded as an answer. */
+  recordEndOfStream(sample: Sample): void {
+    if (!isServed(sample) && this.hasPeers(sample.member)) this.#weighOutcome(sample);
+  }
 
-    const server = this.#recordOf(member);
-    if (isAnswer(sample)) server.answered();
-    else if (sample.timedOut && result !== 'doubtful') server.leftWaiting();
-    if (watch.isLate && isAnswer(sample)) server.wasLate(this.#slowness(watch, latencyMs), true);
-    const found = result === 'good' ? undefined : result === 'rejected' ? REJECTED : FAILED;
-    this.#weigh(watch, signsShownBy(sample, watch), found);
-    if (found) server.failed(sample);
-    if (result === 'good' && !isSlow(member.doubt)) route.addLatency(latencyMs, endedAt);
+  /** An attempt that is still open has become late. */
+  late(attempt: AttemptFacts): void {
+    const { member, startedAt } = attempt;
+    const record = this.#recordOf(member);
+    if (member.stats.answeredAt <= startedAt) record.leftWaiting();
+    this.#noteLateness(attempt, this.host.clock.now() - startedAt, false);
+    this.#weigh(attempt, [LATE], LATE);
     this.#publish(member);
-    if (this.#watchlist.size > 0 && isServed(sample)) this.#tickLater();
   }
 
-  /** A stream was cut, after its headers had been recorded as a good answer. */
-  recordCut(watch: Watch, sample: Sample): void {
-    if (this.#isStopped) return;
-    this.#weigh(watch, [FAILED], FAILED);
-    this.#recordOf(watch.member).failed(sample);
-    this.#publish(watch.member);
+  /** These attempts have become overdue, on servers that have answered nothing meanwhile. */
+  overdue(attempts: readonly AttemptFacts[]): void {
+    // All enter the history before any is weighed, so that a stall of all servers counts against none.
+    for (const attempt of attempts) this.#remember(attempt, OVERDUE.bit, OVERDUE.bit);
+    for (const attempt of attempts) {
+      if (!this.hasPeers(attempt.member)) continue;
+      const record = this.#recordOf(attempt.member);
+      record.leftWaiting();
+      record.evidence.blame(OVERDUE, this.#historyOf(attempt), attempt.member);
+      this.#publish(attempt.member);
+    }
   }
 
   /** Drops all evidence against the server. */
   forget(member: Member): void {
-    this.#servers.delete(member);
+    this.#records.delete(member);
     this.#publish(member);
   }
 
-  /** Ends all timers, and learns nothing more. */
+  /** Ends its timer. Doubts stay as they are. */
   stop(): void {
-    this.#isStopped = true;
     this.#cancelTick?.();
-    this.#watchlist.clear();
   }
 
-  /** Also gives every server its full weight. */
+  /** Also gives every server its full share. */
   dispose(): void {
-    this.stop();
     for (const member of this.#doubted) this.forget(member);
+    this.stop();
   }
 
-  #late(watch: Watch): void {
-    const { member, startedAt } = watch;
-    const waitedMs = this.host.clock.now() - startedAt;
-    const server = this.#recordOf(member);
-    watch.stopTiming = undefined;
-    watch.isLate = true;
-    if (member.stats.answeredAt <= startedAt) server.leftWaiting();
-    server.wasLate(this.#slowness(watch, waitedMs), false);
-    this.#weigh(watch, [LATE], LATE);
-    this.#publish(member);
-    this.host.onLate(member, waitedMs);
+  /** A service's only server is no outlier, though it may still have a doubt to clear. */
+  hasPeers(member: Member): boolean {
+    return this.host.roster.all.length > 1 || member.doubt !== undefined;
   }
 
-  #weigh({ member, route }: Watch, lookedFor: readonly Sign[], found: Sign | undefined): void {
-    const { evidence } = this.#recordOf(member);
+  #weighOutcome(sample: Sample): void {
+    const { member, result } = sample;
+    const found = signOf(sample);
+    const record = found ? this.#recordOf(member) : this.#records.get(member);
+    if (isAnswer(sample)) record?.answered();
+    else if (sample.timedOut && result !== 'inconclusive') record?.leftWaiting();
+    if (sample.timing === 'late' && isAnswer(sample))
+      this.#noteLateness(sample, sample.latencyMs, true);
+    this.#weigh(sample, signsShownBy(sample), found);
+    if (found) record!.failed(sample);
+    if (record) this.#publish(member);
+  }
+
+  #weigh(attempt: AttemptFacts, lookedFor: readonly Sign[], found: Sign | undefined): void {
+    const { member } = attempt;
+    const evidence = this.#records.get(member)?.evidence;
+    const history = this.#historyOf(attempt);
     let bits = 0;
     for (const sign of lookedFor) {
-      evidence.add(sign, sign === found, route.history, member);
+      if (sign === found) evidence!.blame(sign, history, member);
+      else evidence?.acquit(sign, history, member, member.stats.badShare ** 2);
       bits |= sign.bit;
     }
-    route.addOutcome(member, bits, found?.bit ?? 0);
+    this.#remember(attempt, bits, found?.bit ?? 0);
+  }
+
+  #remember({ member, route }: AttemptFacts, lookedFor: number, found: number): void {
+    this.#ofRoutes.of(route.key).add(member, lookedFor, found);
+    this.#ofService.add(member, lookedFor, found);
+  }
+
+  #historyOf({ route }: AttemptFacts): PeerHistory {
+    const own = this.#ofRoutes.of(route.key);
+    return own.length < LEAST_HISTORY ? this.#ofService : own;
+  }
+
+  #noteLateness({ member, route }: AttemptFacts, ms: number, wasAnswered: boolean): void {
+    // An injected clock may let an answer take no time at all.
+    const usualMs = Math.max(route.baseline!.usualMs, 0.01);
+    this.#recordOf(member).wasLate({ ms, usualMs, wasAnswered });
+  }
+
+  #excuseAll(amount: number, helpFrom: (member: Member) => number = () => 1): void {
+    for (const member of this.#doubted) {
+      this.#recordOf(member).evidence.excuse(amount, helpFrom(member));
+      this.#publish(member);
+    }
   }
 
   #publish(member: Member): void {
+    const { clock, roster, trouble } = this.host;
     const before = member.doubt;
-    const doubt = (member.doubt = this.#recordOf(member).doubt(before, this.host.clock.now()));
-    if (!doubt && !before) return;
-    this.#doubted[doubt ? 'add' : 'delete'](member);
-    const hasChanged =
-      doubt?.halvings !== before?.halvings ||
-      doubt?.cause !== before?.cause ||
-      doubt?.isSilent !== before?.isSilent;
-    if (!hasChanged) return;
-    this.#tickLater();
-    this.host.roster.touch(member);
-    if (isSlow(doubt) && !isSlow(before)) this.#watchlist.hedgeWaiting();
-  }
-
-  #tickLater(): void {
-    if (!this.#isStopped)
-      this.#cancelTick ??= this.host.clock.schedule(TICK_MS, () => this.#tick());
+    // Speed never outranks loss: while the trusted servers shed calls, a slow one is needed.
+    const isNeeded = shedsMore(trouble.shedRate, member.stats.shedRate);
+    const doubt = this.#records.get(member)?.doubt(before, isNeeded, clock.now());
+    if (!before && !doubt) return;
+    member.doubt = doubt;
+    if (doubt) this.#doubted.add(member);
+    else {
+      this.#doubted.delete(member);
+      this.#records.get(member)?.evidence.endExcuse();
+    }
+    if (doubt) this.#cancelTick ??= clock.schedule(TICK_MS, () => this.#tick());
+    const isSame =
+      doubt?.halvings === before?.halvings &&
+      doubt?.cause === before?.cause &&
+      doubt?.isSilent === before?.isSilent;
+    if (!isSame) roster.touch(member);
   }
 
   #tick(): void {
@@ -161,37 +181,29 @@ export class OutlierDetector {
       this.#recordOf(member).evidence.fade(TICK_MS);
       this.#publish(member);
     }
-    const overdue = this.#watchlist.takeOverdue();
-    // All enter the history before any is weighed, so that a stall of all servers counts against none.
-    for (const { member, route } of overdue) route.addOutcome(member, OVERDUE.bit, OVERDUE.bit);
-    for (const { member, route } of overdue) {
-      const server = this.#recordOf(member);
-      server.leftWaiting();
-      server.evidence.add(OVERDUE, true, route.history, member);
-      this.#publish(member);
-    }
-    if (this.hasDoubts) this.#watchlist.hedgeWaiting();
-    if (this.hasDoubts || this.#watchlist.size > 0) this.#tickLater();
-  }
-
-  #slowness({ route }: Watch, ms: number): Lateness {
-    return { ms, usualMs: Math.max(route.baseline!.usualMs, 0.01) };
   }
 
   #recordOf(member: Member): ServerRecord {
-    let record = this.#servers.get(member);
-    if (!record) this.#servers.set(member, (record = new ServerRecord()));
+    let record = this.#records.get(member);
+    if (!record) this.#records.set(member, (record = new ServerRecord()));
     return record;
   }
 }
 
-/** The signs of which the attempt shows whether they are there. A quick failure is not on time. */
-function signsShownBy(sample: Sample, { call, stopTiming }: Watch): readonly Sign[] {
-  if (!isAnswer(sample)) return [FAILED];
-  if (sample.result === 'good' && stopTiming) return SHOWN_BY_PROMPT_ANSWER;
-  return call.hasKey ? SHOWN_BY_KEYED_ANSWER : SHOWN_BY_ANSWER;
+/** Strain costs only time, so it brings a server back only as far as that server would serve the calls. */
+function helpOf({ doubt, stats }: Member): number {
+  return doubt!.cause === 'stalled' ? 0 : 1 - stats.badShare ** 2;
 }
 
-function isSlow(doubt: Doubt | undefined): boolean {
-  return doubt !== undefined && doubt.cause !== 'flaky';
+function signOf(sample: Sample): Sign | undefined {
+  if (sample.result === 'good' || isIncomparable(sample)) return undefined;
+  return sample.result === 'rejected' ? REJECTED : FAILED;
+}
+
+/** The signs of which the attempt shows whether they are there. A quick failure is not on time. */
+function signsShownBy(sample: Sample): readonly Sign[] {
+  if (!isAnswer(sample)) return [FAILED];
+  if (sample.result === 'throttled' && sample.isSteered) return [OVERDUE];
+  const signs = sample.isSteered ? [FAILED, OVERDUE] : [FAILED, OVERDUE, REJECTED];
+  return sample.result === 'good' && sample.timing === 'on-time' ? [...signs, LATE] : signs;
 }

@@ -9,18 +9,18 @@ const MAX_RETRY_AFTER_MS = 60_000;
 export interface Lateness {
   readonly ms: number;
   readonly usualMs: number;
+  /** If not, the call is still open, and `ms` is only a lower bound. */
+  readonly wasAnswered: boolean;
 }
 
 /** What the outlier detector knows of one server, and the doubt that follows from it. */
 export class ServerRecord {
   readonly evidence = new Evidence();
-  /** When the last call began that was timed for lateness. */
-  timedAt = -Infinity;
   #isSilent = false;
   #restsUntil = -Infinity;
   #lastFailure: Sample | undefined;
   #lastRejection: Sample | undefined;
-  #lastLate = { ms: 0, usualMs: 1, wasAnswered: false };
+  #lastLate: Lateness | undefined;
 
   answered(): void {
     this.#isSilent = false;
@@ -31,35 +31,39 @@ export class ServerRecord {
     this.#isSilent = true;
   }
 
-  wasLate({ ms, usualMs }: Lateness, wasAnswered: boolean): void {
+  wasLate(late: Lateness): void {
     const last = this.#lastLate;
-    // A call that is still open gives only a lower bound.
-    if (wasAnswered || !last.wasAnswered || ms / usualMs > last.ms / last.usualMs)
-      this.#lastLate = { ms, usualMs, wasAnswered };
+    const isWorse = !last?.wasAnswered || late.ms / late.usualMs > last.ms / last.usualMs;
+    if (late.wasAnswered || isWorse) this.#lastLate = late;
   }
 
-  /** One refusal may be meant for one user, so `Retry-After` counts only once the server is in doubt. */
+  /** One 429 may be meant for one user, so `Retry-After` counts only once the server is in doubt. */
   failed(sample: Sample): void {
     if (sample.result === 'rejected') this.#lastRejection = sample;
     else this.#lastFailure = sample;
-    if (sample.result === 'refused' && this.evidence.halvings > 0)
+    if (sample.result === 'throttled' && this.evidence.isClear)
       this.#restsUntil = sample.endedAt + Math.min(sample.askedMs, MAX_RETRY_AFTER_MS);
   }
 
-  doubt(previous: Doubt | undefined, now: number): Doubt | undefined {
-    const halvings = now < this.#restsUntil ? Infinity : this.evidence.halvings;
-    if (halvings === 0) return undefined;
+  /** A server that `isNeeded` loses no turns for being slow. */
+  doubt(previous: Doubt | undefined, isNeeded: boolean, now: number): Doubt | undefined {
+    const { evidence } = this;
+    // Neither a rest nor silence may keep a server out while its peers are in trouble.
+    const isResting = now < this.#restsUntil && !evidence.isExcused;
+    if (!isResting && !evidence.isClear) return undefined;
+    const isSilent = this.#isSilent && !evidence.isExcused;
+    const halvings = isResting ? Infinity : evidence.halvings(!isNeeded || this.#isSilent);
     const isEjected = halvings >= FLOOR || previous?.isEjected === true;
-    const { cause } = this.evidence.strongest;
-    const lateMs = cause === 'slow' ? this.#lastLate.ms : undefined;
-    return { halvings, cause, reason: this.#reason, lateMs, isEjected, isSilent: this.#isSilent };
+    const { cause } = evidence.strongest;
+    const lateMs = cause === 'slow' ? this.#lastLate!.ms : undefined;
+    return { cause, reason: this.#reason, lateMs, halvings, isEjected, isSilent };
   }
 
   get #reason(): string {
     const sign = this.evidence.strongest;
     if (sign === OVERDUE) return 'it has stopped answering, while its peers go on';
     if (sign === LATE) {
-      const { ms, usualMs, wasAnswered } = this.#lastLate;
+      const { ms, usualMs, wasAnswered } = this.#lastLate!;
       // It names the one call, as the server's percentiles are mostly of the time before.
       const times = `${wasAnswered ? '' : 'at least '}${Math.round(ms / usualMs)} times`;
       return `${times} slower than its peers on its last late call (${rounded(ms)} ms against ${rounded(usualMs)} ms)`;
@@ -67,7 +71,7 @@ export class ServerRecord {
     const { result, timedOut, detail } = (
       sign === FAILED ? this.#lastFailure : this.#lastRejection
     )!;
-    const isRefusal = result === 'refused' || result === 'rejected';
+    const isRefusal = result === 'throttled' || result === 'rejected';
     const does = isRefusal ? 'refuses' : timedOut ? 'leaves unanswered' : 'fails';
     return `it ${does} more calls than its peers (${detail})`;
   }

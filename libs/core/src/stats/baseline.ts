@@ -1,12 +1,15 @@
-import { LatencyWindow } from '../stats/latency-window';
-import { NOISE_MS } from '../stats/queue-gauge';
+import { LatencyWindow } from './latency-window';
 
+/** Below this, a difference in latency is noise or distance. */
+export const NOISE_MS = 3;
 /** Enough answers for a steady percentile, and few enough to follow a change within seconds. */
 const WINDOW = 64;
 /** Sorting the window is the dear part, so it is done for each quarter that is new. */
 const ANSWERS_PER_UPDATE = 16;
 /** Below the median, so that it stays that of the sound servers when half are slow. */
 const USUAL_PERCENTILE = 30;
+/** A single long answer is a costly call. Several among the latest few dozen are not. */
+const SLOW_PERCENTILE = 95;
 /** Even costs stay below this multiple of the usual time in 99 calls of 100. */
 const LATE_FACTOR = 5;
 /** A pause for garbage collection or a lost packet is over sooner. */
@@ -14,9 +17,11 @@ const LEAST_OVERDUE_MS = 1000;
 /** A long poll or a report that comes every few minutes must still be remembered. */
 const LONGEST_HALF_LIFE_MS = 5 * 60_000;
 
-/** How long the good answers of one route take. */
+/** How long the good answers of one route take at present, and so when an answer is due. */
 export class Baseline {
   usualMs = 0;
+  /** What the slowest few of the latest answers took. */
+  slowMs = 0;
   readonly #window = new LatencyWindow(WINDOW);
   #longestMs = 0;
   #longestAt = 0;
@@ -44,7 +49,7 @@ export class Baseline {
       this.#longestAt = now;
     }
     if (window.count < ANSWERS_PER_UPDATE || window.count % ANSWERS_PER_UPDATE === 0)
-      this.usualMs = window.percentiles(USUAL_PERCENTILE)![0]!;
+      [this.usualMs = 0, this.slowMs = 0] = window.percentiles(USUAL_PERCENTILE, SLOW_PERCENTILE)!;
   }
 
   #longest(now: number): number {

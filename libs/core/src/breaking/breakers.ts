@@ -1,25 +1,22 @@
 // A breaker alone knows only its own server. These rules keep the breakers of a service from doing
 // harm together: a fault that all share opens none, at most half are open for 5xx, and trials come
-// early when the servers that remain need help.
+// early when the trusted servers are in trouble.
 import type { Clock } from '../../../base/src/door';
+import * as breaker from '../health/circuit-breaker';
+import type { Member } from '../health/member';
+import type { Roster } from '../health/roster';
+import { isCutShort, isIncomparable, isServed, type Pass, type Sample } from '../health/sample';
+import type { Trouble } from '../health/trouble';
 import type { BreakerConfig } from '../options/balancing-options';
 import type { Reporter } from '../reporting/reporter';
 import { PeerHistory } from '../stats/peer-history';
-import * as breaker from './circuit-breaker';
-import type { Member } from './member';
-import type { Roster } from './roster';
-import { isCutShort, isServed, type Sample } from './sample';
-
-/** How an attempt got past the breaker. It is `forced` when no other server would do. */
-export type Pass = 'closed' | 'trial' | 'forced';
 
 export interface BreakersHost {
   readonly clock: Clock;
   readonly roster: Roster;
   readonly reporter: Reporter;
+  readonly trouble: Trouble;
   config(): BreakerConfig;
-  /** The server starts afresh. */
-  onClose(member: Member): void;
 }
 
 const FAILED = 1;
@@ -27,8 +24,6 @@ const FAILED = 1;
 const LATEST_CALLS = 12;
 /** With most of the peers' latest calls failing, the fault lies behind the servers. */
 const SHARED_RATE = 0.6;
-/** Three failures in the latest calls are more than bad luck: the servers in use need help. */
-const DISTRESS_RATE = 0.2;
 /** Shared failures that are closer together than this get one warning. */
 const SPELL_MS = 30_000;
 
@@ -37,7 +32,7 @@ export class Breakers {
   /** The listed members whose breakers are not closed. */
   #tripped = new Set<Member>();
   /** Those of them whose trial has not been brought forward yet. */
-  readonly #unhurried = new Set<Member>();
+  readonly #waiting = new Set<Member>();
   #sharedAt = -Infinity;
 
   constructor(private readonly host: BreakersHost) {}
@@ -50,25 +45,13 @@ export class Breakers {
     return 'trial';
   }
 
-  /** `wasLate` says that an answer was due before the attempt ended. */
-  record(sample: Sample, pass: Pass, wasLate: boolean): void {
-    const { member, endedAt } = sample;
-    const state = member.breaker;
-    if (state.name === 'closed') return this.#count(sample, state);
-    // An outcome of a call from before the opening says nothing of the present.
-    if (pass === 'closed') return;
-    if (isServed(sample)) return this.#recover(member, state, endedAt);
-    if (pass === 'forced' || state.name !== 'half-open') return;
-    const isVoid = isCutShort(sample) && !wasLate;
-    if (isVoid) this.#move(member, breaker.withTrialAt(state, endedAt));
-    else if (sample.result === 'refused') this.#recover(member, state, endedAt);
-    else this.#open(member, openingBy(sample) ?? state, endedAt);
-  }
-
-  /** The servers that remain are in trouble, so those that are out are tried soon. */
-  hurry(): void {
-    for (const member of this.#unhurried) this.#tryBy(member, breaker.earliestTrialAt);
-    this.#unhurried.clear();
+  record(sample: Sample): void {
+    const { isLost, strain } = this.host.trouble.latest;
+    if (isLost || strain > 0) this.#bringTrialsForward();
+    const state = sample.member.breaker;
+    // A stream that has begun well counts at its end, unless a breaker waits for it.
+    if (state.name !== 'closed') this.#judgeTrial(sample, state);
+    else if (!sample.isStream || !isServed(sample)) this.#count(sample, state);
   }
 
   /** There is a sign that this server has recovered, so its trial is due now. */
@@ -79,8 +62,8 @@ export class Breakers {
   /** Must follow every change of the list. */
   relist(): void {
     this.#tripped = new Set(this.host.roster.members.filter((it) => it.breaker.name !== 'closed'));
-    for (const member of this.#unhurried)
-      if (!this.#tripped.has(member)) this.#unhurried.delete(member);
+    for (const member of this.#waiting)
+      if (!this.#tripped.has(member)) this.#waiting.delete(member);
     for (const member of this.#erroring.slice(this.#mostErroring)) this.#reset(member);
   }
 
@@ -98,26 +81,33 @@ export class Breakers {
     return Math.floor(this.host.roster.all.length / 2);
   }
 
+  #judgeTrial(sample: Sample, state: breaker.Tripped): void {
+    const { member, pass, result, timing, endedAt } = sample;
+    // An outcome of a call from before the opening says nothing of the present.
+    if (pass === 'closed') return;
+    if (isServed(sample)) return this.#recover(member, state, endedAt);
+    if (pass === 'forced' || state.name !== 'half-open') return;
+    const isVoid = result === 'abandoned' && isCutShort(sample) && timing !== 'late';
+    if (isVoid) this.#move(member, breaker.withTrialAt(state, endedAt));
+    else if (result === 'throttled') this.#recover(member, state, endedAt);
+    else this.#open(member, openingBy(sample) ?? state, endedAt);
+  }
+
   #count(sample: Sample, state: breaker.Closed): void {
-    const { member, result } = sample;
-    if (result === 'abandoned' || result === 'outrun') return;
-    this.#history.add(member, FAILED, isServed(sample) ? 0 : FAILED);
-    if (isServed(sample) || result === 'refused') member.breaker = breaker.afterAnswer(state);
-    if (isServed(sample)) return;
+    const { member, result, endedAt } = sample;
+    if (result === 'abandoned' || result === 'outrun' || sample.wasQueued) return;
+    const isFine = isServed(sample) || isIncomparable(sample);
+    this.#history.add(member, FAILED, isFine ? 0 : FAILED);
+    if (isFine || result === 'throttled') member.breaker = breaker.afterAnswer(state);
+    if (isFine) return;
 
     const isShared = this.#history.rateOf(FAILED, member, LATEST_CALLS) >= SHARED_RATE;
     const opening = openingBy(sample);
     if (opening) {
       const run = (member.breaker = breaker.afterFailure(state, opening.cause));
-      if (this.#opens(run, opening.cause, isShared)) this.#open(member, opening, sample.endedAt);
+      if (this.#opens(run, opening.cause, isShared)) this.#open(member, opening, endedAt);
     }
     if (isShared) this.#blameNone(sample);
-    const isStillIn = member.breaker.name === 'closed' && member.stats.requests > 1;
-    if (
-      isShared ||
-      (isStillIn && this.#history.rateOf(FAILED, undefined, LATEST_CALLS) >= DISTRESS_RATE)
-    )
-      this.hurry();
   }
 
   #opens(run: breaker.Closed, cause: breaker.RunCause, isShared: boolean): boolean {
@@ -130,6 +120,7 @@ export class Breakers {
   /** No breaker will tell of it, so a warning does. */
   #blameNone({ result, detail, endedAt }: Sample): void {
     for (const member of this.#erroring) this.#reset(member);
+    this.#bringTrialsForward();
     if (result !== 'erroring') return;
     const message = `most of its servers fail together (${detail}), so none is passed over for that`;
     if (endedAt - this.#sharedAt > SPELL_MS) this.host.reporter.emit({ type: 'warning', message });
@@ -138,19 +129,29 @@ export class Breakers {
 
   #open(member: Member, opening: breaker.Opening, now: number): void {
     this.#move(member, breaker.opened(member.breaker, opening, now, this.host.config()));
-    if (this.#tripped.has(member)) this.#unhurried.add(member);
+    if (this.#tripped.has(member)) this.#waiting.add(member);
   }
 
   /** If a third or more were out, it was one outage, and the others are likely to be back too. */
   #recover(member: Member, { blackouts }: breaker.Tripped, now: number): void {
     const { size } = this.#tripped;
     this.#move(member, breaker.closed(blackouts, now));
-    if (size >= this.host.roster.all.length / 3)
-      for (const other of this.#tripped) this.recall(other);
+    const share = size / this.host.roster.all.length;
+    for (const other of share >= 1 / 3 ? this.#tripped : []) {
+      // Where most have timed out, the first that is back would drown while the others wait for their trials.
+      if (share > 1 / 2 && (other.breaker as breaker.Tripped).timedOut) this.#reset(other);
+      else this.recall(other);
+    }
   }
 
   #reset(member: Member): void {
     if (member.breaker.name !== 'closed') this.#move(member, breaker.NEVER_OPENED);
+  }
+
+  #bringTrialsForward(): void {
+    if (this.#waiting.size === 0) return;
+    for (const member of this.#waiting) this.#tryBy(member, breaker.earliestTrialAt);
+    this.#waiting.clear();
   }
 
   #tryBy(member: Member, timeOf: (state: breaker.Tripped) => number): void {
@@ -162,12 +163,8 @@ export class Breakers {
   #move(member: Member, state: breaker.BreakerState): void {
     const { roster } = this.host;
     member.breaker = state;
-    if (state.name === 'closed') {
-      this.#tripped.delete(member);
-      this.host.onClose(member);
-    } else if (roster.listed(member.server.id) === member) {
-      this.#tripped.add(member);
-    }
+    if (state.name === 'closed') this.#tripped.delete(member);
+    else if (roster.listed(member.server.id) === member) this.#tripped.add(member);
     roster.touch(member);
   }
 }

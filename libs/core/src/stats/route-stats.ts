@@ -1,0 +1,85 @@
+import type { Server } from '../servers/server';
+import { Baseline } from './baseline';
+import { CalmTime } from './calm-time';
+import { RouteMap } from './routes';
+import type { ZoneTally } from './zone-tally';
+
+/** A server that fails half of its calls still has so long a run of them only one time in eight. */
+export const FAILING_RUN = 3;
+/**
+ * Failures are kept for this many servers, and for this many served calls. A server that is seldom
+ * called, as in another zone, would otherwise keep the blame for an outage that is long over.
+ */
+const MEMORY = 64;
+
+const NONE: readonly Server[] = [];
+
+/** What is normal for one route, and which servers have failed it of late. */
+export class RouteStats {
+  readonly #baseline = new Baseline();
+  /** One for each zone, as distance is no strain. */
+  readonly #calm = new Map<ZoneTally, CalmTime>();
+  /** How many of the route's calls in a row each server has failed. */
+  #runs: Map<Server, number> | undefined;
+  /** The last two servers on which a call timed out. */
+  #timedOut: [Server, Server?] | undefined;
+  #served = 0;
+
+  constructor(
+    readonly key: string,
+    /** Of all routes together. It stands in for a new route, as paths may hold names without end. */
+    private readonly ofService: Baseline,
+  ) {}
+
+  /** Unset until the service has given its first few answers. */
+  get baseline(): Baseline | undefined {
+    if (this.#baseline.isKnown) return this.#baseline;
+    return this.ofService.isKnown ? this.ofService : undefined;
+  }
+
+  /** Whether `baseline` is its own. A new route may be a long poll, whatever the others take. */
+  get isKnown(): boolean {
+    return this.#baseline.isKnown;
+  }
+
+  calmIn(zone: ZoneTally): CalmTime | undefined {
+    return this.#calm.get(zone);
+  }
+
+  /** The servers that have failed at least their latest `calls` calls of this route. */
+  failing(calls: number): readonly Server[] {
+    if (!this.#runs?.size) return NONE;
+    return [...this.#runs].flatMap(([server, run]) => (run >= calls ? server : []));
+  }
+
+  /** Whether the route's answers come close to the time limit, and servers other than `own` miss it too. */
+  isBehind(own: Server, limitMs: number): boolean {
+    const isClose = (this.baseline?.slowMs ?? 0) > limitMs / 2;
+    return isClose && this.#timedOut?.some((server) => server && server !== own) === true;
+  }
+
+  served(server: Server): void {
+    this.#runs?.delete(server);
+    if (++this.#served % MEMORY === 0) this.#runs = this.#timedOut = undefined;
+  }
+
+  failed(server: Server, timedOut: boolean): void {
+    if (timedOut && this.#timedOut?.[0] !== server) this.#timedOut = [server, this.#timedOut?.[0]];
+    const runs = (this.#runs ??= new Map<Server, number>());
+    runs.set(server, (runs.get(server) ?? 0) + 1);
+    if (runs.size > MEMORY) runs.delete(runs.keys().next().value!);
+  }
+
+  took(latencyMs: number, zone: ZoneTally, now: number, isStrained: boolean): void {
+    this.#baseline.add(latencyMs, now);
+    this.ofService.add(latencyMs, now);
+    let calm = this.#calm.get(zone);
+    if (!calm) this.#calm.set(zone, (calm = new CalmTime()));
+    calm.add(latencyMs, now, isStrained);
+  }
+}
+
+export function statsByRoute(): RouteMap<RouteStats> {
+  const ofService = new Baseline();
+  return new RouteMap((key) => new RouteStats(key, ofService));
+}

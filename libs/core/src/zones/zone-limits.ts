@@ -1,0 +1,103 @@
+// Calls stay in their caller's zone until they meet a queue there. From then on the zone has a limit
+// on its calls in flight, and the default filter sends the calls beyond it to other zones.
+import type { Clock } from '../../../base/src/door';
+import type { Roster } from '../health/roster';
+import { type Sample, showsLatency } from '../health/sample';
+import type { Trouble } from '../health/trouble';
+
+/** Low enough for 500 callers to share one server without a queue. */
+const LEAST_LOAD = 0.002;
+/** One answer changes the limit by about this share. */
+const STEP = 0.3;
+/** The limit settles where this share more of the zone's answers are far slower than far quicker. */
+const TOLERATED = 0.12;
+
+export interface ZonesHost {
+  readonly clock: Clock;
+  readonly roster: Roster;
+  readonly trouble: Trouble;
+}
+
+/** Gives a zone its `ZoneLimit` when its calls queue, and tells that how the zone compares with others. */
+export class ZoneLimits {
+  #latest: Sample | undefined;
+  /** The latest answer from another zone than that of `#latest`. */
+  #elsewhere: Sample | undefined;
+
+  constructor(private readonly host: ZonesHost) {}
+
+  record(sample: Sample): void {
+    const { member, route, latencyMs, timedOut } = sample;
+    const { zone } = member.stats;
+    const { clock, roster, trouble } = this.host;
+    const calmMs = route.calmIn(zone)?.ms;
+    if (!calmMs || member.isSlow || roster.all.length < 2) return;
+    if (!timedOut && !showsLatency(sample)) return;
+
+    const latest = this.#latest;
+    const isSameZone = latest?.member.stats.zone === zone;
+    // A caller with few calls may get no more answers before it has seen the strain.
+    const hasCreptUp = timedOut && isSameZone && latest.latencyMs > latencyMs / 2;
+    if (hasCreptUp || (trouble.isQueueing && latencyMs > 2 * calmMs))
+      ((zone.limit ??= new ZoneLimit(clock)) as ZoneLimit).cut(sample);
+    if (!isSameZone) this.#elsewhere = latest;
+    this.#latest = sample;
+    (zone.limit as ZoneLimit | undefined)?.adjust(sample, this.#elsewhere);
+  }
+
+  dispose(): void {
+    for (const { stats } of this.host.roster.remembered()) stats.zone.limit = undefined;
+  }
+}
+
+/** How many calls in flight for each server a zone can take from this caller without a queue. */
+class ZoneLimit {
+  #load = Infinity;
+  /** Calls that began before it was last cut say nothing of the present limit. */
+  #cutAt = -Infinity;
+  /** A limit below one call is kept by pausing between calls, as many callers may share the zone. */
+  #pausesUntil = -Infinity;
+  #wasReached = false;
+
+  constructor(private readonly clock: Clock) {}
+
+  isReachedBy(load: number): boolean {
+    const isReached =
+      load >= this.#load || (this.#load < 1 && this.clock.now() < this.#pausesUntil);
+    this.#wasReached ||= isReached;
+    return isReached;
+  }
+
+  /** By Little's law, the zone could take this much of its present load without a queue. */
+  cut(sample: Sample): void {
+    if (sample.startedAt < this.#cutAt) return;
+    this.#cutAt = sample.endedAt;
+    const load = sample.member.stats.zone.load / Math.max(1, paceOf(sample));
+    this.#load = Math.max(LEAST_LOAD, Math.min(this.#load, load));
+  }
+
+  /** Lowers the limit if the answer was far slower than one from elsewhere, and else raises it. */
+  adjust(sample: Sample, elsewhere: Sample | undefined): void {
+    if (sample.startedAt < this.#cutAt) return;
+    // While no call had to go elsewhere, what is known of elsewhere is old.
+    const lag = this.#wasReached && elsewhere ? compare(paceOf(sample), paceOf(elsewhere)) : 0;
+    this.#wasReached = false;
+    this.#load = Math.max(LEAST_LOAD, this.#load * Math.exp(STEP * (TOLERATED - lag)));
+    const calls = this.#load * sample.member.stats.zone.healthy;
+    this.#pausesUntil = sample.endedAt + usualMsOf(sample) * (1 / calls - 1);
+  }
+}
+
+function usualMsOf({ route, latencyMs }: Sample): number {
+  return route.baseline?.usualMs || latencyMs || 1;
+}
+
+/** An answer's time over the usual one of its route, so that answers of different routes compare. */
+function paceOf(sample: Sample): number {
+  return sample.latencyMs / usualMsOf(sample);
+}
+
+/** Answers vary by a factor of two without any queue. */
+function compare(own: number, other: number): number {
+  return Number(own > 2 * other) - Number(other > 2 * own);
+}
