@@ -13,7 +13,7 @@ import { settingsFrom, writeFile } from './support/properties';
 
 const pageOf = (name: string) => readFileSync(`${__dirname}/../docs/${name}`, 'utf8');
 const sectionOf = (heading: string) =>
-  pageOf('options.md')
+  (pageOf('options.md') + pageOf('ribbon.md'))
     .split(/^#+ /m)
     .find((section) => section.startsWith(`${heading}\n`))!;
 const codeIn = (text = '') => [...text.matchAll(/`([^`]+)`/g)].map(([, code]) => code!);
@@ -41,7 +41,7 @@ function optionsOf(check: (options: object) => unknown) {
 const nested = (path: string[], value: unknown): any =>
   path.reduceRight((inner, name) => ({ [name]: inner }), value);
 
-describe('docs/options.md', () => {
+describe('docs/options.md, and the keys in docs/ribbon.md', () => {
   it.each([
     ['Module options', checkModuleOptions],
     ['propagate', (propagate: object) => checkModuleOptions({ propagate })],
@@ -84,8 +84,9 @@ describe('docs/options.md', () => {
         expect([option, JSON.parse(written.get(option)!)]).toEqual([option, value]);
       }
     }
-    expect(['rule', 'filter', 'ping'].map((role) => ({ type: written.get(role) }))).toEqual([
-      config.rule,
+    // Naming a rule gives plain turns, so no name stands for the default.
+    expect(written.get('rule')).toBeUndefined();
+    expect(['filter', 'ping'].map((role) => ({ type: written.get(role) }))).toEqual([
       ...config.filter,
       config.ping,
     ]);

@@ -9,7 +9,7 @@ import { examplesOf } from '../support/examples';
 let count = 0;
 
 const blocksOf = (page: string) => {
-  const file = `docs/${page}.md`;
+  const file = page === 'README' ? 'README.md' : `docs/${page}.md`;
   return examplesOf({ file, text: fs.readFileSync(file, 'utf8') }).map(([, code]) => code);
 };
 

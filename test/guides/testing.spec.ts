@@ -5,6 +5,7 @@ import { Test } from '@nestjs/testing';
 import { LoadBalanced, LoadBalancerModule, MemoryRegistry } from 'nestjs-ribbon';
 import { firstValueFrom } from 'rxjs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { startApp } from '../support/app';
 import { answer, deadAddress, startBackend } from '../support/backend';
 import { runExample } from './examples';
 
@@ -66,4 +67,13 @@ describe('a real AppModule', () => {
     expect(await app.get(OrdersService).owner()).toBe('Ann');
     await vi.waitUntil(async () => (await memory.getServers('orders')).length === 1);
   });
+});
+
+it('a test sees a retry, and fails without one', async () => {
+  const { testRetry } = await runExample('testing', 'testRetry');
+  const [busy, good] = [await startBackend(answer(503)), await startBackend()];
+  const run = async (defaults) =>
+    testRetry((await startApp({ defaults })).client, busy.address, good.address);
+  await run({});
+  await expect(run({ retry: false })).rejects.toThrow('deep-equal');
 });

@@ -8,6 +8,23 @@ import { createProgram } from './compiler';
 const read = (file: string): Page => ({ file, text: readFileSync(file, 'utf8') });
 const PAGES = pagesIn('.');
 
+/** Apollo is too large to install for one recipe, so this stands in for its declarations. */
+const APOLLO = `
+  declare module '@apollo/gateway';
+  declare module '@nestjs/apollo' {
+    const ApolloGatewayDriver: unknown;
+    interface ApolloGatewayDriverConfig {
+      gateway: { supergraphSdl: unknown; buildService(subgraph: { url?: string }): unknown };
+    }
+  }
+  declare module '@nestjs/graphql' {
+    class GraphQLModule {
+      static forRootAsync<T>(
+        options: import('@nestjs/common').ConfigurableModuleAsyncOptions<T> & { driver: unknown },
+      ): unknown;
+    }
+  }`;
+
 const FAULTY: Page = {
   file: 'docs/faulty.md',
   text: [
@@ -54,6 +71,7 @@ describe('the examples', { timeout: 180_000 }, () => {
 
   beforeAll(() => {
     const examples = new Map([...PAGES, FAULTY].flatMap((page) => examplesOf(page)));
+    examples.set(path.resolve('docs/apollo.d.ts'), APOLLO);
     const options = { noUnusedLocals: false, noUnusedParameters: false };
     program = createProgram([...examples.keys()], options, examples);
   }, 180_000);
@@ -77,5 +95,24 @@ describe('the relative links', () => {
 
   it('are refused for a missing page, image or heading', () => {
     expect(brokenLinks(FAULTY)).toEqual(['gone.md', 'gone.png', 'options.md#gone']);
+  });
+});
+
+describe('the manual', () => {
+  const manual = PAGES.filter(({ file }) => file.startsWith('docs/'));
+  /** Prose and code alike. Table rules, pipes and other bare punctuation are no words. */
+  const wordsIn = (text: string) => text.split(/\s+/).filter((it) => /[\p{L}\p{N}]/u.test(it));
+
+  it('has at most 26 pages and 25,000 words', () => {
+    expect(wordsIn('| a b |\n| --- |\n- `c()` {')).toEqual(['a', 'b', '`c()`']);
+    expect(manual.length).toBeLessThanOrEqual(26);
+    expect(manual.flatMap(({ text }) => wordsIn(text)).length).toBeLessThanOrEqual(25_000);
+  });
+
+  it('has every page in the README', () => {
+    const { text } = read('README.md');
+    expect(manual.map(({ file }) => file).filter((file) => !text.includes(`(${file})`))).toEqual(
+      [],
+    );
   });
 });

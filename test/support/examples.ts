@@ -18,13 +18,17 @@ export function pagesIn(root: string): Page[] {
   }));
 }
 
-/** Each block is a module of its own, padded so that its lines have the page's numbers. */
+/**
+ * Each block is a module of its own, padded so that its lines have the page's numbers. A comment
+ * `<!-- given: ... -->` declares what all blocks of its page take for granted.
+ */
 export function examplesOf({ file, text }: Page, root = '.'): [name: string, code: string][] {
+  const given = /^<!-- given: (.*) -->$/m.exec(text)?.[1] ?? '';
   return [...text.matchAll(FENCED)]
     .filter(([, , language]) => language === 'ts' || language === 'typescript')
     .map(({ index, 3: code }) => {
       const line = text.slice(0, index).split('\n').length;
-      return [path.resolve(root, `${file}.${line}.mts`), '\n'.repeat(line) + code];
+      return [path.resolve(root, `${file}.${line}.mts`), '\n'.repeat(line) + code + given];
     });
 }
 

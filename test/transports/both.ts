@@ -87,7 +87,7 @@ async function describeResponse({ status, statusText, headers, data, config, req
   };
 }
 
-// The two known differences, which docs/undici.md lists.
+// The two known differences, which docs/clients.md lists.
 const withoutCredentials = (url?: string) => url?.replace(/^(\w+:\/\/)[^/]*@/, '$1');
 const codeOf = ({ code }) => code?.replace(/^HPE_(?!HEADER_OVERFLOW).*/, 'HPE_*');
 

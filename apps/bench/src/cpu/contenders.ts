@@ -32,6 +32,7 @@ export interface Contender {
 }
 
 export const PLAIN = 'plain HttpService';
+export const RELEASED = 'balanced, the last release';
 const FETCH = 'global fetch';
 const QUERY = 'global fetch, a POST';
 
@@ -40,7 +41,7 @@ export const CONTENDERS: readonly Contender[] = [
   // Without follow-redirects, which a balanced call does not use either.
   { name: 'plain, maxRedirects: 0', start: plain({ maxRedirects: 0 }), over: PLAIN },
   { name: 'balanced, axios transport', start: balanced({}), over: PLAIN, limit: 1 },
-  { name: 'balanced, the last release', start: released, over: PLAIN },
+  { name: RELEASED, start: released, over: PLAIN },
   {
     name: 'balanced, UndiciTransport',
     start: balanced({}, new UndiciTransport()),

@@ -2,7 +2,7 @@ import { drawBars } from '../charts/bars';
 import { withBackends } from '../support/backends';
 import { type Result, times } from '../support/report';
 import { compareCpu } from './compare';
-import { CONTENDERS, PLAIN } from './contenders';
+import { CONTENDERS, PLAIN, RELEASED } from './contenders';
 
 const SERVERS = Array.from({ length: 10 }, () => ({ meanMs: 0 }));
 /** Few enough that no contender's connections close while the others have their turn. */
@@ -16,7 +16,8 @@ export async function measureCpu(): Promise<Result[]> {
   await drawBars('cpu', {
     title: 'CPU time per call, over a plain HttpService',
     rows: ratios
-      .filter(({ over }) => over === PLAIN)
+      // The chart is for the manual, which tells only of today's code.
+      .filter(({ name, over }) => over === PLAIN && name !== RELEASED)
       .map(({ name, ratio }) => ({ name, values: [ratio] })),
     format: times,
   });
