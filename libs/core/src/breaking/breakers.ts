@@ -1,41 +1,34 @@
 // A breaker alone knows only its own server. These rules keep the breakers of a service from doing
-// harm together: a fault that all share opens none, at most half are open for 5xx, and trials come
-// early when the trusted servers are in trouble.
-import type { Clock } from '../../../base/src/door';
+// harm together: 5xx answers open none if all servers give them, and at most half otherwise. Trials
+// come early when the trusted servers are in trouble.
 import * as breaker from '../health/circuit-breaker';
+import type { MechanismHost } from '../health/mechanism-host';
 import type { Member } from '../health/member';
-import type { Roster } from '../health/roster';
 import { isCutShort, isIncomparable, isServed, type Pass, type Sample } from '../health/sample';
-import type { Trouble } from '../health/trouble';
 import type { BreakerConfig } from '../options/balancing-options';
-import type { Reporter } from '../reporting/reporter';
 import { PeerHistory } from '../stats/peer-history';
 
-export interface BreakersHost {
-  readonly clock: Clock;
-  readonly roster: Roster;
-  readonly reporter: Reporter;
-  readonly trouble: Trouble;
-  config(): BreakerConfig;
-}
-
+/** The only sign that the breakers keep in their `PeerHistory`. */
 const FAILED = 1;
-/** Few enough that a fault which all servers share shows before a run of five is complete on each. */
-const LATEST_CALLS = 12;
-/** With most of the peers' latest calls failing, the fault lies behind the servers. */
+/** So few of the peers' calls that a shared fault shows before any run of five is complete. */
+const PEER_CALLS = 12;
+/** If this share of them has failed, the fault lies in something that all servers depend on. */
 const SHARED_RATE = 0.6;
 /** Shared failures that are closer together than this get one warning. */
-const SPELL_MS = 30_000;
+const WARNING_GAP_MS = 30_000;
 
 export class Breakers {
   readonly #history = new PeerHistory();
   /** The listed members whose breakers are not closed. */
   #tripped = new Set<Member>();
-  /** Those of them whose trial has not been brought forward yet. */
-  readonly #waiting = new Set<Member>();
+  /** Those of them whose trial can still be brought forward, which happens once in each blackout. */
+  readonly #mayTryEarly = new Set<Member>();
   #sharedAt = -Infinity;
 
-  constructor(private readonly host: BreakersHost) {}
+  constructor(
+    private readonly host: MechanismHost,
+    private readonly config: () => BreakerConfig,
+  ) {}
 
   admit(member: Member, now: number): Pass {
     const state = member.breaker;
@@ -49,22 +42,22 @@ export class Breakers {
     const { isLost, strain } = this.host.trouble.latest;
     if (isLost || strain > 0) this.#bringTrialsForward();
     const state = sample.member.breaker;
-    // A stream that has begun well counts at its end, unless a breaker waits for it.
+    // On a closed breaker, a stream that has begun well is counted when it ends.
     if (state.name !== 'closed') this.#judgeTrial(sample, state);
     else if (!sample.isStream || !isServed(sample)) this.#count(sample, state);
   }
 
   /** There is a sign that this server has recovered, so its trial is due now. */
   recall(member: Member): void {
-    this.#tryBy(member, () => this.host.clock.now());
+    this.#advanceTrial(member, () => this.host.clock.now());
   }
 
   /** Must follow every change of the list. */
   relist(): void {
     this.#tripped = new Set(this.host.roster.members.filter((it) => it.breaker.name !== 'closed'));
-    for (const member of this.#waiting)
-      if (!this.#tripped.has(member)) this.#waiting.delete(member);
-    for (const member of this.#erroring.slice(this.#mostErroring)) this.#reset(member);
+    for (const member of this.#mayTryEarly)
+      if (!this.#tripped.has(member)) this.#mayTryEarly.delete(member);
+    for (const member of this.#erroring.slice(this.#maxErroring)) this.#reset(member);
   }
 
   /** Closes all breakers, also those of servers that have left. */
@@ -76,8 +69,8 @@ export class Breakers {
     return [...this.#tripped].filter((it) => (it.breaker as breaker.Tripped).cause === 'erroring');
   }
 
-  /** Servers that still answer never take out more than half, or the rest would drown. */
-  get #mostErroring(): number {
+  /** At most half of the servers are taken out for 5xx, or the rest would be overloaded. */
+  get #maxErroring(): number {
     return Math.floor(this.host.roster.all.length / 2);
   }
 
@@ -87,6 +80,7 @@ export class Breakers {
     if (pass === 'closed') return;
     if (isServed(sample)) return this.#recover(member, state, endedAt);
     if (pass === 'forced' || state.name !== 'half-open') return;
+    // A trial that its caller gave up before the answer was due proves nothing, so another is due now.
     const isVoid = result === 'abandoned' && isCutShort(sample) && timing !== 'late';
     if (isVoid) this.#move(member, breaker.withTrialAt(state, endedAt));
     else if (result === 'throttled') this.#recover(member, state, endedAt);
@@ -101,35 +95,36 @@ export class Breakers {
     if (isFine || result === 'throttled') member.breaker = breaker.afterAnswer(state);
     if (isFine) return;
 
-    const isShared = this.#history.rateOf(FAILED, member, LATEST_CALLS) >= SHARED_RATE;
+    const isShared = this.#history.rateOf(FAILED, member, PEER_CALLS) >= SHARED_RATE;
     const opening = openingBy(sample);
     if (opening) {
       const run = (member.breaker = breaker.afterFailure(state, opening.cause));
       if (this.#opens(run, opening.cause, isShared)) this.#open(member, opening, endedAt);
     }
-    if (isShared) this.#blameNone(sample);
+    if (isShared) this.#onSharedFault(sample);
   }
 
   #opens(run: breaker.Closed, cause: breaker.RunCause, isShared: boolean): boolean {
-    const { failureThreshold, statusFailureThreshold } = this.host.config();
+    const { failureThreshold, statusFailureThreshold } = this.config();
     if (cause === 'unreachable') return run.unreachable >= failureThreshold;
     const isLongEnough = run.erroring >= statusFailureThreshold;
-    return isLongEnough && !isShared && this.#erroring.length < this.#mostErroring;
+    return isLongEnough && !isShared && this.#erroring.length < this.#maxErroring;
   }
 
-  /** No breaker will tell of it, so a warning does. */
-  #blameNone({ result, detail, endedAt }: Sample): void {
+  /** No server is to blame, so those that are out for 5xx come back, and a warning tells of the fault. */
+  #onSharedFault({ result, detail, endedAt }: Sample): void {
     for (const member of this.#erroring) this.#reset(member);
     this.#bringTrialsForward();
     if (result !== 'erroring') return;
     const message = `most of its servers fail together (${detail}), so none is passed over for that`;
-    if (endedAt - this.#sharedAt > SPELL_MS) this.host.reporter.emit({ type: 'warning', message });
+    if (endedAt - this.#sharedAt > WARNING_GAP_MS)
+      this.host.reporter.emit({ type: 'warning', message });
     this.#sharedAt = endedAt;
   }
 
   #open(member: Member, opening: breaker.Opening, now: number): void {
-    this.#move(member, breaker.opened(member.breaker, opening, now, this.host.config()));
-    if (this.#tripped.has(member)) this.#waiting.add(member);
+    this.#move(member, breaker.opened(member.breaker, opening, now, this.config()));
+    if (this.#tripped.has(member)) this.#mayTryEarly.add(member);
   }
 
   /** If a third or more were out, it was one outage, and the others are likely to be back too. */
@@ -138,7 +133,7 @@ export class Breakers {
     this.#move(member, breaker.closed(blackouts, now));
     const share = size / this.host.roster.all.length;
     for (const other of share >= 1 / 3 ? this.#tripped : []) {
-      // Where most have timed out, the first that is back would drown while the others wait for their trials.
+      // If most are out, those that timed out return together, as one alone would be overloaded.
       if (share > 1 / 2 && (other.breaker as breaker.Tripped).timedOut) this.#reset(other);
       else this.recall(other);
     }
@@ -149,12 +144,12 @@ export class Breakers {
   }
 
   #bringTrialsForward(): void {
-    if (this.#waiting.size === 0) return;
-    for (const member of this.#waiting) this.#tryBy(member, breaker.earliestTrialAt);
-    this.#waiting.clear();
+    if (this.#mayTryEarly.size === 0) return;
+    for (const member of this.#mayTryEarly) this.#advanceTrial(member, breaker.earliestTrialAt);
+    this.#mayTryEarly.clear();
   }
 
-  #tryBy(member: Member, timeOf: (state: breaker.Tripped) => number): void {
+  #advanceTrial(member: Member, timeOf: (state: breaker.Tripped) => number): void {
     const state = member.breaker;
     if (state.name === 'open' && timeOf(state) < state.trialAt)
       this.#move(member, breaker.withTrialAt(state, timeOf(state)));

@@ -17,12 +17,12 @@ export interface Opening {
 /** Calls pass, and the failures in a row are counted for each cause. */
 export interface Closed extends Readonly<Record<RunCause, number>> {
   readonly name: 'closed';
-  /** The blackouts of its last spell, which count on if it opens again soon after `closedAt`. */
+  /** Its blackouts when last open. The count goes on if it opens again soon after `closedAt`. */
   readonly blackouts: number;
   readonly closedAt: number;
 }
 
-/** No call passes until `trialAt`. It is `half-open` while the trial call runs. */
+/** No call passes in the blackout, which ends at `trialAt`. It is `half-open` while a trial runs. */
 export interface Tripped extends Opening {
   readonly name: 'open' | 'half-open';
   readonly blackouts: number;
@@ -37,8 +37,8 @@ export interface Tripped extends Opening {
 
 export type BreakerState = Closed | Tripped;
 
-/** A server that is restarted is not back sooner, and a trial for every call would be no breaker. */
-const LEAST_BLACKOUT_MS = 50;
+/** The earliest trial. No server restarts faster, and without any pause every call would be a trial. */
+const MIN_BLACKOUT_MS = 50;
 /** The calls of one burst choose their servers within this time. */
 const BURST_MS = 50;
 
@@ -76,7 +76,8 @@ export function opened(
 }
 
 export function onTrial(state: Tripped, now: number): Tripped {
-  // Long after its fault a server has most likely recovered, and its peers may not bear its share of a burst.
+  // If no call has come for twice the blackout, the server has most likely recovered. A whole burst may
+  // then join the trial, as its peers might not bear its share.
   const isLongAfter = state.name === 'open' && now - state.failedAt >= 2 * state.blackoutMs;
   const burstAt = isLongAfter ? now : state.burstAt;
   if (now - (burstAt ?? -Infinity) < BURST_MS) return { ...state, name: 'half-open', burstAt };
@@ -88,9 +89,9 @@ export function withTrialAt(state: Tripped, trialAt: number): Tripped {
   return { ...state, name: 'open', trialAt };
 }
 
-/** Early trials thin out as the outage lasts, so a server that is gone costs few calls in all. */
+/** An early trial waits an eighth of the outage so far, so a server that is gone costs few calls. */
 export function earliestTrialAt({ openedAt, failedAt }: Tripped): number {
-  return failedAt + Math.max(LEAST_BLACKOUT_MS, (failedAt - openedAt) / 8);
+  return failedAt + Math.max(MIN_BLACKOUT_MS, (failedAt - openedAt) / 8);
 }
 
 function countBlackouts(state: BreakerState, now: number, { maxMs }: BreakerConfig): number {

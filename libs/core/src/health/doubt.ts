@@ -1,4 +1,4 @@
-/** Seven halvings leave 1 turn in 128: too few to show in a p99, and enough to warm a server up. */
+/** Seven halvings, the most, leave 1 turn in 128: too few to show in a p99, but enough for probes. */
 export const FLOOR = 7;
 
 /** Why a server is an outlier among its peers, and what that costs it. */

@@ -6,7 +6,7 @@ import { Silence } from '../stats/silence';
 import { admits, type BreakerState, NEVER_OPENED } from './circuit-breaker';
 import type { Doubt } from './doubt';
 
-/** A state as an operator counts it: a trial does not end a spell of being `open`. */
+/** A state as it is timed for an operator: a trial does not end a spell of being `open`. */
 type Spell = Exclude<ServerState, 'half-open'> | 'degraded';
 
 /** All that is known about one server id. It outlives every list that names the server. */

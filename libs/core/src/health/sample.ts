@@ -61,7 +61,7 @@ export interface Sample extends AttemptFacts {
   readonly wasQueued: boolean;
   /** The request never left, which says nothing of its route. */
   readonly isUnsent: boolean;
-  /** A kept-alive connection was reset as it was reused, which stays out of the server's figures. */
+  /** It failed on a stale connection, or while its server was seen to be at work. */
   readonly isBlameless: boolean;
   /** Its body is still to come, and another sample will tell how that ended. */
   readonly isStream: boolean;
@@ -72,10 +72,8 @@ export interface Sample extends AttemptFacts {
 }
 
 /** Whether the server replied, with any status. */
-export function isAnswer({ result }: Sample): boolean {
-  return (
-    result === 'good' || result === 'rejected' || result === 'throttled' || result === 'erroring'
-  );
+export function isAnswer(sample: Sample): boolean {
+  return isServed(sample) || sample.result === 'throttled' || sample.result === 'erroring';
 }
 
 /** Whether the server did its work: it answered, and neither failed nor throttled the call. */
@@ -83,7 +81,7 @@ export function isServed({ result }: Sample): boolean {
   return result === 'good' || result === 'rejected';
 }
 
-/** Whether the caller stopped waiting before any time had run out, which says nothing by itself. */
+/** Whether the caller stopped waiting before any time had run out, which says nothing of the server. */
 export function isCutShort({ result, timedOut }: Sample): boolean {
   return result === 'outrun' || (result === 'abandoned' && !timedOut);
 }

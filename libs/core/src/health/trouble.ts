@@ -5,8 +5,8 @@ import { isIncomparable, type Sample, showsLatency } from './sample';
 
 /** The mean covers about 16 answers: enough to even out their costs, and only a few round trips. */
 const STRAIN_GAIN = 1 / 16;
-/** Answers of varying cost seldom average over 1.4 times their calm time without a queue. */
-const TOLERATED = Math.log(1.4);
+/** Strain begins here: without a queue, answers seldom average over 1.4 times their calm time. */
+const STRAINED = Math.log(1.4);
 /** From this multiple on, a queue is beyond doubt, even where costs vary widely. */
 const QUEUEING = Math.log(2.5);
 /** Shedding is counted over this many calls, because a loss of half a percent already matters more than speed. */
@@ -21,7 +21,7 @@ export class Trouble {
   #slowdown = 0;
 
   get isStrained(): boolean {
-    return this.#slowdown > TOLERATED;
+    return this.#slowdown > STRAINED;
   }
 
   /** Whether calls clearly wait in line at the trusted servers. */
@@ -39,7 +39,7 @@ export class Trouble {
     const calm = sample.route.calmIn(sample.member.stats.zone);
     if (!showsLatency(sample) || !calm?.isKnown) return;
     this.#slowdown += STRAIN_GAIN * (calm.slowdownOf(sample.latencyMs) - this.#slowdown);
-    latest.strain = Math.max(0, this.#slowdown - TOLERATED);
+    latest.strain = Math.max(0, this.#slowdown - STRAINED);
   }
 }
 
@@ -48,7 +48,7 @@ export function withShed(rate: number, isShed: boolean): number {
   return rate + (Number(isShed) - rate) / SHED_CALLS;
 }
 
-/** Whether one rate of shedding exceeds another by more than chance, and by over two calls. */
+/** Whether one rate of shedding exceeds another by more than two calls and one standard deviation. */
 export function shedsMore(rate: number, other: number): boolean {
   return rate > other + 2 / SHED_CALLS + Math.sqrt(other / SHED_CALLS);
 }

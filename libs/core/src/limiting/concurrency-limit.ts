@@ -1,27 +1,27 @@
-// Limit. Servers that are behind spend all their time on calls whose callers have given up, and may
-// never catch up. This works out how many calls they can answer in time. It cannot stay shut on a
-// service that works: only a run of timeouts lowers the limit, and every answer raises it.
+// Overloaded servers spend all their time on calls whose callers have given up, and may never catch
+// up. This works out how many calls they can answer in time. It cannot stay shut on a service that
+// works: only a run of timeouts lowers the limit, and every call that is served raises it.
 
 /** Even where half of the calls time out by their own cost, so many in a row are 1 in 1,000. */
 const TIMEOUTS_IN_A_ROW = 10;
-/** A shorter silence is a stall, which ends sooner than holding calls back would help. */
+/** A silence of fewer timeouts than this is a stall, which ends before holding calls back would help. */
 const SILENT_TIMEOUTS = 2;
-/** One probe may be lost on a dead server. */
-const LEAST_LIMIT = 2;
+/** Two calls, as one alone may be stuck on a dead server. */
+const MIN_LIMIT = 2;
 /** The share of the timeout that calls may spend in a queue. The rest is for their own variance. */
 const QUEUE_SHARE = 1 / 3;
-/** Beyond that queue the limit creeps up by 2% a round trip, in case the servers can take more. */
-const LEAST_RISE = 0.02;
+/** With a longer queue, the limit still rises by 2% a round trip, in case the servers can take more. */
+const MIN_RISE = 0.02;
 
 /**
  * - `off`: no call is held.
  * - `silent`: no answer has come for several timeouts. A few calls probe, and one answer ends it.
  * - `queued`: answers have crept up to the timeout.
  */
-export type LimitMode = 'off' | 'silent' | 'queued';
+type LimitMode = 'off' | 'silent' | 'queued';
 
-/** How long an attempt took, beside what its route takes when calm. That is 0 if it is not known. */
-export interface Timing {
+/** `calmMs` is what the attempt's route takes without a queue, or 0 if that is not known. */
+interface Timing {
   readonly latencyMs: number;
   readonly calmMs: number;
   readonly endedAt: number;
@@ -36,9 +36,9 @@ export class ConcurrencyLimit {
   #value = Infinity;
   #timeouts = 0;
   #answeredAt = -Infinity;
-  #answeredAfterMs = 0;
-  /** The least delay of an answer under the limit. A service that has become slower keeps it without any queue. */
-  #leastDelayMs = Infinity;
+  #lastLatencyMs = 0;
+  /** The least delay since the limit was set. That much is no queue: the service has become slower. */
+  #minDelayMs = Infinity;
 
   constructor(private readonly trouble: { readonly isQueueing: boolean }) {}
 
@@ -49,15 +49,15 @@ export class ConcurrencyLimit {
   answered({ latencyMs, calmMs, endedAt }: Timing): void {
     this.#timeouts = 0;
     this.#answeredAt = endedAt;
-    this.#answeredAfterMs = latencyMs;
+    this.#lastLatencyMs = latencyMs;
     if (this.mode === 'silent') this.lift();
     if (this.mode === 'off') return;
     const delayMs = Math.max(0, latencyMs - calmMs);
-    this.#leastDelayMs = Math.min(this.#leastDelayMs, delayMs);
-    const queuedMs = this.trouble.isQueueing ? delayMs - this.#leastDelayMs : 0;
+    this.#minDelayMs = Math.min(this.#minDelayMs, delayMs);
+    const queuedMs = this.trouble.isQueueing ? delayMs - this.#minDelayMs : 0;
     // Without a queue the limit doubles in each round trip, as in TCP's slow start.
     const room = 1 - queuedMs / (QUEUE_SHARE * this.timeoutMs);
-    this.#value += Math.max(LEAST_RISE, room);
+    this.#value += Math.max(MIN_RISE, room);
   }
 
   timedOut({ latencyMs: waitedMs, calmMs, endedAt: now }: Timing, inFlight: number): void {
@@ -67,11 +67,12 @@ export class ConcurrencyLimit {
     if (++this.#timeouts < Math.min(TIMEOUTS_IN_A_ROW, this.#value)) return;
 
     if (this.mode !== 'off') return this.#lower(this.#value / 2, now);
-    if (this.trouble.isQueueing && this.#answeredAfterMs > waitedMs / 2) this.mode = 'queued';
+    // Answers have crept up to the timeout if the last one took over half of it.
+    if (this.trouble.isQueueing && this.#lastLatencyMs > waitedMs / 2) this.mode = 'queued';
     else if (startedAt - this.#answeredAt >= SILENT_TIMEOUTS * waitedMs) this.mode = 'silent';
     else return;
     this.timeoutMs = waitedMs;
-    this.#leastDelayMs = Infinity;
+    this.#minDelayMs = Infinity;
     // By Little's law, this many calls were in flight before they began to queue.
     this.#lower((inFlight * calmMs) / waitedMs, now);
   }
@@ -82,7 +83,7 @@ export class ConcurrencyLimit {
   }
 
   #lower(calls: number, now: number): void {
-    this.#value = Math.max(LEAST_LIMIT, calls || 0);
+    this.#value = Math.max(MIN_LIMIT, calls || 0);
     this.#timeouts = 0;
     this.loweredAt = now;
   }

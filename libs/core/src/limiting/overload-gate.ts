@@ -1,16 +1,9 @@
-import { abortable, type Cancel, Chain, type Clock, type Link } from '../../../base/src/door';
+import { abortable, type Cancel, Chain, type Link } from '../../../base/src/door';
 import type { TimeLimit } from '../calls/exchange';
+import type { MechanismHost } from '../health/mechanism-host';
 import { isServed, type Sample } from '../health/sample';
-import type { Trouble } from '../health/trouble';
-import type { Reporter } from '../reporting/reporter';
 import { RouteMap } from '../stats/routes';
 import { ConcurrencyLimit } from './concurrency-limit';
-
-export interface GateHost {
-  readonly clock: Clock;
-  readonly reporter: Reporter;
-  readonly trouble: Trouble;
-}
 
 /** One call that is in flight or held back. */
 export class Permit implements Link<Permit> {
@@ -18,7 +11,7 @@ export class Permit implements Link<Permit> {
   newer: Permit | undefined;
   /** When it began to wait, or was let in. */
   since = 0;
-  /** Set while it is held. `false` says that its turn has not come. */
+  /** Set while it is held. It is given `false` if the wait has ended without a turn. */
   wake: ((isLetIn: boolean) => void) | undefined;
 }
 
@@ -45,9 +38,8 @@ export class OverloadGate {
   #lastLongWaitAt = -Infinity;
   /** Set while there is a limit. */
   #cancelReview: Cancel | undefined;
-  #isDisposed = false;
 
-  constructor(private readonly host: GateHost) {
+  constructor(private readonly host: MechanismHost) {
     this.#limit = new ConcurrencyLimit(host.trouble);
   }
 
@@ -71,18 +63,21 @@ export class OverloadGate {
     return true;
   }
 
-  /** Resolves when the call may go. One with far more time than the others is delayed, never refused. */
+  /**
+   * Resolves when the call may go. If no turn comes, a call fails at its time limit. One with over
+   * twice the time of those that timed out goes ahead instead, as it may well be answered.
+   */
   async wait(permit: Permit, timeLimit: TimeLimit | undefined, signal: AbortSignal): Promise<void> {
     const { clock } = this.host;
     const { timeoutMs } = this.#limit;
-    const refusal = timeLimit && timeLimit.ms <= 2 * timeoutMs ? timeLimit : undefined;
+    const enforced = timeLimit && timeLimit.ms <= 2 * timeoutMs ? timeLimit : undefined;
     permit.since = clock.now();
     const turn = new Promise<boolean>((resolve) => (permit.wake = resolve));
-    const cancel = clock.schedule(refusal?.ms ?? timeoutMs, () => this.#wake(permit, false), true);
+    const cancel = clock.schedule(enforced?.ms ?? timeoutMs, () => this.#wake(permit, false), true);
     this.#held.add(permit);
     if (this.#held.size > MAX_HELD) this.#wake(this.#held.oldest!, false);
     try {
-      if (!(await abortable(turn, signal)) && refusal) throw refusal.error();
+      if (!(await abortable(turn, signal)) && enforced) throw enforced.error();
     } finally {
       cancel();
     }
@@ -100,7 +95,7 @@ export class OverloadGate {
     if (isServed(sample)) {
       this.#hanging = undefined;
       this.#limit.answered(timing);
-    } else if (sample.timedOut && !this.#isDisposed) {
+    } else if (sample.timedOut) {
       (this.#hanging ??= new RouteMap(() => true)).of(route.key);
       this.#limit.timedOut(timing, this.#inFlight.size);
     }
@@ -108,9 +103,8 @@ export class OverloadGate {
     else if (!this.#cancelReview) this.#engage();
   }
 
-  /** Lets every call through, now and later. */
+  /** Lifts the limit, and lets in every call that waits. */
   dispose(): void {
-    this.#isDisposed = true;
     this.#disengage();
     while (this.#held.oldest) this.#wake(this.#held.oldest, true);
   }
@@ -131,6 +125,7 @@ export class OverloadGate {
     this.host.reporter.emit({ type: 'warning', message, holdingBack: false });
   }
 
+  /** Lifts a limit that is no longer needed. It runs four times in a timeout, but never spins. */
   #review(): void {
     const { clock } = this.host;
     const { loweredAt, timeoutMs } = this.#limit;
@@ -159,6 +154,7 @@ export class OverloadGate {
       this.#wake(held.newest, true);
   }
 
+  /** With half of the timeout gone, a call would hardly be answered in the rest. */
   #hasWaitedLong({ since }: Permit, now: number): boolean {
     return now - since >= this.#limit.timeoutMs / 2;
   }

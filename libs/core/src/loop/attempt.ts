@@ -17,7 +17,7 @@ import type { Watch, WatchedCall } from './watch';
 /** A streamed body that nobody reads never ends, and must not count as load for ever. */
 const MAX_STREAM_MS = 10 * 60_000;
 
-/** A trial that a hedge has beaten runs on for this long, as a server that is just back may be slow. */
+/** A breaker's trial runs on for this long after its hedge has won, as a restarted server may be slow. */
 const TRIAL_LINGER_MS = 5000;
 
 export interface AttemptOwner extends WatchedCall {
@@ -96,7 +96,7 @@ export class Attempt {
     this.#report(outcome);
   }
 
-  /** What becomes of it after it has lost is no longer its caller's business. */
+  /** Fills in the caller's record, once: a trial that runs on after it has lost stays `outrun` there. */
   #report(outcome: Outcome): void {
     if (this.record.outcome === 'outrun') return;
     const { kind, status } = outcome;
@@ -134,6 +134,7 @@ export class Attempt {
     this.owner.ended(this, { outcome, sample });
   }
 
+  /** A streamed body counts as a call in flight until it ends. */
   #holdUntilEnd(body: OpenBody, headers: Sample): void {
     let held = true;
     const release = (error?: unknown): void => {
@@ -156,7 +157,7 @@ export class Attempt {
     const { mechanisms } = this.host;
     const sample = error ? mechanisms.sampleOf(this.#watch, rejection('dropped', error)) : headers;
     // The caller's own timeout cuts a quiet stream just as a crash does.
-    const mayBeOwn = error && sample.latencyMs >= sample.limitMs;
-    if (!mayBeOwn) mechanisms.endStream(sample);
+    const mayBeTimeout = error && sample.latencyMs >= sample.limitMs;
+    if (!mayBeTimeout) mechanisms.endStream(sample);
   }
 }

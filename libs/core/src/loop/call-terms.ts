@@ -57,7 +57,7 @@ export class CallTerms implements Sender {
     return this.options.scope?.signals !== undefined || this.exchange.needsSignal === true;
   }
 
-  /** Of the time that the call shares with others. */
+  /** What is left of the time that it shares with other calls: a scope's total, or an inherited one. */
   get leftMs(): number {
     const ofTotal = this.options.scope?.total?.leftMs ?? Infinity;
     return Math.min(ofTotal, this.#inherited?.budget?.leftMs ?? Infinity);
@@ -75,7 +75,7 @@ export class CallTerms implements Sender {
       budget && cutOff(new DeadlineExceededError(this.host.name, budget.totalMs));
     const cancels = [
       total?.onSpent(() => expire(total)),
-      // It is asked for again, as the answer may have been sent by then.
+      // `budget` is read again, as it is gone once the incoming request has been answered.
       inherited?.budget?.onSpent(() => expire(inherited.budget)),
       inherited?.onHangUp(() => cutOff(this.#errorFor(hangUp()))),
     ];

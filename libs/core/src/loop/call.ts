@@ -30,7 +30,7 @@ import type { CallHost } from './call-host';
 import { report, type ReportedCall } from './call-report';
 import { CallTerms, type Sender } from './call-terms';
 
-/** A refused connection must not hide that an earlier attempt may have been processed. */
+/** How far each outcome got. A refused connection must not hide that an earlier attempt may have run. */
 const PROGRESS: Record<OutcomeKind, number> = {
   caller: 0,
   unsent: 1,
@@ -105,7 +105,7 @@ export class Call implements AttemptOwner, PlannedCall, ReportedCall {
     return mayRunTwice(this.exchange, this.options, this.policy);
   }
 
-  /** A call that has only a deadline waits for that. */
+  /** The limit of one attempt or, if there is none, the deadline of the whole call. */
   get timeLimit(): TimeLimit | undefined {
     const ms = this.#deadlineMs;
     const error = (): unknown => new DeadlineExceededError(this.host.name, ms!);
@@ -246,7 +246,7 @@ export class Call implements AttemptOwner, PlannedCall, ReportedCall {
     const { serversLeft } = this.#retryPlan;
     const retry = serversLeft === 1 ? undefined : this.#planRetry(finish);
     if (retry || serversLeft === 0 || this.expiry) return retry;
-    // The other half of the time is for the attempt.
+    // The wait gets half of the time that is left, so that the attempt has the other half.
     await this.#wait((signal) => this.host.lookAgain(signal, this.timeLeftMs / 2));
     return this.#planRetry(finish);
   }
@@ -274,7 +274,8 @@ export class Call implements AttemptOwner, PlannedCall, ReportedCall {
     const deadlineMs = this.#deadlineMs!;
     const error = new DeadlineExceededError(name, deadlineMs);
     this.#end(error, ({ startedAt, number }) => {
-      // One caller's impatience is no server's fault, and nor is being left too little time.
+      // A server is blamed only if it had at least half of the time, and only for a deadline of the
+      // service or the route: one caller's impatience is not its fault.
       const timedOut = clock.now() - startedAt >= deadlineMs / 2;
       const { deadlineMs: own, isRoutesDeadline } = this.options;
       const blamed = timedOut && (own === undefined || isRoutesDeadline);

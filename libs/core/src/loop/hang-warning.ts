@@ -2,10 +2,10 @@ import { methodOf } from '../calls/exchange';
 import { PRESUMED_LOST_MS } from '../health/sample';
 import type { Watch } from './watch';
 
-/** For a server that other calls show to be stalled. The caller's own signal has mostly fired by then. */
+/** The wait on a server that is known to be stalled. A caller with a signal has mostly aborted by then. */
 const STALLED_MS = 10_000;
 
-/** Words for a call that may hang for ever, as nothing else would tell of a call that never ends. */
+/** The warning for a call that has no time limit and may hang for ever, if there is one. */
 export function hangWarning(waiting: readonly Watch[], now: number): string | undefined {
   const hanging = waiting.find((watch) => isHanging(watch, now));
   if (!hanging) return undefined;

@@ -1,6 +1,6 @@
 import type { Cancel, Clock } from '../../../base/src/door';
 
-/** A pause that is long enough to end a call with a timeout is several times as long. */
+/** Fine enough, as a pause that makes a call time out lasts for several ticks. */
 export const LAG_TICK_MS = 25;
 
 /** Measures the time for which this process could not run, by how late its own timer fires. */

@@ -1,12 +1,11 @@
 // Tells the mechanisms of each attempt. Each of them owns its state, reads only the samples and the one
 // signal of trouble, and is absent if it is switched off.
-import type { Clock } from '../../../base/src/door';
 import { Breakers } from '../breaking/breakers';
 import type { Outcome } from '../calls/exchange';
+import type { MechanismHost } from '../health/mechanism-host';
 import type { Member } from '../health/member';
-import { type Roster, TRUSTED } from '../health/roster';
+import { TRUSTED } from '../health/roster';
 import { isServed, type Sample } from '../health/sample';
-import type { Trouble } from '../health/trouble';
 import { updateRouteStats, updateStats, updateStatsAtEndOfStream } from '../health/update-stats';
 import { OverloadGate } from '../limiting/overload-gate';
 import {
@@ -14,7 +13,6 @@ import {
   type BreakerConfig,
   detectsOutliers,
 } from '../options/balancing-options';
-import type { Reporter } from '../reporting/reporter';
 import { Hedger } from '../retrying/hedger';
 import { OUTRUN } from '../retrying/race';
 import { OutlierDetector } from '../weighing/outlier-detector';
@@ -23,13 +21,6 @@ import { hangWarning } from './hang-warning';
 import { sampleOf } from './sample-of';
 import { Watch, type WatchedCall } from './watch';
 import { Watchlist, type WatchListener } from './watchlist';
-
-export interface MechanismsHost {
-  readonly clock: Clock;
-  readonly roster: Roster;
-  readonly reporter: Reporter;
-  readonly trouble: Trouble;
-}
 
 export class Mechanisms implements WatchListener {
   readonly hedger: Hedger;
@@ -41,25 +32,26 @@ export class Mechanisms implements WatchListener {
   #breakerConfig!: BreakerConfig;
   #hasWarnedOfHang = false;
 
-  constructor(private readonly host: MechanismsHost) {
+  constructor(private readonly host: MechanismHost) {
     this.hedger = new Hedger(host.clock, host.trouble);
     this.#watchlist = new Watchlist(host.clock, this);
   }
 
   /** What stays switched on keeps what it has learnt. */
   configure(config: BalancingConfig): void {
-    const host = { ...this.host, config: () => this.#breakerConfig };
+    const { host } = this;
     const { circuitBreaker, overloadProtection = true } = config;
     const detects = detectsOutliers(config);
     if (circuitBreaker) this.#breakerConfig = circuitBreaker;
     this.hedger.delay.configure(config.hedge);
-    this.breakers = switched(this.breakers, circuitBreaker !== false, () => new Breakers(host));
+    const newBreakers = (): Breakers => new Breakers(host, () => this.#breakerConfig);
+    this.breakers = switched(this.breakers, circuitBreaker !== false, newBreakers);
     this.outliers = switched(this.outliers, detects, () => new OutlierDetector(host));
     this.#zones = switched(this.#zones, detects, () => new ZoneLimits(host));
     this.gate = switched(this.gate, overloadProtection, () => new OverloadGate(host));
   }
 
-  /** Calls in flight then change no state, start no timer and cause no event. */
+  /** Calls that are still in flight then change no server's health, and cause no event. */
   close(): void {
     this.#watchlist.close();
     this.hedger.close();
@@ -76,7 +68,7 @@ export class Mechanisms implements WatchListener {
   }
 
   end(watch: Watch, outcome: Outcome): Sample {
-    // A hedge starts later, so an attempt on a doubted server that it has beaten was late.
+    // On a server that is known as slow, losing to a hedge that began later counts as late.
     if (outcome === OUTRUN && watch.member.isSlow) this.#watchlist.markLate(watch);
     this.#watchlist.remove(watch);
     const sample = this.sampleOf(watch, outcome);
@@ -95,7 +87,7 @@ export class Mechanisms implements WatchListener {
     return sample;
   }
 
-  /** Its headers have been passed to `end`, which has also decided any trial. */
+  /** Takes the end of a streamed body. `end` has had its headers, which also decided any trial. */
   endStream(ending: Sample): void {
     const sample: Sample = { ...ending, pass: 'closed', isStream: false };
     updateStatsAtEndOfStream(sample);
@@ -125,7 +117,7 @@ export class Mechanisms implements WatchListener {
     this.host.reporter.warn(warning);
   }
 
-  /** Doubts count only beside a better server. With none left, the doubted ones carry the load. */
+  /** When no server is trusted, the doubted ones carry the load, and so their trouble counts. */
   #isTrusted(member: Member): boolean {
     if (member.isTrusted) return true;
     return member.breaker.name === 'closed' && this.host.roster.serversIn(TRUSTED).length === 0;

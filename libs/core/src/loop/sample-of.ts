@@ -17,7 +17,7 @@ export function sampleOf(
   const { member, route, startedAt, pass, isSteered, limitMs, timing } = watch;
   const latencyMs = endedAt - startedAt;
   const wasCallerBusy = lagMs > Math.max(LAG_TICK_MS, latencyMs / 2);
-  // Time that ran out on a busy caller, or on a server that was seen to be at work, is the caller's own.
+  // A timeout is not the server's fault if the caller was busy, or the server was seen to be at work.
   const isExcused = wasCallerBusy || outcome.blameless === true;
   const timedOut = outcome.timedOut === true && !isExcused;
   const result = outcome.timedOut && isExcused ? 'abandoned' : resultOf(outcome, watch);
@@ -59,6 +59,7 @@ function resultOf(outcome: Outcome, { member, startedAt }: Watch): Result {
     : 'unreachable';
 }
 
+/** Whether a caller that gave up had waited for twice what the route takes without a queue. */
 function wasPatient({ member, route }: Watch, waitedMs: number): boolean {
   return waitedMs > 2 * (route.calmIn(member.stats.zone)?.ms ?? Infinity);
 }

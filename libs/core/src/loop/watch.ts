@@ -23,10 +23,11 @@ export class Watch implements AttemptFacts, Link<Watch> {
   timing: AttemptFacts['timing'] = 'untimed';
   /** Ends the timer that would call it late. */
   stopTiming: Cancel | undefined;
+  /** Whether it has waited for longer than `Baseline.overdueMs`. */
   isOverdue = false;
   /** Whether it counts in its server's `pending`. */
   isPending = true;
-  /** The caller's lag when it began. */
+  /** The `LagMonitor`'s total when the attempt began. */
   lagMs = 0;
 
   constructor(

@@ -8,14 +8,14 @@ import type { Watch } from './watch';
 
 export interface WatchListener {
   late(watch: Watch): void;
-  /** Runs each second while any attempt waits. The `overdue` ones are new, and their servers silent. */
+  /** Runs each second while any attempt waits. `overdue` are those newly overdue on a silent server. */
   reviewed(overdue: readonly Watch[]): void;
 }
 
-/** How often the attempts are looked through. None is overdue sooner. */
+/** How often the attempts are checked. No attempt is overdue sooner than this. */
 const REVIEW_MS = 1000;
 /** Calls that begin closer together meet the same pause of their server, so only one is timed. */
-const LEAST_SPACING_MS = 10;
+const MIN_SPACING_MS = 10;
 
 export class Watchlist {
   readonly #waiting = new Chain<Watch>();
@@ -35,7 +35,7 @@ export class Watchlist {
     return this.#waiting.toArray();
   }
 
-  /** `isCompared` says that something would learn from its being late. */
+  /** `isCompared` says that its server is compared with peers, so that it is worth timing for lateness. */
   add(watch: Watch, isCompared: boolean): void {
     const { member, route, startedAt } = watch;
     const { baseline } = route;
@@ -77,7 +77,7 @@ export class Watchlist {
 
   #time(watch: Watch, { lateMs }: Baseline): void {
     const { member, startedAt } = watch;
-    const isSpaced = startedAt - member.timedAt >= Math.max(LEAST_SPACING_MS, lateMs / 2);
+    const isSpaced = startedAt - member.timedAt >= Math.max(MIN_SPACING_MS, lateMs / 2);
     if (!isSpaced && watch.pass !== 'trial') return;
     member.timedAt = startedAt;
     watch.timing = 'on-time';
@@ -108,7 +108,8 @@ export class Watchlist {
       const isSilent = route.isKnown && now - member.stats.answeredAt >= overdueMs;
       if (isSilent && !watch.isOverdue) overdue.push(watch);
       watch.isOverdue = true;
-      // A long poll holds up no other call. Several calls that wait on a silent server are no long polls.
+      // An overdue call is taken for a long poll, which is no load. But several of them on a silent
+      // server are stuck, and count as its load until they are presumed lost.
       if (!isSilent || member.stats.inFlight === 1 || waitedMs >= PRESUMED_LOST_MS)
         stopPending(watch);
     }

@@ -39,7 +39,9 @@ export class OpeningPick {
     let server: Server | undefined;
     const found = (): boolean => {
       try {
-        return this.source.closed || (server ??= this.host.picker().healthy(call)) !== undefined;
+        return (
+          this.source.closed || (server ??= this.host.picker().withoutProbing(call)) !== undefined
+        );
       } catch {
         // This may run inside a list update; `atOnce` meets the same error on the caller's stack.
         return true;
@@ -56,7 +58,7 @@ export class OpeningPick {
     const picker = this.host.picker();
     const server = this.source.closed
       ? undefined
-      : (picker.healthy(call) ?? picker.lastResort(call));
+      : (picker.withoutProbing(call) ?? picker.lastResort(call));
     if (server) return server;
     if (this.source.closed || roster.all.length === 0) throw this.source.emptyError();
     throw new NoServersAvailableError(name, picker.explainNone(call));

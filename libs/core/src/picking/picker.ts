@@ -27,10 +27,11 @@ const NONE: readonly Server[] = Object.freeze([]);
 const LONG_LIST = 100;
 
 /** If fewer calls than one in this many can be repeated, a trial does not wait for one. */
-const RARE = 100;
+const RARELY_REPEATABLE = 100;
 /** The share of calls that avoid the servers which keep failing their route. The rest go on testing those. */
-const SPILL = 0.5;
+const SPILL_SHARE = 0.5;
 
+/** A retry prefers the servers that their registry still lists, and then the trusted ones. */
 const RETRY_POOLS = [
   [TRUSTED_AND_LISTED, LISTED],
   [TRUSTED, HEALTHY],
@@ -57,7 +58,7 @@ export class Picker {
   readonly #included = new Sublists();
   readonly #undrained = new Sublists();
   readonly #hasOwnRule: boolean;
-  #weighed = NONE;
+  #checkedList = NONE;
   #picksSinceRepeatable = Infinity;
 
   constructor(
@@ -76,7 +77,7 @@ export class Picker {
   }
 
   /** For a caller that will tell no outcome, and so cannot probe a doubted server. */
-  healthy(call: PickRequest): Server | undefined {
+  withoutProbing(call: PickRequest): Server | undefined {
     this.#checkWeights();
     return this.#pick(this.host.roster.healthy, call, NONE);
   }
@@ -91,7 +92,7 @@ export class Picker {
     const { outliers } = this.host.mechanisms;
     this.#picksSinceRepeatable = isRepeatable ? 0 : this.#picksSinceRepeatable + 1;
     const failing = outliers ? this.#failing(call, route) : NONE;
-    if (!outliers?.hasDoubts && failing.length === 0) return this.healthy(call);
+    if (!outliers?.hasDoubts && failing.length === 0) return this.withoutProbing(call);
     const pools = key === undefined ? drawPools(this.#stake, this.host.random) : [KEYED];
     const spilled = failing.length > 0 && this.#spills && this.#pickFirst(pools, call, failing);
     return spilled || this.#pickFirst(pools, call, NONE);
@@ -146,7 +147,7 @@ export class Picker {
     const narrowing = this.#narrowing;
     const ineligible = narrowing.explainIneligible(call);
     if (ineligible) return ineligible;
-    if (narrowing.eligible(this.#notExcluded, call).length === 0)
+    if (this.countFor(call) === 0)
       return 'every server that could take the call is listed in "exclude"';
     if (this.#failsFast && narrowing.wasEmpty)
       return `none of its ${this.host.roster.all.length} servers is healthy, and "circuitBreaker.failFast" is set`;
@@ -176,7 +177,7 @@ export class Picker {
 
   get #stake(): Stake {
     if (this.#picksSinceRepeatable === 0) return 'repeatable';
-    return this.#picksSinceRepeatable < RARE ? 'spared' : 'once';
+    return this.#picksSinceRepeatable < RARELY_REPEATABLE ? 'spared' : 'once';
   }
 
   /**
@@ -184,7 +185,7 @@ export class Picker {
    * go past it. A call that the user's own rule has placed stays where it is.
    */
   get #spills(): boolean {
-    return !this.#hasOwnRule && this.host.random() < SPILL;
+    return !this.#hasOwnRule && this.host.random() < SPILL_SHARE;
   }
 
   /** The servers that a call had better avoid. Its key or lane outranks that, as long as they are healthy. */
@@ -197,10 +198,11 @@ export class Picker {
 
   #checkWeights(): void {
     const { roster, reporter } = this.host;
-    if (this.#weighed !== roster.all)
-      warnOfUnusedWeights(this.config.rule, (this.#weighed = roster.all), reporter);
+    if (this.#checkedList !== roster.all)
+      warnOfUnusedWeights(this.config.rule, (this.#checkedList = roster.all), reporter);
   }
 
+  /** Picks from the first pool that has a server for the call. A list that has just given none is skipped. */
   #pickFirst(
     pools: readonly Pool[],
     call: PickRequest,

@@ -14,13 +14,13 @@ export const LISTED: Pool = (member, now) => member.isHealthy(now) && !member.is
 /** All that no breaker keeps out, however much they are doubted. */
 export const ADMITTED: Pool = ({ breaker }, now) => admits(breaker, now);
 
-/** A call with a key leaves its server only while that is ejected for failing, and is not needed. */
+/** A call with a key stays on a server that is only slow, or that its peers cannot do without. */
 export const KEYED: Pool = (member, now) =>
   member.isHealthy(now) ||
   member.cause === 'slow' ||
   (member.breaker.name === 'closed' && member.doubt?.halvings === 0);
 
-/** Healthy, and fit for any call. A lane that has one keeps its calls, so a first pick must reach them all. */
+/** Neither ejected nor silent, so any call can be offered them. A lane that has one keeps its calls. */
 export const ANSWERING: Pool = ({ breaker, doubt }) =>
   breaker.name === 'closed' && !doubt?.isEjected && !doubt?.isSilent;
 
@@ -33,8 +33,8 @@ export const RESPONSIVE: Pool = ({ breaker, doubt }, now) => {
 /**
  * What a call would lose by probing a server that does not answer.
  * - `repeatable`: only time, as it can be sent again.
- * - `once`: the call itself. It avoids a silent server, but makes a breaker's trial.
- * - `spared`: the same, and it leaves that trial to the repeatable calls that are at hand.
+ * - `once`: the call itself. It avoids a silent server, but makes a breaker's trial, as no other call will.
+ * - `spared`: the call itself. Repeatable calls are common, so it leaves them the trials after a timeout.
  */
 export type Stake = 'repeatable' | 'once' | 'spared';
 

@@ -1,12 +1,14 @@
 import type { HedgeConfig } from '../options/balancing-options';
 import { LatencyWindow } from '../stats/latency-window';
 
+/** Enough calls for ten of them to lie above the 99th percentile. */
 const WINDOW = 1000;
-/** Also how many calls must have ended before a percentile means anything. */
+/** Sorting the window is dear, so it is done once in this many calls. Fewer give no percentile. */
 const CALLS_PER_UPDATE = 50;
+/** No timer fires sooner. */
 const MIN_DELAY_MS = 1;
 
-/** How long a call runs alone before a second copy is sent. */
+/** How long the `hedge` option lets a call run alone before a second copy is sent. */
 export class HedgeDelay {
   readonly #latencies = new LatencyWindow(WINDOW);
   #config: HedgeConfig | undefined;

@@ -19,12 +19,12 @@ export interface HedgedCall {
   settle(): void;
 }
 
-export interface OpenAttempt extends AttemptFacts {
+interface OpenAttempt extends AttemptFacts {
   readonly call: HedgedCall;
 }
 
 /** Any process pauses for this long at times, which is not worth a second request. */
-const LEAST_DELAY_MS = 20;
+const MIN_DELAY_MS = 20;
 
 export class Hedger {
   readonly delay = new HedgeDelay();
@@ -37,7 +37,7 @@ export class Hedger {
     private readonly trouble: Trouble,
   ) {}
 
-  /** Returns whether the attempt is likely to be raced. `isTimed` says that it could be found late. */
+  /** Sets the timers for the attempt's hedge, and returns whether it is likely to be raced. */
   begin(attempt: OpenAttempt): boolean {
     const { call, pass, timing } = attempt;
     if (this.delay.isOn && call.mayHedgeByOption) {
@@ -45,7 +45,7 @@ export class Hedger {
       const hedge = (): void => call.hedge(true);
       this.#byOption.set(attempt, ms === undefined ? ms : this.clock.schedule(ms, hedge));
     }
-    if (isOnSuspect(attempt) || (pass === 'trial' && timing !== 'untimed'))
+    if (isOnSlowServer(attempt) || (pass === 'trial' && timing !== 'untimed'))
       this.#hedgeLater(attempt);
     return this.#byOption.has(attempt) || this.#byDoubt.has(attempt);
   }
@@ -54,7 +54,7 @@ export class Hedger {
   review(waiting: readonly OpenAttempt[]): void {
     const now = this.clock.now();
     const seen = new Set<object>();
-    for (const attempt of waiting.filter(isOnSuspect)) {
+    for (const attempt of waiting.filter(isOnSlowServer)) {
       const { member, call, route, startedAt } = attempt;
       const isLost = member.doubt!.cause === 'stalled' && now - startedAt >= PRESUMED_LOST_MS;
       // A call of an unknown kind may be the rare report that keeps its server busy, and would do the
@@ -81,12 +81,12 @@ export class Hedger {
     this.#byDoubt.clear();
   }
 
-  /** A call to a server in doubt is expected to be late, so its caller need not wait until it is. */
+  /** A trial is hedged when it is late. A slow server is expected to be, so half of that will do. */
   #hedgeLater(attempt: OpenAttempt): void {
     const { member, call, route, startedAt } = attempt;
     const { baseline } = route;
     if (!baseline || this.#byDoubt.has(attempt) || !call.mayHedge) return;
-    const afterMs = Math.max(LEAST_DELAY_MS, baseline.lateMs / (isOnSuspect(attempt) ? 2 : 1));
+    const afterMs = Math.max(MIN_DELAY_MS, baseline.lateMs / (isOnSlowServer(attempt) ? 2 : 1));
     const hedge = (): void => {
       this.#byDoubt.delete(attempt);
       // Where the trusted servers queue, a hedge only adds to that. It is worth it if the call would be lost.
@@ -97,8 +97,8 @@ export class Hedger {
   }
 }
 
-/** A slow server that keeps all its turns does so because its peers have no room for its calls. */
-function isOnSuspect({ member: { doubt }, call }: OpenAttempt): boolean {
+/** A slow server that still keeps all its turns does not count: its peers have no room for hedges. */
+function isOnSlowServer({ member: { doubt }, call }: OpenAttempt): boolean {
   if (doubt?.cause === 'slow') return doubt.halvings > 0 && !call.hasKey;
   return doubt?.cause === 'stalled';
 }

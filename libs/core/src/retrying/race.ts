@@ -44,7 +44,7 @@ export class Race {
     if (this.isOver || wins) this.#finish();
   }
 
-  /** Settles for a hedge that has ended badly, as the attempt that still runs never will end. */
+  /** Takes the bad outcome of a hedge, because the attempt that still runs is presumed lost. */
   settle(): void {
     if (!this.isOver && this.#finishes.length > 0) this.#finish();
   }

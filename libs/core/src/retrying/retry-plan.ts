@@ -1,14 +1,13 @@
-// Retry and hedge. One allowance of attempts covers both, and one budget pays for both. A retry goes
-// where its route has lately been served, and is futile only on a server that keeps failing that route.
-import { backoffMs, type Clock, type Random } from '../../../base/src/door';
+// Retries and hedges share one allowance of attempts and one budget. A retry goes where its route has
+// lately been served, and is not made if it is futile: if it would meet the same failure or queue.
+import { backoffMs, type Random } from '../../../base/src/door';
 import type { CallCounts } from '../calls/call-counts';
 import type { RetryRefusal } from '../calls/call-record';
 import { type Exchange, type Outcome, wasStale } from '../calls/exchange';
+import type { MechanismHost } from '../health/mechanism-host';
 import type { Sample } from '../health/sample';
-import type { Trouble } from '../health/trouble';
 import type { CallOptions } from '../options/call-options';
 import type { RetryConfig } from '../options/retry-options';
-import type { Reporter } from '../reporting/reporter';
 import type { Server } from '../servers/server';
 import { FAILING_RUN, type RouteStats } from '../stats/route-stats';
 import type { Finish } from './race';
@@ -18,19 +17,16 @@ import { RetryTargets, type TargetHost } from './retry-targets';
 
 /** A server that asks for a longer pause is not tried again in this call. */
 const MAX_RETRY_AFTER_MS = 10_000;
-/** So many stale connections cost a call no attempt: one to find out, and one to be sure. */
+/** A call is resent for free after this many stale connections: one to find out, and one to be sure. */
 const MAX_STALE = 2;
 /** Before a second attempt on the only server: enough for a hiccup to pass, and not to be felt. */
 const SHORT_PAUSE = { baseMs: 100, maxMs: 1000, jitter: 0.5 };
 
-export interface RetryHost extends TargetHost {
+export interface RetryHost extends MechanismHost, TargetHost {
   readonly name: string;
-  readonly clock: Clock;
   readonly random: Random;
-  readonly reporter: Reporter;
   readonly budget: RetryBudget;
   readonly counts: CallCounts;
-  readonly trouble: Trouble;
 }
 
 /** A call, as its plan sees it. */
@@ -88,7 +84,7 @@ export class RetryPlan {
 
   after(finish: Finish): Retry | undefined {
     const { outcome, sample } = finish;
-    const retry = this.#forbid(finish) ?? this.#locate(finish);
+    const retry = this.#whyForbidden(finish) ?? this.#nextAttempt(finish);
     this.refusal = typeof retry === 'string' ? retry : undefined;
     if (typeof retry === 'string') return undefined;
     // A request that never left adds to no server's load, and so is free.
@@ -101,7 +97,7 @@ export class RetryPlan {
     return retry;
   }
 
-  #forbid({ outcome, sample }: Finish): RetryRefusal | undefined {
+  #whyForbidden({ outcome, sample }: Finish): RetryRefusal | undefined {
     const { exchange, options, policy } = this.call;
     const isUnsent = outcome.kind === 'unsent';
     if (!policy && !(isUnsent && wasStale(outcome))) return 'off';
@@ -122,7 +118,7 @@ export class RetryPlan {
     return member.cause === 'flaky' || (pass === 'trial' && result !== 'rejected');
   }
 
-  #locate({ outcome, sample: { member, askedMs } }: Finish): Retry | RetryRefusal {
+  #nextAttempt({ outcome, sample: { member, askedMs } }: Finish): Retry | RetryRefusal {
     const { backoff, sameServer, nextServer } = this.#policy;
     const { timeLeftMs, hasAnswer } = this.call;
     const canWait = askedMs <= MAX_RETRY_AFTER_MS && askedMs < timeLeftMs;
@@ -131,7 +127,7 @@ export class RetryPlan {
     if (delayMs >= timeLeftMs) return 'deadline';
 
     const same = this.targets.listed(member.server);
-    const isFree = this.#isFree(outcome);
+    const isFree = this.#takeFreeRetry(outcome);
     // One broken connection may mean a crash. Two mean that the network has forgotten them all, and
     // only a server whose connections have just been closed is sure to be given a new one.
     if (same && isFree && (this.#staleConnections > 1 || nextServer === 0))
@@ -145,22 +141,22 @@ export class RetryPlan {
     if (!isFree && this.serversLeft <= 0) return 'attempts';
     const server = this.targets.after(member.server, outcome, hasAnswer);
     if (!server)
-      return same && outcome.kind === 'answered' ? this.#again(same, askedMs) : 'no-server';
+      return same && outcome.kind === 'answered' ? this.#onOnlyServer(same, askedMs) : 'no-server';
     if (!isFree) this.#serverChanges++;
     this.#onThisServer = 0;
     return { server, delayMs };
   }
 
   /** The only server gets one more attempt after a bad answer, unless it asks for a long pause. */
-  #again(server: Server, askedMs: number): Retry | RetryRefusal {
+  #onOnlyServer(server: Server, askedMs: number): Retry | RetryRefusal {
     if (!this.targets.hasTriedOnlyServer || askedMs > SHORT_PAUSE.maxMs) return 'no-server';
     const pause = this.#policy.backoff || SHORT_PAUSE;
     const delayMs = Math.max(askedMs, backoffMs(1, pause, this.host.random));
     return delayMs < this.call.timeLeftMs ? { server, delayMs } : 'deadline';
   }
 
-  /** A request that may have run is sent again only if the user allows any retry at all. */
-  #isFree(outcome: Outcome): boolean {
+  /** A stale connection costs no attempt. If the request may have run, some retry must be allowed. */
+  #takeFreeRetry(outcome: Outcome): boolean {
     const { sameServer, nextServer } = this.#policy;
     if (!wasStale(outcome) || (outcome.kind !== 'unsent' && sameServer + nextServer === 0))
       return false;
@@ -171,11 +167,12 @@ export class RetryPlan {
     if (insistsOnRetries(this.#policy) || wasStale(outcome)) return false;
     // A further attempt would only add to the queue that made this one late, be it the caller's or the servers'.
     if (sample.wasQueued || (outcome.timedOut && sample.wasCallerBusy)) return true;
-    // A second timeout costs the caller as much time again, so there one failure is enough to warn of it.
+    // A second timeout would double the wait, so after a timeout one failure rules a server out.
     const failing = sample.route.failing(sample.timedOut ? 1 : FAILING_RUN);
     return failing.includes(next) && !this.host.budget.allowsProbe();
   }
 
+  /** Takes one request from the budget, or says why it cannot. */
   #pay(): RetryRefusal | undefined {
     const { budget, clock } = this.host;
     if (this.call.holdsUpOthers) return 'overload';

@@ -13,7 +13,7 @@ export interface TargetHost {
 
 /** Finds the servers for one call's further attempts. */
 export class RetryTargets {
-  /** The last server whose connection was stale, and which has so not really been tried. */
+  /** The last server whose connection was stale, so that it has not really been tried. */
   #stale: Server | undefined;
 
   constructor(
@@ -37,12 +37,12 @@ export class RetryTargets {
     return this.host.picker().forHedge(this.call, this.route, this.tried);
   }
 
-  /** `hasAnswer` says that the call has a bad answer in hand, which is not worth a wait in vain. */
+  /** A call that `hasAnswer`, though a bad one, does not risk a server that may leave it waiting. */
   after(failed: Server, outcome: Outcome, hasAnswer: boolean): Server | undefined {
     const { call, tried } = this;
     const picker = this.host.picker();
     const isCutOff = outcome.kind === 'dropped' || wasStale(outcome);
-    // A server whose connection broke is most often sound, so it gets one more chance before a sick one.
+    // A broken connection seldom means a bad server, so it gets one more try before an unhealthy one.
     const again = this.listed(isCutOff ? failed : this.#stale);
     if (wasStale(outcome)) this.#stale = failed;
     const hadItsChance = tried.filter(({ id }) => id === again?.id).length > 1;

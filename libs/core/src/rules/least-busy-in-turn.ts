@@ -1,6 +1,6 @@
-// Pick. The servers take turns, but one that has clearly more of our calls waiting than a peer swaps
-// its turn with that peer. This cannot run away: calls that come one at a time or all at once still
-// split evenly, and a server that fails at once, and so always looks idle, gets only its own turns.
+// The servers take turns, but one that has clearly more of our calls waiting than a peer swaps its
+// turn with that peer. This cannot run away: calls that come one at a time or all at once still split
+// evenly, and a server that fails at once, and so always looks idle, gets only its own turns.
 import type { Random } from '../../../base/src/door';
 import { shedsMore } from '../health/trouble';
 import type { PickContext, Rule } from '../parts/contracts';
@@ -12,8 +12,8 @@ import { type Turn, turnPerList } from './turns';
 
 /** Among dozens of calls in flight, a difference of a few is chance and no queue. */
 const CLEARLY_MORE = 1.2;
-/** All servers of most fleets, and so many that one is idle even at 90% load. It bounds a pick's cost. */
-const MOST_COMPARED = 64;
+/** Bounds the cost of a pick. Most fleets are smaller, and among so many one is idle even at 90% load. */
+const MAX_COMPARED = 64;
 /** Half of what one bad answer adds to `badShare`. */
 const BAD_SHARE_TOLERANCE = 0.05;
 /**
@@ -37,6 +37,7 @@ export class LeastBusyInTurn implements Rule {
   readonly #turnOf: (servers: readonly Server[]) => Turn;
   readonly #orderOf = perList((servers) => [...servers]);
   readonly #runs = new RouteMap<Run>(() => ({ server: undefined, calls: 0 }));
+  /** Set when one server has had `LONGEST_RUN` of a route's calls in a row. */
   #isInStep = false;
 
   constructor(random: Random) {
@@ -72,7 +73,7 @@ export class LeastBusyInTurn implements Rule {
 /** Returns the place of the server that takes the turn at `due`. */
 function leastBusy(order: readonly Server[], due: number, context: PickContext): number {
   const own = context.statsOf(order[due]!) as LiveStats;
-  const compared = Math.min(order.length, MOST_COMPARED);
+  const compared = Math.min(order.length, MAX_COMPARED);
   let best = due;
   let least = own.pending;
   for (let step = 1; step < compared && least > 0; step++) {

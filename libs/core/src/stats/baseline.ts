@@ -6,14 +6,14 @@ export const NOISE_MS = 3;
 const WINDOW = 64;
 /** Sorting the window is the dear part, so it is done for each quarter that is new. */
 const ANSWERS_PER_UPDATE = 16;
-/** Below the median, so that it stays that of the sound servers when half are slow. */
+/** Below the median, so that it is still the healthy servers' time when half of the servers are slow. */
 const USUAL_PERCENTILE = 30;
-/** A single long answer is a costly call. Several among the latest few dozen are not. */
+/** Leaves out the slowest few answers, which may only have been costly calls. */
 const SLOW_PERCENTILE = 95;
-/** Even costs stay below this multiple of the usual time in 99 calls of 100. */
+/** Where calls cost about the same, 99 in 100 take less than this multiple of the usual time. */
 const LATE_FACTOR = 5;
 /** A pause for garbage collection or a lost packet is over sooner. */
-const LEAST_OVERDUE_MS = 1000;
+const MIN_OVERDUE_MS = 1000;
 /** A long poll or a report that comes every few minutes must still be remembered. */
 const LONGEST_HALF_LIFE_MS = 5 * 60_000;
 
@@ -26,7 +26,7 @@ export class Baseline {
   #longestMs = 0;
   #longestAt = 0;
 
-  /** The first answers of a route include the cost of connecting. */
+  /** It takes three answers, as the first ones include the cost of connecting. */
   get isKnown(): boolean {
     return this.#window.count >= 3;
   }
@@ -38,7 +38,7 @@ export class Baseline {
 
   /** A call that takes clearly longer than any recent answer did may never be answered. */
   overdueMs(now: number): number {
-    return Math.max(LEAST_OVERDUE_MS, 2 * this.lateMs, 1.5 * this.#longest(now));
+    return Math.max(MIN_OVERDUE_MS, 2 * this.lateMs, 1.5 * this.#longest(now));
   }
 
   add(latencyMs: number, now: number): void {

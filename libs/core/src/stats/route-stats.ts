@@ -4,11 +4,11 @@ import { CalmTime } from './calm-time';
 import { RouteMap } from './routes';
 import type { ZoneTally } from './zone-tally';
 
-/** A server that fails half of its calls still has so long a run of them only one time in eight. */
+/** A run that marks a server as failing a route. At a 50% failure rate, it comes one time in eight. */
 export const FAILING_RUN = 3;
 /**
- * Failures are kept for this many servers, and for this many served calls. A server that is seldom
- * called, as in another zone, would otherwise keep the blame for an outage that is long over.
+ * Failures are kept for this many servers, and all are dropped once in this many served calls. A server
+ * that is seldom called would otherwise keep the blame for an outage that is long over.
  */
 const MEMORY = 64;
 
@@ -17,7 +17,7 @@ const NONE: readonly Server[] = [];
 /** What is normal for one route, and which servers have failed it of late. */
 export class RouteStats {
   readonly #baseline = new Baseline();
-  /** One for each zone, as distance is no strain. */
+  /** One for each zone, so that the distance to a far zone does not pass for a queue. */
   readonly #calm = new Map<ZoneTally, CalmTime>();
   /** How many of the route's calls in a row each server has failed. */
   #runs: Map<Server, number> | undefined;
@@ -27,7 +27,7 @@ export class RouteStats {
 
   constructor(
     readonly key: string,
-    /** Of all routes together. It stands in for a new route, as paths may hold names without end. */
+    /** Of all routes together. It stands in until this one has had enough answers. */
     private readonly ofService: Baseline,
   ) {}
 
@@ -52,7 +52,7 @@ export class RouteStats {
     return [...this.#runs].flatMap(([server, run]) => (run >= calls ? server : []));
   }
 
-  /** Whether the route's answers come close to the time limit, and servers other than `own` miss it too. */
+  /** Whether its slower answers take over half of the limit, and another server has timed out too. */
   isBehind(own: Server, limitMs: number): boolean {
     const isClose = (this.baseline?.slowMs ?? 0) > limitMs / 2;
     return isClose && this.#timedOut?.some((server) => server && server !== own) === true;

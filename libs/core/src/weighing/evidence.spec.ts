@@ -74,7 +74,7 @@ describe("the peers' trouble", () => {
     const { servers, history } = play([1, 0], 100);
     const [{ evidence }] = servers;
     evidence.excuse(100, 1);
-    expect([evidence.halvings(true), evidence.isClear]).toEqual([0, true]);
+    expect([evidence.halvings(true), evidence.isSignificant]).toEqual([0, true]);
     for (let left = 6; left > 0; left--) evidence.blame(FAILED, history, servers[0]);
     expect(evidence.halvings(true)).toBe(FLOOR);
   });

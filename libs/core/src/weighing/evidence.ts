@@ -17,7 +17,7 @@ export interface Sign {
 export const FAILED: Sign = { name: 'failed', bit: 1, cause: 'flaky', outlierRate: 0.1 };
 /** Any other 4xx. It is counted apart, so that a route's ordinary 404s hide no failures. */
 export const REJECTED: Sign = { ...FAILED, name: 'rejected', bit: 2 };
-/** Sound servers are late now and then. One that is slow or frozen is late most of the time. */
+/** Healthy servers are late now and then. One that is slow or frozen is late most of the time. */
 export const LATE: Sign = { name: 'late', bit: 4, cause: 'slow', outlierRate: 0.6 };
 /** A call has waited far longer than any answer takes, and the server has answered no other. */
 export const OVERDUE: Sign = { ...LATE, name: 'overdue', bit: 8, cause: 'stalled' };
@@ -25,11 +25,11 @@ export const OVERDUE: Sign = { ...LATE, name: 'overdue', bit: 8, cause: 'stalled
 const SIGNS = [FAILED, REJECTED, LATE, OVERDUE];
 
 /** Chance reaches this sum once in e^6, or 400, runs of bad luck. One call alone never does. */
-const GRACE = 6;
+const THRESHOLD = 6;
 /** The sum at which a server's share is at the floor. */
-const MOST = GRACE + FLOOR * Math.LN2;
-/** Even a server that has been of no help gets four times as many probes while its peers are in trouble. */
-const LEAST_EXCUSED = 2 * Math.LN2;
+const MAX_SUM = THRESHOLD + FLOOR * Math.LN2;
+/** Trouble at its peers can always excuse two halvings, even of a server that fails every call. */
+const MIN_EXCUSED = 2 * Math.LN2;
 
 /**
  * A server that gets no calls is back from the floor within a minute. The delay lets a caller that
@@ -52,10 +52,10 @@ export class Evidence {
   /** How long it has been in doubt since its last bad outcome. */
   #unchangedMs = 0;
 
-  /** Whether it is more than chance. */
-  get isClear(): boolean {
+  /** Whether the evidence is more than chance. */
+  get isSignificant(): boolean {
     const { failed, rejected, late, overdue } = this.#sums;
-    return Math.max(failed, rejected, late, overdue) > GRACE;
+    return Math.max(failed, rejected, late, overdue) > THRESHOLD;
   }
 
   /** Whether enough is excused to double the server's share. */
@@ -70,11 +70,11 @@ export class Evidence {
     return sign === LATE && sums.overdue > 0 ? OVERDUE : sign;
   }
 
-  /** The server's share is e^-(sum - GRACE), rounded down to a power of 2. */
+  /** The server's share is e^-(sum - THRESHOLD), rounded down to a power of 2. */
   halvings(countsLateness: boolean): number {
     const { failed, rejected, late, overdue } = this.#sums;
     const sum = Math.max(failed, rejected, countsLateness ? late : 0, overdue) - this.#excused;
-    return sum > GRACE ? Math.min(FLOOR, Math.ceil((sum - GRACE) / Math.LN2)) : 0;
+    return sum > THRESHOLD ? Math.min(FLOOR, Math.ceil((sum - THRESHOLD) / Math.LN2)) : 0;
   }
 
   /** An attempt has shown the sign. */
@@ -82,7 +82,7 @@ export class Evidence {
     const peers = peerRate(sign, history, own);
     if (peers === SHARED_RATE) return;
     const amount = Math.log(outlierRate(sign, peers) / peers);
-    this.#sums[sign.name] = Math.min(MOST, this.#sums[sign.name] + amount);
+    this.#sums[sign.name] = Math.min(MAX_SUM, this.#sums[sign.name] + amount);
     this.#excused = Math.max(0, this.#excused - amount);
     this.#unchangedMs = 0;
   }
@@ -95,13 +95,13 @@ export class Evidence {
     const sum = this.#sums[sign.name];
     if (sum === 0) return;
     const peers = peerRate(sign, history, own);
-    const outlier = outlierRate(sign, peers, sum > GRACE ? ownRate : 0);
+    const outlier = outlierRate(sign, peers, sum > THRESHOLD ? ownRate : 0);
     this.#sums[sign.name] = Math.max(0, sum + Math.log((1 - outlier) / (1 - peers)));
   }
 
-  /** Takes `amount` away, but in all no more than the share `help` of what the evidence can be. */
+  /** Excuses `amount` more, up to the share `help` of the highest possible sum. */
   excuse(amount: number, help: number): void {
-    const most = Math.max(LEAST_EXCUSED, help * MOST);
+    const most = Math.max(MIN_EXCUSED, help * MAX_SUM);
     if (this.#excused < most) this.#excused = Math.min(most, this.#excused + amount);
   }
 
@@ -114,15 +114,15 @@ export class Evidence {
     this.#sums[sign.name] = 0;
   }
 
-  /** Only what costs the server turns needs to fade. Good calls clear the rest. */
+  /** Only a sum above the threshold fades, as that costs the server calls. Good calls clear the rest. */
   fade(ms: number): void {
     if ((this.#unchangedMs += ms) <= FADE.afterMs) return;
     for (const { name } of SIGNS)
-      if (this.#sums[name] > GRACE) this.#sums[name] -= (FADE.perSecond * ms) / 1000;
+      if (this.#sums[name] > THRESHOLD) this.#sums[name] -= (FADE.perSecond * ms) / 1000;
   }
 }
 
-/** Peers of whom nothing is known are taken to be bad half of the time. */
+/** The longest span assumes half a bad outcome, so the rate is never 0, and is 50% for unknown peers. */
 function peerRate({ bit }: Sign, history: PeerHistory, own: object): number {
   let rate = 0;
   for (const span of SPANS)

@@ -1,9 +1,9 @@
-// Weigh. A server's own bad outcomes add to the evidence against it, and its share of the calls falls
-// as that grows. The trouble of the trusted servers takes evidence away again, so no server stays out
-// while its peers drown. Even at the floor a server gets probes to clear itself, and evidence fades.
-import type { Cancel, Clock } from '../../../base/src/door';
+// A server's own bad outcomes add to the evidence against it, and its share of the calls falls as that
+// grows. Trouble at the trusted servers excuses evidence, so no server stays out while its peers are
+// overloaded. Even at the floor a server gets probes to clear itself, and evidence fades.
+import type { Cancel } from '../../../base/src/door';
+import type { MechanismHost } from '../health/mechanism-host';
 import type { Member } from '../health/member';
-import type { Roster } from '../health/roster';
 import {
   type AttemptFacts,
   isAnswer,
@@ -12,25 +12,22 @@ import {
   isServed,
   type Sample,
 } from '../health/sample';
-import { shedsMore, type Trouble } from '../health/trouble';
+import { shedsMore } from '../health/trouble';
 import { PeerHistory } from '../stats/peer-history';
 import { RouteMap } from '../stats/routes';
 import { FAILED, LATE, OVERDUE, REJECTED, type Sign } from './evidence';
 import { ServerRecord } from './server-record';
 
-export interface DetectorHost {
-  readonly clock: Clock;
-  readonly roster: Roster;
-  readonly trouble: Trouble;
-}
-
-/** How often evidence fades. */
+/** How often evidence fades. A halving takes several seconds to fade, so this is fine enough. */
 const TICK_MS = 1000;
 /** With fewer outcomes, a route's own history says less than that of the whole service. */
-const LEAST_HISTORY = 8;
-/** What a call that a trusted server has lost takes from the evidence against each other server. */
+const MIN_HISTORY = 8;
+/** The evidence that is excused for each call that a trusted server loses: a little over one halving. */
 const EXCUSE_OF_LOSS = 1;
-/** So a server that fails a third of its calls keeps its share while its peers take three times as long. */
+/**
+ * The same for each unit of strain. A server that fails a third of its calls then keeps its share
+ * while its peers take three times as long.
+ */
 const EXCUSE_OF_STRAIN = 2;
 
 export class OutlierDetector {
@@ -41,7 +38,7 @@ export class OutlierDetector {
   readonly #doubted = new Set<Member>();
   #cancelTick: Cancel | undefined;
 
-  constructor(private readonly host: DetectorHost) {}
+  constructor(private readonly host: MechanismHost) {}
 
   get hasDoubts(): boolean {
     return this.#doubted.size > 0;
@@ -138,7 +135,7 @@ export class OutlierDetector {
 
   #historyOf({ route }: AttemptFacts): PeerHistory {
     const own = this.#ofRoutes.of(route.key);
-    return own.length < LEAST_HISTORY ? this.#ofService : own;
+    return own.length < MIN_HISTORY ? this.#ofService : own;
   }
 
   #noteLateness({ member, route }: AttemptFacts, ms: number, wasAnswered: boolean): void {
@@ -154,6 +151,7 @@ export class OutlierDetector {
     }
   }
 
+  /** Turns the evidence into `member.doubt`, and tells the roster if that changes its pools. */
   #publish(member: Member): void {
     const { clock, roster, trouble } = this.host;
     const before = member.doubt;
@@ -162,12 +160,13 @@ export class OutlierDetector {
     const doubt = this.#records.get(member)?.doubt(before, isNeeded, clock.now());
     if (!before && !doubt) return;
     member.doubt = doubt;
-    if (doubt) this.#doubted.add(member);
-    else {
+    if (doubt) {
+      this.#doubted.add(member);
+      this.#cancelTick ??= clock.schedule(TICK_MS, () => this.#tick());
+    } else {
       this.#doubted.delete(member);
       this.#records.get(member)?.evidence.endExcuse();
     }
-    if (doubt) this.#cancelTick ??= clock.schedule(TICK_MS, () => this.#tick());
     const isSame =
       doubt?.halvings === before?.halvings &&
       doubt?.cause === before?.cause &&
@@ -200,7 +199,7 @@ function signOf(sample: Sample): Sign | undefined {
   return sample.result === 'rejected' ? REJECTED : FAILED;
 }
 
-/** The signs of which the attempt shows whether they are there. A quick failure is not on time. */
+/** The signs that this attempt could have shown. Only a good answer can count as on time. */
 function signsShownBy(sample: Sample): readonly Sign[] {
   if (!isAnswer(sample)) return [FAILED];
   if (sample.result === 'throttled' && sample.isSteered) return [OVERDUE];

@@ -6,7 +6,7 @@ import { Evidence, FAILED, LATE, OVERDUE } from './evidence';
 const MAX_RETRY_AFTER_MS = 60_000;
 
 /** How long a call has taken, and how long its route usually takes. */
-export interface Lateness {
+interface Lateness {
   readonly ms: number;
   readonly usualMs: number;
   /** If not, the call is still open, and `ms` is only a lower bound. */
@@ -31,6 +31,7 @@ export class ServerRecord {
     this.#isSilent = true;
   }
 
+  /** Keeps the call that the reason quotes. An open one replaces an answered one only if slower. */
   wasLate(late: Lateness): void {
     const last = this.#lastLate;
     const isWorse = !last?.wasAnswered || late.ms / late.usualMs > last.ms / last.usualMs;
@@ -41,7 +42,7 @@ export class ServerRecord {
   failed(sample: Sample): void {
     if (sample.result === 'rejected') this.#lastRejection = sample;
     else this.#lastFailure = sample;
-    if (sample.result === 'throttled' && this.evidence.isClear)
+    if (sample.result === 'throttled' && this.evidence.isSignificant)
       this.#restsUntil = sample.endedAt + Math.min(sample.askedMs, MAX_RETRY_AFTER_MS);
   }
 
@@ -50,7 +51,7 @@ export class ServerRecord {
     const { evidence } = this;
     // Neither a rest nor silence may keep a server out while its peers are in trouble.
     const isResting = now < this.#restsUntil && !evidence.isExcused;
-    if (!isResting && !evidence.isClear) return undefined;
+    if (!isResting && !evidence.isSignificant) return undefined;
     const isSilent = this.#isSilent && !evidence.isExcused;
     const halvings = isResting ? Infinity : evidence.halvings(!isNeeded || this.#isSilent);
     const isEjected = halvings >= FLOOR || previous?.isEjected === true;

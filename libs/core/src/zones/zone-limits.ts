@@ -1,30 +1,23 @@
 // Calls stay in their caller's zone until they meet a queue there. From then on the zone has a limit
 // on its calls in flight, and the default filter sends the calls beyond it to other zones.
 import type { Clock } from '../../../base/src/door';
-import type { Roster } from '../health/roster';
+import type { MechanismHost } from '../health/mechanism-host';
 import { type Sample, showsLatency } from '../health/sample';
-import type { Trouble } from '../health/trouble';
 
 /** Low enough for 500 callers to share one server without a queue. */
-const LEAST_LOAD = 0.002;
-/** One answer changes the limit by about this share. */
+const MIN_LOAD = 0.002;
+/** One answer changes the limit by at most about this share, so a few are enough to halve it. */
 const STEP = 0.3;
-/** The limit settles where this share more of the zone's answers are far slower than far quicker. */
+/** The limit settles where far slower answers than elsewhere outnumber far quicker ones by 12 in 100. */
 const TOLERATED = 0.12;
 
-export interface ZonesHost {
-  readonly clock: Clock;
-  readonly roster: Roster;
-  readonly trouble: Trouble;
-}
-
-/** Gives a zone its `ZoneLimit` when its calls queue, and tells that how the zone compares with others. */
+/** Gives a zone a `ZoneLimit` when its calls queue, and feeds it the answers of all zones. */
 export class ZoneLimits {
   #latest: Sample | undefined;
   /** The latest answer from another zone than that of `#latest`. */
   #elsewhere: Sample | undefined;
 
-  constructor(private readonly host: ZonesHost) {}
+  constructor(private readonly host: MechanismHost) {}
 
   record(sample: Sample): void {
     const { member, route, latencyMs, timedOut } = sample;
@@ -36,7 +29,8 @@ export class ZoneLimits {
 
     const latest = this.#latest;
     const isSameZone = latest?.member.stats.zone === zone;
-    // A caller with few calls may get no more answers before it has seen the strain.
+    // A timeout that follows an answer of over half its time shows a queue too. A caller with few calls
+    // may get too few answers for `trouble` to see it.
     const hasCreptUp = timedOut && isSameZone && latest.latencyMs > latencyMs / 2;
     if (hasCreptUp || (trouble.isQueueing && latencyMs > 2 * calmMs))
       ((zone.limit ??= new ZoneLimit(clock)) as ZoneLimit).cut(sample);
@@ -73,16 +67,16 @@ class ZoneLimit {
     if (sample.startedAt < this.#cutAt) return;
     this.#cutAt = sample.endedAt;
     const load = sample.member.stats.zone.load / Math.max(1, paceOf(sample));
-    this.#load = Math.max(LEAST_LOAD, Math.min(this.#load, load));
+    this.#load = Math.max(MIN_LOAD, Math.min(this.#load, load));
   }
 
   /** Lowers the limit if the answer was far slower than one from elsewhere, and else raises it. */
   adjust(sample: Sample, elsewhere: Sample | undefined): void {
     if (sample.startedAt < this.#cutAt) return;
     // While no call had to go elsewhere, what is known of elsewhere is old.
-    const lag = this.#wasReached && elsewhere ? compare(paceOf(sample), paceOf(elsewhere)) : 0;
+    const slower = this.#wasReached && elsewhere ? compare(paceOf(sample), paceOf(elsewhere)) : 0;
     this.#wasReached = false;
-    this.#load = Math.max(LEAST_LOAD, this.#load * Math.exp(STEP * (TOLERATED - lag)));
+    this.#load = Math.max(MIN_LOAD, this.#load * Math.exp(STEP * (TOLERATED - slower)));
     const calls = this.#load * sample.member.stats.zone.healthy;
     this.#pausesUntil = sample.endedAt + usualMsOf(sample) * (1 / calls - 1);
   }
@@ -97,7 +91,7 @@ function paceOf(sample: Sample): number {
   return sample.latencyMs / usualMsOf(sample);
 }
 
-/** Answers vary by a factor of two without any queue. */
+/** 1 if `own` is far slower, -1 if far quicker, else 0. Answers vary twofold without any queue. */
 function compare(own: number, other: number): number {
   return Number(own > 2 * other) - Number(other > 2 * own);
 }
