@@ -102,6 +102,19 @@ describe.each(MEDIA)('%s, sound servers get no further attempts', SLOW_MACHINE, 
 });
 
 describe('in virtual time', SLOW_MACHINE, () => {
+  it("two busy servers do not open each other's breakers in turn after one has failed", async () => {
+    const busy = world(2, {
+      workers: 8,
+      perSecond: 105,
+      durationMs: 45_000,
+      routes: [route(134, { timeoutMs: 1400 })],
+      faults: [fault({ name: 'status', status: 500 }, 1, 9, 12.3)],
+      countsFromMs: 18_000,
+    });
+    for (const seed of [1, 2, 3])
+      await expectAsRoundRobin((who) => play(busy, who, seed), balanced());
+  });
+
   it('a new pod that is ten times slower for its first 100 calls does not raise p99', async () => {
     const busy = world(3, {
       workers: 1,

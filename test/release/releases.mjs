@@ -10,6 +10,7 @@ const STALL = 'A brief stall counted as overload, and the limit then lost calls 
 const FUTILE = 'Retries went on though none succeeded, and multiplied along a chain of services';
 const QUIET_STREAM = "A quiet stream that reached its caller's own timeout took sound servers out";
 const CLOSED_IN_USE = 'Calls to other names closed for good a balancer that the app had been given';
+const ONLY_SERVER = 'A 503 from the only server was not retried, though the README said that it is';
 const UNFILLED = 'A config that promised to have its defaults filled in lacked these';
 const SHORTHAND =
   'Programs of 7365338 write it so; programs/12bfc1e.ts shows that its members can still be read';
@@ -41,6 +42,7 @@ export const RELEASES = [
       'LoadBalancerOptions.registry may now be string': SHORTHAND,
     },
     exceptions: {
+      'test/balancing/histories.spec.ts': { 'over random histories': ONLY_SERVER },
       'test/nest/child-injectors.spec.ts': { 'keeps 1,000 unconfigured clients': CLOSED_IN_USE },
       'test/transports/failures.spec.ts': { 'stalls in a streamed body': QUIET_STREAM },
       'libs/core/src/calls/call.spec.ts': { 'allows 20% of the calls plus 10 a second': FUTILE },
@@ -128,6 +130,7 @@ export const RELEASES = [
     commit: 'bbe86fd', // 0.2.0
     changedTypes: {},
     exceptions: {
+      'test/balancing/histories.spec.ts': { 'over random histories': ONLY_SERVER },
       'test/nest/child-injectors.spec.ts': { 'keeps 1,000 unconfigured clients': CLOSED_IN_USE },
       'test/microservices/calls.spec.ts': {
         'gRPC client > closes a connection > on close()':

@@ -4,7 +4,14 @@
 import * as breaker from '../health/circuit-breaker';
 import type { MechanismHost } from '../health/mechanism-host';
 import type { Member } from '../health/member';
-import { isCutShort, isIncomparable, isServed, type Pass, type Sample } from '../health/sample';
+import {
+  isCutShort,
+  isIncomparable,
+  isServed,
+  type Pass,
+  type Result,
+  type Sample,
+} from '../health/sample';
 import type { BreakerConfig } from '../options/balancing-options';
 import { PeerHistory } from '../stats/peer-history';
 
@@ -47,6 +54,11 @@ export class Breakers {
     else if (!sample.isStream || !isServed(sample)) this.#count(sample, state);
   }
 
+  recordEndOfStream(sample: Sample): void {
+    const state = sample.member.breaker;
+    if (state.name === 'closed') this.#count(sample, state);
+  }
+
   /** There is a sign that this server has recovered, so its trial is due now. */
   recall(member: Member): void {
     this.#advanceTrial(member, () => this.host.clock.now());
@@ -83,8 +95,14 @@ export class Breakers {
     // A trial that its caller gave up before the answer was due proves nothing, so another is due now.
     const isVoid = result === 'abandoned' && isCutShort(sample) && timing !== 'late';
     if (isVoid) this.#move(member, breaker.withTrialAt(state, endedAt));
-    else if (result === 'throttled') this.#recover(member, state, endedAt);
+    else if (result === 'throttled' || this.#isOneTooMany(result, state))
+      this.#recover(member, state, endedAt);
     else this.#open(member, openingBy(sample) ?? state, endedAt);
+  }
+
+  /** Whether a server that was unreachable, and now answers 5xx, would be out for that beyond the half. */
+  #isOneTooMany(result: Result, { cause }: breaker.Tripped): boolean {
+    return result === 'erroring' && cause !== result && this.#erroring.length >= this.#maxErroring;
   }
 
   #count(sample: Sample, state: breaker.Closed): void {

@@ -140,6 +140,14 @@ describe('the circuit breaker', () => {
     expect(reachable()).toEqual([]);
   });
 
+  it('keeps to that half when servers that were unreachable come back with 5xx', async () => {
+    const { trip, reply, reachable, clock } = await startBalancer(fleet(3));
+    for (const host of ['s0', 's1']) await trip(host);
+    await clock.advance(10_000);
+    for (const host of ['s0', 's1']) await reply(host, 500);
+    expect(reachable()).toContain('s1');
+  });
+
   it('takes other thresholds and times', async () => {
     const circuitBreaker = { failureThreshold: 1, statusFailureThreshold: 2, baseMs: 50 };
     const { fail, reply, reachable, clock } = await startBalancer(fleet(3), { circuitBreaker });

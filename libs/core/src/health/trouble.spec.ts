@@ -19,8 +19,8 @@ function start() {
       const facts = { member, route: routes.of(route), latencyMs: ms(), endedAt: (endedAt += 10) };
       const sample = { ...facts, result: 'good', isTrusted: true, ...more } as Sample;
       trouble.record(sample);
-      updateRouteStats(sample, trouble.isStrained);
-      if (trouble.isStrained) strained++;
+      updateRouteStats(sample, trouble.wasStrainedAt(endedAt - sample.latencyMs));
+      if (trouble.latest.strain > 0) strained++;
     }
     return strained / count;
   }
@@ -44,11 +44,20 @@ describe('strain', () => {
 
   it('shows within 20 answers of a queue, lasts while that does, and ends with it', () => {
     const { trouble, answer } = start();
-    answer(100, '/a', () => 10);
+    answer(1000, '/a', () => 10);
     answer(20, '/a', () => 100);
     expect([trouble.isQueueing, answer(2000, '/a', () => 100)]).toEqual([true, 1]);
     answer(30, '/a', () => 10);
-    expect(trouble.isStrained).toBe(false);
+    expect(trouble.latest.strain).toBe(0);
+  });
+
+  it('does not outlast a start in which only the quick calls of a route have been answered', () => {
+    const { answer } = start();
+    const random = seededRandom();
+    const ms = () => (random() < 0.2 ? 10 : 2000);
+    answer(10, '/a', () => 10);
+    answer(300, '/a', ms);
+    expect(answer(1000, '/a', ms)).toBeLessThan(0.3);
   });
 
   it.each([{ isTrusted: false }, { wasCallerBusy: true }])('is not shown by %j', (more) => {

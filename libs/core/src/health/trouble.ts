@@ -19,9 +19,11 @@ export class Trouble {
   readonly latest = { isLost: false, strain: 0 };
   /** The mean logarithm of an answer's time over its calm time. */
   #slowdown = 0;
+  #strainedSince = Infinity;
 
-  get isStrained(): boolean {
-    return this.#slowdown > STRAINED;
+  /** Whether the present strain had begun by that time. */
+  wasStrainedAt(time: number): boolean {
+    return time > this.#strainedSince;
   }
 
   /** Whether calls clearly wait in line at the trusted servers. */
@@ -40,6 +42,8 @@ export class Trouble {
     if (!showsLatency(sample) || !calm?.isKnown) return;
     this.#slowdown += STRAIN_GAIN * (calm.slowdownOf(sample.latencyMs) - this.#slowdown);
     latest.strain = Math.max(0, this.#slowdown - STRAINED);
+    this.#strainedSince =
+      latest.strain > 0 ? Math.min(this.#strainedSince, sample.endedAt) : Infinity;
   }
 }
 

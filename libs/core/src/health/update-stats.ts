@@ -13,7 +13,9 @@ export function updateStats(sample: Sample): void {
   const { member, result, startedAt, endedAt, latencyMs } = sample;
   const { stats } = member;
   if (!isCutShort(sample)) stats.rate(result !== 'good');
-  if (!isIncomparable(sample)) stats.shedRate = withShed(stats.shedRate, sample.isShed);
+  // A slow server that loses calls by its slowness is of no more use than one that sheds them.
+  const isShed = sample.isShed || (sample.isTooLate && member.isSlow);
+  if (!isIncomparable(sample)) stats.shedRate = withShed(stats.shedRate, isShed);
   // What it shed during a fault that opened its breaker says nothing of its capacity.
   if (sample.pass !== 'closed') stats.shedRate = 0;
   if (isAnswer(sample)) stats.heard(startedAt, endedAt);
@@ -40,7 +42,7 @@ export function updateRouteStats(sample: Sample, isStrained: boolean): void {
   if (isOfConnection || isCutShort(sample) || isIncomparable(sample)) return;
   if (isServed(sample)) route.served(member.server);
   else route.failed(member.server, sample.timedOut);
-  if (showsLatency(sample) && !member.isSlow)
+  if (showsLatency(sample) && (sample.isTrusted || !member.isSlow))
     route.took(latencyMs, member.stats.zone, endedAt, isStrained);
 }
 

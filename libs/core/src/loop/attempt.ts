@@ -17,8 +17,8 @@ import type { Watch, WatchedCall } from './watch';
 /** A streamed body that nobody reads never ends, and must not count as load for ever. */
 const MAX_STREAM_MS = 10 * 60_000;
 
-/** A breaker's trial runs on for this long after its hedge has won, as a restarted server may be slow. */
-const TRIAL_LINGER_MS = 5000;
+/** An attempt that a hedge has beaten may run on for this long, to show whether its server answers at all. */
+const LINGER_MS = 5000;
 
 export interface AttemptOwner extends WatchedCall {
   readonly sender: Sender;
@@ -83,11 +83,15 @@ export class Attempt {
 
   /** Another attempt of the call has won. */
   lose(): void {
-    if (this.#watch.pass !== 'trial' || this.#isOver) return this.interrupt(OUTRUN);
+    const { member, pass } = this.#watch;
+    // If every call to a silent server were cut off, a frozen one could not be told from a slow one.
+    const isWitness =
+      member.doubt?.cause === 'slow' && member.doubt.isSilent && member.stats.inFlight === 1;
+    if ((pass !== 'trial' && !isWitness) || this.#isOver) return this.interrupt(OUTRUN);
     this.#report(OUTRUN);
     this.#unlisten?.();
     this.#cancelTimer?.();
-    this.#cancelTimer = this.host.clock.schedule(TRIAL_LINGER_MS, () => this.interrupt(OUTRUN));
+    this.#cancelTimer = this.host.clock.schedule(LINGER_MS, () => this.interrupt(OUTRUN));
   }
 
   #end(outcome: Outcome): void {

@@ -83,7 +83,7 @@ export class Mechanisms implements WatchListener {
     this.gate?.record(sample);
     this.hedger.end(watch, sample);
     // Last, so that all the others have held the sample against what was normal before it.
-    updateRouteStats(sample, trouble.isStrained);
+    updateRouteStats(sample, trouble.wasStrainedAt(sample.startedAt));
     return sample;
   }
 
@@ -91,14 +91,16 @@ export class Mechanisms implements WatchListener {
   endStream(ending: Sample): void {
     const sample: Sample = { ...ending, pass: 'closed', isStream: false };
     updateStatsAtEndOfStream(sample);
-    this.breakers?.record(sample);
+    this.breakers?.recordEndOfStream(sample);
     this.outliers?.recordEndOfStream(sample);
   }
 
   sampleOf(watch: Watch, outcome: Outcome): Sample {
     const now = this.host.clock.now();
     const isTrusted = watch.wasTrusted && this.#isTrusted(watch.member);
-    return sampleOf(watch, outcome, now, this.#watchlist.lagOf(watch, now), isTrusted);
+    const lagMs = this.#watchlist.lagOf(watch, now);
+    const { isQueueing } = this.host.trouble;
+    return sampleOf(watch, outcome, { endedAt: now, isTrusted, lagMs, isQueueing });
   }
 
   late(watch: Watch): void {

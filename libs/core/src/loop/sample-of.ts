@@ -6,13 +6,17 @@ import { parseRetryAfter } from '../retrying/retry-after';
 import { LAG_TICK_MS } from './lag-monitor';
 import type { Watch } from './watch';
 
-/** `lagMs` is the part of the attempt's time in which the caller's own process could not run. */
+/** What held around an attempt when it ended. */
+export interface Circumstances extends Pick<Sample, 'endedAt' | 'isTrusted'> {
+  /** The part of the attempt's time in which the caller's own process could not run. */
+  readonly lagMs: number;
+  readonly isQueueing: boolean;
+}
+
 export function sampleOf(
   watch: Watch,
   outcome: Outcome,
-  endedAt: number,
-  lagMs: number,
-  isTrusted: boolean,
+  { endedAt, isTrusted, lagMs, isQueueing }: Circumstances,
 ): Sample {
   const { member, route, startedAt, pass, isSteered, limitMs, timing } = watch;
   const latencyMs = endedAt - startedAt;
@@ -37,7 +41,10 @@ export function sampleOf(
     timedOut,
     isShed: outcome.status === 429 || outcome.status === 503,
     isTooLate: result === 'abandoned' ? !isExcused && wasPatient(watch, latencyMs) : timedOut,
-    wasQueued: timedOut && route.isBehind(member.server, limitMs),
+    wasQueued:
+      timedOut &&
+      route.comesCloseTo(limitMs) &&
+      (isQueueing || route.hasTimedOutBeside(member.server)),
     isUnsent: outcome.kind === 'unsent',
     isBlameless: outcome.blameless === true,
     isStream: outcome.openBody !== undefined,

@@ -44,15 +44,16 @@ export class Watchlist {
     watch.lagMs = this.#lag.totalMs(startedAt);
     if (this.#isClosed) return;
     if (baseline || watch.limitMs === Infinity) this.#reviewLater();
-    if (!baseline) return;
     this.#lag.start(startedAt);
-    if (isCompared) this.#time(watch, baseline);
+    if (baseline && isCompared) this.#time(watch, baseline);
   }
 
   remove(watch: Watch): void {
     this.#waiting.remove(watch);
     watch.stopTiming?.();
     stopPending(watch);
+    // A service in use keeps the timer from call to call, which is cheaper than one for each.
+    if (this.#waiting.size === 0 && !watch.route.baseline) this.#lag.stop();
   }
 
   /** For how much of the attempt's time the caller's own process could not run. */
@@ -108,10 +109,10 @@ export class Watchlist {
       const isSilent = route.isKnown && now - member.stats.answeredAt >= overdueMs;
       if (isSilent && !watch.isOverdue) overdue.push(watch);
       watch.isOverdue = true;
-      // An overdue call is taken for a long poll, which is no load. But several of them on a silent
-      // server are stuck, and count as its load until they are presumed lost.
-      if (!isSilent || member.stats.inFlight === 1 || waitedMs >= PRESUMED_LOST_MS)
-        stopPending(watch);
+      // An overdue call is taken for a long poll, which is no load. But several on a silent server are stuck.
+      const mayBeLongPoll = !isSilent || member.stats.inFlight === 1;
+      // Once the server is in doubt, its share keeps calls away, and it needs its probes.
+      if (mayBeLongPoll || member.doubt || waitedMs >= PRESUMED_LOST_MS) stopPending(watch);
     }
     this.listener.reviewed(overdue);
   }

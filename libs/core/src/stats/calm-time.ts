@@ -22,17 +22,15 @@ export class CalmTime {
 
   /** The logarithm of an answer's time over the calm time. */
   slowdownOf(latencyMs: number): number {
-    const slowdown = Math.log1p(latencyMs) - this.#logMs;
-    return this.isKnown ? Math.max(-MAX_SLOWDOWN, Math.min(MAX_SLOWDOWN, slowdown)) : slowdown;
+    return Math.min(MAX_SLOWDOWN, Math.log1p(latencyMs) - this.#logMs);
   }
 
   add(latencyMs: number, now: number, isStrained: boolean): void {
-    const slowdown = this.slowdownOf(latencyMs);
     const answers = ++this.#answers;
-    // A running mean. Answers under strain weigh far less, or a queue would soon pass for calm.
+    // A running mean. Calls made under strain weigh far less, or a queue would soon pass for calm.
     const learning = 1 / (isStrained && this.isKnown ? answers * Math.sqrt(answers) : answers);
     const forgetting = Math.min(1 / MEMORY.answers, (now - this.#updatedAt) / MEMORY.ms);
-    this.#logMs += slowdown * Math.max(learning, forgetting);
+    this.#logMs += (Math.log1p(latencyMs) - this.#logMs) * Math.max(learning, forgetting);
     this.#updatedAt = now;
   }
 }

@@ -52,10 +52,13 @@ export class RouteStats {
     return [...this.#runs].flatMap(([server, run]) => (run >= calls ? server : []));
   }
 
-  /** Whether its slower answers take over half of the limit, and another server has timed out too. */
-  isBehind(own: Server, limitMs: number): boolean {
-    const isClose = (this.baseline?.slowMs ?? 0) > limitMs / 2;
-    return isClose && this.#timedOut?.some((server) => server && server !== own) === true;
+  /** Whether its slower answers take over half of the limit. */
+  comesCloseTo(limitMs: number): boolean {
+    return (this.baseline?.slowMs ?? 0) > limitMs / 2;
+  }
+
+  hasTimedOutBeside(own: Server): boolean {
+    return this.#timedOut?.some((server) => server && server !== own) === true;
   }
 
   served(server: Server): void {

@@ -67,6 +67,8 @@ export class Evidence {
   get strongest(): Sign {
     const sums = this.#sums;
     const sign = SIGNS.reduce((a, b) => (sums[b.name] >= sums[a.name] ? b : a));
+    // Without any evidence, a server is in doubt only because it has asked for a rest.
+    if (sums[sign.name] === 0) return FAILED;
     return sign === LATE && sums.overdue > 0 ? OVERDUE : sign;
   }
 

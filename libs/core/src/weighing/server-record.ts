@@ -42,8 +42,9 @@ export class ServerRecord {
   failed(sample: Sample): void {
     if (sample.result === 'rejected') this.#lastRejection = sample;
     else this.#lastFailure = sample;
-    if (sample.result === 'throttled' && this.evidence.isSignificant)
-      this.#restsUntil = sample.endedAt + Math.min(sample.askedMs, MAX_RETRY_AFTER_MS);
+    if (sample.result !== 'throttled' || !this.evidence.isSignificant) return;
+    const until = sample.endedAt + Math.min(sample.askedMs, MAX_RETRY_AFTER_MS);
+    this.#restsUntil = Math.max(this.#restsUntil, until);
   }
 
   /** A server that `isNeeded` loses no turns for being slow. */
@@ -53,7 +54,7 @@ export class ServerRecord {
     const isResting = now < this.#restsUntil && !evidence.isExcused;
     if (!isResting && !evidence.isSignificant) return undefined;
     const isSilent = this.#isSilent && !evidence.isExcused;
-    const halvings = isResting ? Infinity : evidence.halvings(!isNeeded || this.#isSilent);
+    const halvings = isResting ? Infinity : evidence.halvings(!isNeeded);
     const isEjected = halvings >= FLOOR || previous?.isEjected === true;
     const { cause } = evidence.strongest;
     const lateMs = cause === 'slow' ? this.#lastLate!.ms : undefined;

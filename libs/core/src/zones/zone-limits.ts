@@ -77,7 +77,7 @@ class ZoneLimit {
     const slower = this.#wasReached && elsewhere ? compare(paceOf(sample), paceOf(elsewhere)) : 0;
     this.#wasReached = false;
     this.#load = Math.max(MIN_LOAD, this.#load * Math.exp(STEP * (TOLERATED - slower)));
-    const calls = this.#load * sample.member.stats.zone.healthy;
+    const calls = this.#load * Math.max(1, sample.member.stats.zone.healthy);
     this.#pausesUntil = sample.endedAt + usualMsOf(sample) * (1 / calls - 1);
   }
 }
