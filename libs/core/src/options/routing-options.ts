@@ -45,7 +45,13 @@ const ROUTE_OPTIONS: typeof OWN & typeof CALL_OPTIONS = { ...OWN, ...CALL_OPTION
 export interface RouteOptions extends WithRequired<typeof ROUTE_OPTIONS> {}
 export type RouteConfig = RouteOptions & { readonly route: string };
 
-const routeList = kind.listOf(kind.group(ROUTE_OPTIONS));
+const CURES = new Map(
+  ['path', 'method', 'url', 'pattern'].map((key) => [
+    key,
+    'Put it in "route", as in "GET /exports/*".',
+  ]),
+);
+const routeList = kind.listOf(kind.group(ROUTE_OPTIONS, CURES));
 
 export const routes = kind.written(
   v.pipe(

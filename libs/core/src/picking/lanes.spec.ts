@@ -217,6 +217,7 @@ it.each([
   [{ lanes: { ...LANES, split: { a: 60, b: 50 } } }, 'add up to 110'],
   [{ lanes: { ...LANES, split: { stable: 9, a: 1 } } }, 'Leave out the default lane'],
   [{ routes: [{ safe: true }] }, 'users.routes.0.route: is required'],
+  [{ routes: [{ path: '/a' }] }, 'users.routes.0.path: unknown option. Put it in "route"'],
   [{ routes: [{ route: /a/ }] }, 'users.routes.0.route: expected text'],
   [{ routes: [{ route: '/a' }, { route: 'GTE /b' }] }, 'users.routes.1.route: "GTE" is not'],
   [{ routes: [{ route: '/a', readTimeout: 1 }] }, 'Did you mean "readTimeoutMs"?'],
