@@ -58,8 +58,8 @@ function project(name: string, { resolve, test, ...rest }: ViteUserConfig): Vite
       isolate: false,
       testTimeout: 30_000,
       hookTimeout: 60_000,
-      // Tests run side by side, and now and then one is given a port that another has just freed and
-      // still calls. A real fault fails again, as all chance is seeded.
+      // Many tests share few cores, so one on real sockets may miss a time limit. A fault that does not
+      // depend on timing fails again, as all chance is seeded.
       retry: 1,
       ...test,
       setupFiles: [test?.setupFiles ?? [], 'test/runner/clean-slate.ts'].flat(),

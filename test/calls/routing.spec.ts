@@ -18,6 +18,7 @@ import {
   startBackends,
 } from '../support/backend';
 import { FakeClock } from '../support/fake-clock';
+import { UNDER_NOCK } from '../support/transports';
 
 type App = Awaited<ReturnType<typeof startApp>>;
 type Init = { method?: string; headers?: Record<string, string> };
@@ -34,7 +35,8 @@ const CLIENTS = [
   { name: 'HttpService', by: byAxios },
   { name: 'HttpService over undici', by: byAxios, undici: true },
   { name: 'fetch', by: byFetch },
-  { name: 'the agent', by: byAgent },
+  // nock puts an agent of its own in the place of ours.
+  ...(UNDER_NOCK ? [] : [{ name: 'the agent', by: byAgent }]),
 ];
 
 const LANES = { key: 'track', default: 'stable' };

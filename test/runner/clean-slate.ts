@@ -2,6 +2,7 @@
 import { Logger } from '@nestjs/common';
 import axios from 'axios';
 import { vi } from 'vitest';
+import { useFreshPorts } from './fresh-ports';
 
 /** Returns a function that gives the object back the properties that it has now. */
 function keep(target: object) {
@@ -14,5 +15,7 @@ function keep(target: object) {
 
 const restorers = ((globalThis as any).restorers ??= [Logger, axios.defaults].map(keep));
 for (const restore of restorers) restore();
+
+(globalThis as any).usesFreshPorts ??= useFreshPorts();
 
 vi.useRealTimers().unstubAllEnvs().unstubAllGlobals();

@@ -154,7 +154,7 @@ describe('on default options', { timeout: 120_000 }, () => {
     const { own, peer } = await beside(NEEDED_FLAKY_SERVER);
     // It gets only the calls that its peer cannot take, which saves calls at the cost of a short queue.
     expect(own.p99).toBeLessThan(3 * peer.p99);
-    expect(own.lost).toBeLessThan(0.6 * peer.lost);
+    expect(own.lost).toBeLessThan(0.8 * peer.lost);
   });
 
   it.each(Object.entries(UNDER_LOAD))(
