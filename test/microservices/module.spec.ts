@@ -10,6 +10,7 @@ import {
 import { Test } from '@nestjs/testing';
 import { LoadBalancedClientFactory, LoadBalancedClientsModule } from 'nestjs-ribbon/microservices';
 import { describe, expect, it, vi } from 'vitest';
+import { GrpcConnection } from '../../libs/microservices/src/grpc/grpc-connection';
 import { EventStream } from '../../libs/nest/src/door';
 import { startApp } from '../support/app';
 import { moduleOf, NEST, portOf, PROTO, settled, startCaller, startProvider } from './support';
@@ -61,6 +62,18 @@ it("gRPC's channelOverride takes every call, with a warning that none is balance
   expect(warn).toHaveBeenCalledWith('users', expect.stringContaining('they are not balanced'));
   warn.mockRestore();
   channelOverride.close();
+});
+
+it('a gRPC client that is used again after close() can be closed again', async () => {
+  const { call, proxy } = await startCaller(Transport.GRPC, [await startProvider(Transport.GRPC)]);
+  const close = vi.spyOn(GrpcConnection.prototype, 'close');
+  for (let round = 0; round < 2; round++) {
+    await settled(call('find'));
+    close.mockClear();
+    proxy.close();
+    await vi.waitFor(() => expect(close).toHaveBeenCalled());
+  }
+  close.mockRestore();
 });
 
 describe("like Nest's ClientsModule, ours", () => {

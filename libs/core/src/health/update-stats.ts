@@ -21,7 +21,7 @@ export function updateStats(sample: Sample): void {
   if (isAnswer(sample)) stats.heard(startedAt, endedAt);
   if (isServed(sample)) {
     stats.answered(latencyMs, endedAt);
-    if (endsFailures(sample)) stats.succeeded();
+    if (endsFailures(sample)) stats.succeeded(sample.endedAt);
   } else if (result === 'abandoned' || result === 'outrun') {
     const wasLate = sample.timing === 'late';
     // Not answering must never make a server look good, as one that was never measured does.
@@ -37,11 +37,13 @@ export function updateStats(sample: Sample): void {
 
 /** Enters an attempt in its route's figures. */
 export function updateRouteStats(sample: Sample, isStrained: boolean): void {
-  const { member, route, latencyMs, endedAt } = sample;
+  const { member, route, result, latencyMs, endedAt } = sample;
   const isOfConnection = sample.isUnsent || sample.isBlameless;
-  if (isOfConnection || isCutShort(sample) || isIncomparable(sample)) return;
+  // A caller that has given up may only have been impatient.
+  const isOfCaller = result === 'abandoned' || result === 'outrun';
+  if (isOfConnection || isOfCaller || isIncomparable(sample)) return;
   if (isServed(sample)) route.served(member.server);
-  else route.failed(member.server, sample.timedOut);
+  else route.failed(member.server, sample.timedOut, endedAt);
   if (showsLatency(sample) && (sample.isTrusted || !member.isSlow))
     route.took(latencyMs, member.stats.zone, endedAt, isStrained);
 }
@@ -49,7 +51,7 @@ export function updateRouteStats(sample: Sample, isStrained: boolean): void {
 /** Enters the end of a stream, whose headers have been entered as an answer. */
 export function updateStatsAtEndOfStream(sample: Sample): void {
   if (!isServed(sample)) sample.member.stats.failed(true);
-  else if (endsFailures(sample)) sample.member.stats.succeeded();
+  else if (endsFailures(sample)) sample.member.stats.succeeded(sample.endedAt);
 }
 
 /** A stream may yet be cut, and an answer to a call from before its breaker opened is old news. */

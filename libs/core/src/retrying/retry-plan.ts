@@ -22,6 +22,9 @@ const MAX_STALE = 2;
 /** Before a second attempt on the only server: enough for a hiccup to pass, and not to be felt. */
 const SHORT_PAUSE = { baseMs: 100, maxMs: 1000, jitter: 0.5 };
 
+/** A server whose answers take no more than this share of the time limit has no queue to speak of. */
+const PROMPT_SHARE = 0.05;
+
 export interface RetryHost extends MechanismHost, TargetHost {
   readonly name: string;
   readonly random: Random;
@@ -166,10 +169,13 @@ export class RetryPlan {
   #isFutile({ outcome, sample }: Finish, next: Server): boolean {
     if (insistsOnRetries(this.#policy) || wasStale(outcome)) return false;
     // A further attempt would only add to the queue that made this one late, be it the caller's or the servers'.
-    if (sample.wasQueued || (outcome.timedOut && sample.wasCallerBusy)) return true;
+    if (outcome.timedOut && sample.wasCallerBusy) return true;
+    const { meanLatencyMs = Infinity, recoveredAt } = this.host.roster.statsOf(next);
+    if (sample.wasQueued && meanLatencyMs > PROMPT_SHARE * sample.limitMs) return true;
     // A second timeout would double the wait, so after a timeout one failure rules a server out.
-    const failing = sample.route.failing(sample.timedOut ? 1 : FAILING_RUN);
-    return failing.includes(next) && !this.host.budget.allowsProbe();
+    const run = sample.timedOut ? 1 : FAILING_RUN;
+    // What a server failed in an outage that is over says nothing of the route.
+    return sample.route.isFailing(next, run, recoveredAt) && !this.host.budget.allowsProbe();
   }
 
   /** Takes one request from the budget, or says why it cannot. */

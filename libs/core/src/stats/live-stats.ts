@@ -2,6 +2,7 @@ import type { Clock } from '../../../base/src/door';
 import type { ServerStats } from '../parts/contracts';
 import { LatencyWindow } from './latency-window';
 import { PeakEwma } from './peak-ewma';
+import { FAILING_RUN } from './route-stats';
 import { ZoneTally } from './zone-tally';
 
 /** The share of a mean that each new value replaces: about the last 20 calls count. */
@@ -27,6 +28,8 @@ export class LiveStats implements ServerStats {
   meanLatencyMs: number | undefined;
   /** When it last answered, with any status. */
   answeredAt = -Infinity;
+  /** When it last served a call after a run of failures on any routes. */
+  recoveredAt = -Infinity;
   zone = new ZoneTally();
   readonly recent = new LatencyWindow(RECENT_SAMPLES);
   readonly #peak = new PeakEwma();
@@ -109,7 +112,8 @@ export class LiveStats implements ServerStats {
     this.unserved++;
   }
 
-  succeeded(): void {
+  succeeded(now: number): void {
+    if (this.consecutiveFailures >= FAILING_RUN) this.recoveredAt = now;
     this.consecutiveFailures = 0;
   }
 

@@ -12,6 +12,11 @@ export const FAILING_RUN = 3;
  */
 const MEMORY = 64;
 
+interface Run {
+  readonly calls: number;
+  readonly endedAt: number;
+}
+
 const NONE: readonly Server[] = [];
 
 /** What is normal for one route, and which servers have failed it of late. */
@@ -20,7 +25,7 @@ export class RouteStats {
   /** One for each zone, so that the distance to a far zone does not pass for a queue. */
   readonly #calm = new Map<ZoneTally, CalmTime>();
   /** How many of the route's calls in a row each server has failed. */
-  #runs: Map<Server, number> | undefined;
+  #runs: Map<Server, Run> | undefined;
   /** The last two servers on which a call timed out. */
   #timedOut: [Server, Server?] | undefined;
   #served = 0;
@@ -49,7 +54,13 @@ export class RouteStats {
   /** The servers that have failed at least their latest `calls` calls of this route. */
   failing(calls: number): readonly Server[] {
     if (!this.#runs?.size) return NONE;
-    return [...this.#runs].flatMap(([server, run]) => (run >= calls ? server : []));
+    return [...this.#runs].flatMap(([server, run]) => (run.calls >= calls ? server : []));
+  }
+
+  /** Whether the server has failed its latest `calls` calls of this route, the last of them after `since`. */
+  isFailing(server: Server, calls: number, since: number): boolean {
+    const run = this.#runs?.get(server);
+    return run !== undefined && run.calls >= calls && run.endedAt > since;
   }
 
   /** Whether its slower answers take over half of the limit. */
@@ -66,10 +77,10 @@ export class RouteStats {
     if (++this.#served % MEMORY === 0) this.#runs = this.#timedOut = undefined;
   }
 
-  failed(server: Server, timedOut: boolean): void {
+  failed(server: Server, timedOut: boolean, now: number): void {
     if (timedOut && this.#timedOut?.[0] !== server) this.#timedOut = [server, this.#timedOut?.[0]];
-    const runs = (this.#runs ??= new Map<Server, number>());
-    runs.set(server, (runs.get(server) ?? 0) + 1);
+    const runs = (this.#runs ??= new Map<Server, Run>());
+    runs.set(server, { calls: (runs.get(server)?.calls ?? 0) + 1, endedAt: now });
     if (runs.size > MEMORY) runs.delete(runs.keys().next().value!);
   }
 

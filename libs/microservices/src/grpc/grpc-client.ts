@@ -58,6 +58,8 @@ export function createGrpcClient(
   const close = client.close.bind(client);
   client.close = () => {
     const result = close();
+    // Nest forgets its services at the first close, and so would close nothing at the next.
+    channel.close();
     // Nest forgets the proto, and a balanced client can be used again.
     insides.grpcClients = grpcClients;
     return result;
