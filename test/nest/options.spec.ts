@@ -115,6 +115,16 @@ describe('wrong options stop start-up', () => {
     expect(error.message).toContain(message);
   });
 
+  it.each<[unknown, RegExp]>([
+    [users({ retry: 3 }), /retry: expected an object, got 3\. Its keys are: .*nextServer/],
+    [{ propagate: true }, /got true\. Its keys are: headers, lane, deadline$/],
+    [{ propagate: { headers: 'x-id' } }, /headers: .* Even a single item goes in \[brackets\]$/],
+    [users({ readTimeoutMs: 0 }), /readTimeoutMs: .* got 0\. For no limit, leave it out$/],
+    [users({ deadlineMs: 0 }), /deadlineMs: .* got 0\. For no limit, leave it out$/],
+  ])('and say what to write in place of %j', async (options: any, message) => {
+    await expect(startApp(options)).rejects.toThrow(message);
+  });
+
   it('without repeating a credential', async () => {
     const error = await startApp(users({ listOfServers: 'http://ann:hunter2@a:1' }) as any).catch(
       (e) => e,

@@ -32,10 +32,12 @@ function within(
   min: number,
   max: number,
   fits: (n: number) => boolean,
+  cure?: string,
 ): Schema<number> {
   return satisfying(
     `${what} ${max === Infinity ? `of ${min} or more` : `from ${min} to ${max}`}`,
     (given) => typeof given === 'number' && fits(given) && given >= min && given <= max,
+    cure,
   );
 }
 
@@ -43,6 +45,11 @@ export const boolean: Option<boolean> = value(v.boolean(), readBoolean);
 export const text: Option<string> = value(v.pipe(v.string(), v.nonEmpty('must not be empty')));
 export const milliseconds = value(numberFrom(0, MAX_DELAY_MS), durationIn('ms'));
 export const positiveMilliseconds = value(numberFrom(1, MAX_DELAY_MS), durationIn('ms'));
+/** Elsewhere, as in axios, 0 is the way to ask for none. */
+export const timeLimit = value(
+  within('a number', 1, MAX_DELAY_MS, () => true, 'For no limit, leave it out'),
+  durationIn('ms'),
+);
 export const fraction = numberFrom(0, 1);
 export const port = integerFrom(1, 65_535);
 export const hostHeader = matching(/^[\w.:[\]-]{1,261}$/, 'a host name, with or without a port');

@@ -19,14 +19,18 @@ export function options<E extends v.ObjectEntries>(entries: E, cures?: Cures): S
     ),
   );
   return v.pipe(
-    satisfying('an object', isRecord),
+    satisfying('an object', isRecord, `Its keys are: ${keys.join(', ')}`),
     v.record(knownKey, v.unknown()),
     v.object(entries, 'is required'),
   ) as Schema<Parsed<E>>;
 }
 
-export function satisfying<T>(expected: string, test: (value: unknown) => boolean): Schema<T> {
-  return v.custom<T>(test, (issue) => explain({ ...issue, expected }));
+export function satisfying<T>(
+  expected: string,
+  test: (value: unknown) => boolean,
+  cure?: string,
+): Schema<T> {
+  return v.custom<T>(test, (issue) => explain({ ...issue, expected }) + (cure ? `. ${cure}` : ''));
 }
 
 /** Accepts what `parse` accepts, and reports what it throws. */

@@ -30,7 +30,8 @@ export function validate<T>(schema: Schema<T>, value: unknown, path: string): T 
 /** @internal Names a wrong string by its type alone, because it may be a password. */
 export function explain({ expected, input, type }: Issue): string {
   const received = typeof input === 'string' ? 'a string' : quote(input);
-  return `expected ${expected ?? `a valid ${type.replaceAll('_', ' ')}`}, got ${received}`;
+  const cure = type === 'array' ? '. Even a single item goes in [brackets]' : '';
+  return `expected ${expected ?? `a valid ${type.replaceAll('_', ' ')}`}, got ${received}${cure}`;
 }
 
 export function isRecord(value: unknown): value is Record<string, unknown> {

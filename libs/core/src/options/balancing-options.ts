@@ -72,9 +72,9 @@ export const BALANCING_OPTIONS = {
   /** Ports that mean https for a server that names no scheme. Default 443 and 8443. */
   securePorts: byDefault([443, 8443], kind.listOf(kind.port)),
   /** A limit for each attempt. Default: axios's `timeout`. */
-  readTimeoutMs: kind.positiveMilliseconds,
+  readTimeoutMs: kind.timeLimit,
   /** A limit for the whole call, waits included. Default: none. */
-  deadlineMs: kind.positiveMilliseconds,
+  deadlineMs: kind.timeLimit,
   /**
    * Tries a failed call on other servers, where that is safe. `false` makes one attempt.
    * Default: up to two more servers.
