@@ -164,6 +164,19 @@ describe('the page', () => {
     expect(client.snapshot().services).toHaveLength(1);
   });
 
+  it('tells the default rule from the one whose class it has', async () => {
+    const clients = { orders: { rule: 'ZoneAvoidanceRule' } } as const;
+    const { view } = await start(undefined, { clients, eagerLoad: ['users', 'orders'] });
+    const rules = Object.fromEntries(view().services.map(({ name, rule }) => [name, rule]));
+    expect(rules).toEqual({ users: 'The default rule', orders: 'ZoneAvoidanceRule' });
+  });
+
+  it('leaves the advice for a service without a source to the error of its calls', async () => {
+    const { client, page } = await start([], { registry: undefined });
+    await expect(client.choose('users')).rejects.toThrow('in its options: set "listOfServers"');
+    expect(await page()).toContain('· its options, read');
+  });
+
   it('escapes metadata and the search, and hides credentials', async () => {
     const metadata = { '<k>': `"'&`, 'user.password': 'hunter2', db: 'pg://app:hunter2@db' };
     const { page } = await start([serverAt(1, { metadata })]);

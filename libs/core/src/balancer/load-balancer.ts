@@ -122,7 +122,7 @@ export class LoadBalancer {
   }
 
   /** @internal Ends the error of a call that finds the list empty. */
-  adviseWith(advice: () => string): void {
+  adviseWith(advice: (reason: string) => string): void {
     this.#source.advice = advice;
   }
 

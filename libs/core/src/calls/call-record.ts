@@ -38,7 +38,7 @@ export interface CallRecord {
   readonly lane?: string;
   /** That of the attempt whose result the caller got. `unsent` if the call failed without any. */
   readonly outcome: Exclude<AttemptOutcome, 'outrun'>;
-  /** The answer's HTTP status, or the one that it counted as. */
+  /** The answer's HTTP status, or the one that it counted as. A TCP event counts as 200 once it is written. */
   readonly status?: number;
   /** The code of the error that the caller got. */
   readonly code?: string;

@@ -34,7 +34,7 @@ const secured = new WeakMap<Server, Server>();
 export class ServerSource {
   closed = false;
   /** Sentences for the end of `emptyError`. */
-  advice: (() => string) | undefined;
+  advice: ((reason: string) => string) | undefined;
   /** When a list was last accepted. */
   listedAt: number | undefined;
   #config: SourceConfig | undefined;
@@ -127,7 +127,7 @@ export class ServerSource {
   emptyError(): NoServersAvailableError {
     this.#evidence.turnedAway++;
     const error = (reason: string): NoServersAvailableError =>
-      new NoServersAvailableError(this.host.name, reason + (this.advice?.() ?? ''), {
+      new NoServersAvailableError(this.host.name, reason + (this.advice?.(reason) ?? ''), {
         cause: this.#follower?.failure?.error,
       });
     if (this.closed) return error('its load balancer is closed');

@@ -91,6 +91,11 @@ export class ClientFactory {
   }
 
   /** @internal */
+  hasDefaultRule({ name }: LoadBalancer): boolean {
+    return this.#entries.get(name)?.client.config.namesRule === false;
+  }
+
+  /** @internal */
   trace(tracer: CallTracer): void {
     this.#tracer = tracer;
     for (const { client } of this.#entries.values()) client.balancer.trace(tracer);

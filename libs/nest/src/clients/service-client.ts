@@ -25,8 +25,8 @@ import { type ClientContext, FilterChain, partProviders } from './part-providers
 import type { ServiceRouter } from './service-router';
 import type { UsedRegistries } from './used-registries';
 
-const NO_SOURCE =
-  'its options: set "listOfServers" or a "registry", or list the host under "passthrough"';
+const NO_SOURCE = 'its options';
+const GIVE_SOURCE = ': set "listOfServers" or a "registry", or list the host under "passthrough"';
 
 export interface ClientHost {
   readonly module: ModuleConfig;
@@ -66,7 +66,9 @@ export class ServiceClient implements Destination {
   ) {
     const { clock, random } = host.module;
     this.balancer = new LoadBalancer({ name, clock, random, onEvent: host.onEvent });
-    this.balancer.adviseWith(() => this.#advice());
+    this.balancer.adviseWith((reason) =>
+      reason.endsWith(NO_SOURCE) ? GIVE_SOURCE + this.#advice() : this.#advice(),
+    );
     const failures = new FailureLog(clock, (line) => host.logFailure(name, line));
     this.balancer.onFailure((call) => {
       failures.note(call);

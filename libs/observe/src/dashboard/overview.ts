@@ -140,6 +140,8 @@ export class Overview {
     });
     return {
       ...snapshot,
+      // Its class is `ZoneAvoidanceRule`, but whoever names that gets another behaviour.
+      rule: this.factory.hasDefaultRule(balancer) ? 'The default rule' : snapshot.rule,
       troubles,
       shown,
       leftOut: found.length - shown.length,
