@@ -7,6 +7,10 @@ import ts from 'typescript';
 /** Code that reads the docs, lists a folder or loads a file as it runs may depend on any file of its tree. */
 const READS_ITS_TREE = /docs\/|README|readdir|(import|require|[mM]ock)\((?!'\w)/;
 
+/** The tools that start servers list only their own downloads. */
+const readsItsTree = (node) =>
+  !node.getSourceFile().fileName.startsWith('tools/') && READS_ITS_TREE.test(node.getText());
+
 /** Every test of a file asks the same of the same statements. */
 function cached(compute) {
   const known = new Map();
@@ -102,7 +106,7 @@ export function fingerprinter({ name: tree, read, fixtures }) {
   const factsOf = cached((node) => {
     const text = node.getText();
     const data = fixtures.filter((file) => text.includes(path.basename(file))).map(read);
-    const hash = hashOf([text, data, READS_ITS_TREE.test(text) && tree]);
+    const hash = hashOf([text, data, readsItsTree(node) && tree]);
     return { hash, words: new Set(wordsIn(node)) };
   });
   const actsOnLoad = cached((node) => !ts.isStatement(node) || acts(node));

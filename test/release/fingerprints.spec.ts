@@ -83,6 +83,21 @@ describe('the fingerprint of a test', () => {
     expect(printsAfter(from, to)).toMatchObject({ whole: before.whole, sells: before.sells });
   });
 
+  it.each([
+    ['test/folders', true],
+    ['tools/folders', false],
+  ])('belongs to one tree if %s lists a folder: %s', (helper, isOwn) => {
+    const files = {
+      'test/a.spec.ts': `import { list } from '../${helper}'; it('lists', () => list());`,
+      [`${helper}.ts`]: 'export const list = () => readdirSync(folder);',
+    };
+    const [one, other] = ['one', 'other'].map(
+      (name) =>
+        fingerprinter({ name, read: (file) => files[file], fixtures: [] })('test/a.spec.ts').whole,
+    );
+    expect(one !== other).toBe(isOwn);
+  });
+
   it('belongs to one tree if the test reads the docs', () => {
     const inTree = (name: string) => printsAfter("'shop.proto'", "'docs/shop.md'", name).sells;
     expect(inTree('one')).not.toBe(inTree('other'));

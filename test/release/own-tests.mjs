@@ -31,10 +31,13 @@ export const PRIVATE_TESTS = {
 };
 
 /**
- * What starts or plays a server is no part of a program, so the releases get today's. Their own Nacos
+ * What plays a server or the time is no part of a program, so the releases get today's. Their own Nacos
  * differs from the real one on clusters and tokens, and the interop suite holds today's to that.
  */
-const TODAYS_SERVERS = ['tools/servers', 'test/support/stand-ins/nacos.ts'];
+const TODAYS_STAND_INS = [
+  'tools/{servers/**,virtual-clock.ts}',
+  'test/support/{stand-ins/nacos,fake-clock}.ts',
+];
 
 const TESTS_AND_SUPPORT = ['libs/**/*.spec.ts', '{apps,test}/**/*.ts'];
 
@@ -58,7 +61,8 @@ export async function prepareOwnTests(commit) {
     await fs.writeFile(stamp, recipe);
   }
   const read = sourceReader('.');
-  for (const name of globSync(TODAYS_SERVERS)) await fs.writeFile(`${folder}/${name}`, read(name));
+  for (const name of globSync(TODAYS_STAND_INS))
+    await fs.writeFile(`${folder}/${name}`, read(name));
 }
 
 /** Turns a release's checkout into a project that depends on the package, rather than being it. */
