@@ -170,6 +170,18 @@ describe('UNAVAILABLE', () => {
       expect(attemptsOf(await settled(call(method))).map((it) => it.status)).toEqual(statuses);
     },
   );
+
+  it.each([
+    ['put', { idempotent: false }, [503]],
+    ['find', { idempotent: false }, [503]],
+    ['find', { idempotent: false, safe: ['find'] }, [503, 200]],
+    ['find', { safe: false }, [503, 200]],
+    ['put', { idempotent: ['create'] }, [503, 200]],
+  ])('from %s is retried as %j says, over the proto', async (method, client, statuses) => {
+    const busy = await provider(() => failWith({ code: status.UNAVAILABLE }));
+    const { call } = await caller([busy, await provider()], { client });
+    expect(attemptsOf(await settled(call(method))).map((it) => it.status)).toEqual(statuses);
+  });
 });
 
 describe('the server', () => {

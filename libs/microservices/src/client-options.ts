@@ -55,12 +55,12 @@ export interface LoadBalancedGrpcOptions {
   readonly customClass?: Type<ClientGrpcProxy>;
   /**
    * The methods that may run twice, as `'Find'` or `'Users.Find'`, or `true` for all.
-   * Default: those whose `idempotency_level` is `IDEMPOTENT`.
+   * A list adds to the default, and `false` ignores it. Default: those with an `idempotency_level`.
    */
   readonly idempotent?: Selection<string>;
   /**
    * The methods that change nothing, and so may be hedged. They are idempotent too.
-   * Default: those whose `idempotency_level` is `NO_SIDE_EFFECTS`.
+   * A list adds to the default, and `false` ignores it. Default: those whose level is `NO_SIDE_EFFECTS`.
    */
   readonly safe?: Selection<string>;
 }

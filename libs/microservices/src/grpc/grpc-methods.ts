@@ -40,12 +40,11 @@ export class GrpcMethods {
   }
 }
 
-function describe(
-  definition: Definition,
-  { idempotent = false, safe = false }: Declarations,
-): GrpcMethod {
+function describe(definition: Definition, { idempotent, safe }: Declarations): GrpcMethod {
   const { path, requestStream, responseStream, options } = definition;
-  const isIn = (selection: Selection<unknown>): boolean =>
+  // The user's `false` beats the proto. What may not run twice may not be hedged either.
+  const level = idempotent === false ? undefined : options?.idempotency_level;
+  const isIn = (selection: Selection<unknown> = false): boolean =>
     typeof selection === 'boolean'
       ? selection
       : namesOf(definition).some((name) => selection.includes(name));
@@ -56,8 +55,8 @@ function describe(
     decode: definition.responseDeserialize ?? ((bytes) => bytes),
     // With dots, as a part of a path that holds a digit is taken for an id, and `GetV2` is none.
     route: `gRPC ${path.slice(1).replace('/', '.')}`,
-    idempotent: isIn(idempotent) || options?.idempotency_level === 'IDEMPOTENT',
-    safe: isIn(safe) || options?.idempotency_level === 'NO_SIDE_EFFECTS',
+    idempotent: isIn(idempotent) || level === 'IDEMPOTENT' || level === 'NO_SIDE_EFFECTS',
+    safe: isIn(safe) || (safe !== false && level === 'NO_SIDE_EFFECTS'),
   };
 }
 
