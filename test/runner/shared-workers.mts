@@ -11,7 +11,13 @@ import {
 const LASTING_CHANGE =
   /\bvi\.(doM|m)ock\(|from '(nock|msw|@opentelemetry\/(instrumentation|sdk-))|\.prototype\.\w+ = /;
 
-export const needsOwnProcess = (file: string) => LASTING_CHANGE.test(readFileSync(file, 'utf8'));
+/** A test that counts the process's sockets would also count those that an earlier file has left. */
+const COUNTS_HANDLES = /getActiveResourcesInfo/;
+
+export function needsOwnProcess(file: string) {
+  const code = readFileSync(file, 'utf8');
+  return LASTING_CHANGE.test(code) || COUNTS_HANDLES.test(code);
+}
 
 const canShare = (files: { filepath: string }[]) =>
   !files.some(({ filepath }) => needsOwnProcess(filepath));
