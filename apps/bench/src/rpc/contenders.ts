@@ -14,12 +14,16 @@ import {
 import { firstValueFrom, type Observable } from 'rxjs';
 import type { Contender } from '../cpu/contenders';
 import type { StartClient } from '../support/clients';
+import { buildRelease, loadRelease, RELEASE } from '../support/release';
 import { PROTO } from './proto';
 
 export const SERVERS = 3;
 const LIMIT = 1.15;
 const QUERY = { id: 42 };
 
+const TODAY = { LoadBalancerModule, LoadBalancedClientsModule };
+
+type Modules = typeof TODAY;
 type AnyProxy = ClientProxy | ClientGrpcProxy;
 
 function finderOf(proxy: AnyProxy): () => Promise<unknown> {
@@ -49,7 +53,7 @@ function plain(transport: Transport, count: number): StartClient {
   };
 }
 
-function balanced(transport: Transport, count: number): StartClient {
+function balanced(transport: Transport, count: number, modules: Modules = TODAY): StartClient {
   const client: LoadBalancedClientOptions =
     transport === Transport.GRPC
       ? { service: 'users', transport, options: PROTO }
@@ -57,10 +61,10 @@ function balanced(transport: Transport, count: number): StartClient {
   return async (addresses) => {
     @Module({
       imports: [
-        LoadBalancerModule.forRoot({
+        modules.LoadBalancerModule.forRoot({
           clients: { users: { listOfServers: addresses.slice(0, count) } },
         }),
-        LoadBalancedClientsModule.register([{ name: 'USERS', ...client }]),
+        modules.LoadBalancedClientsModule.register([{ name: 'USERS', ...client }]),
       ],
     })
     class AppModule {}
@@ -68,6 +72,12 @@ function balanced(transport: Transport, count: number): StartClient {
     const app = await NestFactory.createApplicationContext(AppModule, { logger: ['error'] });
     return { get: finderOf(app.get('USERS')), close: () => app.close() };
   };
+}
+
+function released(transport: Transport, count: number): StartClient {
+  const folder = buildRelease(RELEASE);
+  const clients = loadRelease<Modules>(folder, 'nestjs-ribbon/microservices');
+  return balanced(transport, count, { ...loadRelease(folder), ...clients });
 }
 
 /** More sockets mean more system calls for anyone, and calls that overlap can share some. */
@@ -90,6 +100,7 @@ export function contendersOf(transport: Transport): Contender[] {
     return [
       { name: over, start: starter(plain), over },
       { name: `balanced ${protocol}, ${load}`, start: starter(balanced), over, limit: LIMIT },
+      { name: `the last release, ${protocol}, ${load}`, start: starter(released), over },
     ];
   });
 }

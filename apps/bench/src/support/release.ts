@@ -25,6 +25,6 @@ export function buildRelease(commit: string): string {
 }
 
 /** Within its own folder, a package is found by its name. */
-export function loadRelease(folder: string): Package {
-  return createRequire(path.join(folder, 'package.json'))('nestjs-ribbon');
+export function loadRelease<Entry = Package>(folder: string, entry = 'nestjs-ribbon'): Entry {
+  return createRequire(path.join(folder, 'package.json'))(entry);
 }
