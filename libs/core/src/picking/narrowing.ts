@@ -80,14 +80,16 @@ export class Narrowing {
     return this.#prefer(lanes.serversIn(open, lanes.default), call, trail);
   }
 
-  /** For a server that was picked a while ago, and may since have been given another lane. */
+  /** For a server that was picked a while ago, and may since have been given other metadata. */
   allows(server: Server, call: PickRequest): boolean {
-    return this.#lanes?.allows(server, call.lane) ?? true;
+    return (
+      matches(server, { ...this.config.match, ...call.match }) && this.#isInReach(server, call)
+    );
   }
 
   /** Those of `servers` that the call could go to at all. */
   eligible(servers: readonly Server[], call: PickRequest): readonly Server[] {
-    return this.#match(servers, call).filter((server) => this.allows(server, call));
+    return this.#match(servers, call).filter((server) => this.#isInReach(server, call));
   }
 
   /** Why no listed server is eligible, if none is. */
@@ -121,6 +123,10 @@ export class Narrowing {
       const filter = this.#filters[trail.findIndex((kept) => !kept.has(server)) - 1];
       return filter && `the ${filter.name} left it out of the last pick`;
     };
+  }
+
+  #isInReach(server: Server, { lane }: PickRequest): boolean {
+    return this.#lanes?.allows(server, lane) ?? true;
   }
 
   #open(pool: readonly Server[], call: PickRequest, tried: readonly Server[]): readonly Server[] {

@@ -93,6 +93,7 @@ export class Picker {
     this.#picksSinceRepeatable = isRepeatable ? 0 : this.#picksSinceRepeatable + 1;
     const failing = outliers ? this.#failing(call, route) : NONE;
     if (!outliers?.hasDoubts && failing.length === 0) return this.withoutProbing(call);
+    this.#checkWeights();
     const pools = key === undefined ? drawPools(this.#stake, this.host.random) : [KEYED];
     const spilled = failing.length > 0 && this.#spills && this.#pickFirst(pools, call, failing);
     return spilled || this.#pickFirst(pools, call, NONE);
@@ -133,8 +134,7 @@ export class Picker {
 
   /** For a server that was picked a while ago, or not by this picker. */
   allows(server: Server, call: PickRequest): boolean {
-    if (this.host.roster.memberOf(server).isExcluded) return false;
-    return this.#narrowing.eligible([server], call).length > 0;
+    return !this.host.roster.memberOf(server).isExcluded && this.#narrowing.allows(server, call);
   }
 
   /** How many servers the call could go to, whatever their health. */

@@ -1,6 +1,9 @@
 /** Few enough for V8 to keep them inside the array's own object. */
 const FIRST_SAMPLES = 16;
 
+/** Where all windows are sorted. A new typed array would cost several times as much as the sorting. */
+let scratch = new Float32Array(0);
+
 /** The latest latencies, for percentiles. In a long list most servers have few, and take little room. */
 export class LatencyWindow {
   #samples: Float32Array | undefined;
@@ -20,9 +23,11 @@ export class LatencyWindow {
 
   /** By nearest rank, for percentiles from 0 to 100. */
   percentiles(...wanted: number[]): number[] | undefined {
-    const sorted = this.#samples?.slice(0, this.count).sort();
-    return (
-      sorted && wanted.map((p) => sorted[Math.max(0, Math.ceil((p * sorted.length) / 100) - 1)]!)
-    );
+    const samples = this.#samples;
+    if (!samples) return undefined;
+    if (scratch.length < samples.length) scratch = new Float32Array(samples.length);
+    scratch.set(samples);
+    const sorted = scratch.subarray(0, Math.min(this.count, samples.length)).sort();
+    return wanted.map((p) => sorted[Math.max(0, Math.ceil((p * sorted.length) / 100) - 1)]!);
   }
 }
