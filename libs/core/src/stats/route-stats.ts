@@ -15,6 +15,8 @@ const MEMORY = 64;
 interface Run {
   readonly calls: number;
   readonly endedAt: number;
+  /** Of its server. */
+  readonly stats: { readonly recoveredAt: number };
 }
 
 const NONE: readonly Server[] = [];
@@ -54,13 +56,15 @@ export class RouteStats {
   /** The servers that have failed at least their latest `calls` calls of this route. */
   failing(calls: number): readonly Server[] {
     if (!this.#runs?.size) return NONE;
-    return [...this.#runs].flatMap(([server, run]) => (run.calls >= calls ? server : []));
+    const failing: Server[] = [];
+    for (const server of this.#runs.keys()) if (this.isFailing(server, calls)) failing.push(server);
+    return failing;
   }
 
-  /** Whether the server has failed its latest `calls` calls of this route, the last of them after `since`. */
-  isFailing(server: Server, calls: number, since: number): boolean {
+  /** What a server has failed in an outage that is over says nothing of the route. */
+  isFailing(server: Server, calls: number): boolean {
     const run = this.#runs?.get(server);
-    return run !== undefined && run.calls >= calls && run.endedAt > since;
+    return run !== undefined && run.calls >= calls && run.endedAt > run.stats.recoveredAt;
   }
 
   /** Whether its slower answers take over half of the limit. */
@@ -77,10 +81,10 @@ export class RouteStats {
     if (++this.#served % MEMORY === 0) this.#runs = this.#timedOut = undefined;
   }
 
-  failed(server: Server, timedOut: boolean, now: number): void {
+  failed(server: Server, stats: Run['stats'], timedOut: boolean, now: number): void {
     if (timedOut && this.#timedOut?.[0] !== server) this.#timedOut = [server, this.#timedOut?.[0]];
     const runs = (this.#runs ??= new Map<Server, Run>());
-    runs.set(server, { calls: (runs.get(server)?.calls ?? 0) + 1, endedAt: now });
+    runs.set(server, { calls: (runs.get(server)?.calls ?? 0) + 1, endedAt: now, stats });
     if (runs.size > MEMORY) runs.delete(runs.keys().next().value!);
   }
 
