@@ -17,7 +17,8 @@ import {
 import type { RpcService } from '../calls/rpc-service';
 import type { GrpcConnection } from './grpc-connection';
 import { type ChannelCall, type ChannelListener, grpcJs, type WriteContext } from './grpc-js';
-import { type CallTarget, GrpcRequest, headersBefore, type ReplyPart } from './grpc-request';
+import { type CallTarget, GrpcRequest, headersBefore } from './grpc-request';
+import type { ReplyPart } from './reply-reader';
 import { RequestStream } from './request-stream';
 
 export type ParentCall = NonNullable<Parameters<ChannelInterface['createCall']>[3]>;

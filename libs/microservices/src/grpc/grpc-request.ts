@@ -3,9 +3,10 @@ import type { Cancel } from '../../../base/src/door';
 import type { Outcome } from '../../../core/src/door';
 import type { CallHeaders, ReplyListener, Request } from '../calls/protocol';
 import type { GrpcConnection } from './grpc-connection';
-import { type ChannelCall, errorOf, grpcError, grpcJs } from './grpc-js';
+import { type ChannelCall, errorOf, grpcError } from './grpc-js';
 import type { GrpcMethod } from './grpc-methods';
 import { forbidsRetry, outcomeOf } from './grpc-outcomes';
+import { type ReplyOwner, type ReplyPart, ReplyReader } from './reply-reader';
 import { RequestStream } from './request-stream';
 
 /** Lets our own timer fire before gRPC's, as only ours knows whose limit has run out. */
@@ -18,14 +19,6 @@ export interface CallTarget {
   readonly host: string | null | undefined;
 }
 
-/** What one attempt has received since its last part. A single reply comes as one part. */
-export interface ReplyPart {
-  readonly call: ChannelCall;
-  readonly headers: Metadata | undefined;
-  readonly messages: readonly Buffer[];
-  readonly status: StatusObject | undefined;
-}
-
 const earlierHeaders = new WeakMap<ServiceError, Metadata>();
 
 /** The headers that the server had sent before it failed the call with `error`. */
@@ -34,10 +27,9 @@ export function headersBefore(error: ServiceError): Metadata | undefined {
 }
 
 /** One call of any of the four kinds, as bytes, which each attempt sends anew. */
-export class GrpcRequest implements Request<GrpcConnection> {
+export class GrpcRequest implements Request<GrpcConnection>, ReplyOwner {
   readonly expiry: Request<GrpcConnection>['expiry'];
-  /** Hears of each attempt's headers as they come, before it is known whose reply counts. */
-  onHeaders: ((headers: Metadata) => void) | undefined;
+  onHeaders: ReplyOwner['onHeaders'];
   #mayRepeat = true;
 
   /** `metadata` is this request's own copy. grpc-js copies it again for each attempt. */
@@ -99,41 +91,27 @@ export class GrpcRequest implements Request<GrpcConnection> {
   start(connection: GrpcConnection, listener: ReplyListener, timeLeftMs: number): Cancel {
     const { method, host } = this.target;
     const call = connection.createCall(method.path, this.#deadlineWithin(timeLeftMs), host);
-    const messages: Buffer[] = [];
-    let headers: Metadata | undefined;
-    let isOver = false;
+    const reader = new ReplyReader(call, method, this, listener);
     if (this.credentials) call.setCredentials(this.credentials);
-    call.start(this.metadata, {
-      onReceiveMetadata: (received) => {
-        headers = received;
-        if (isOver) return;
-        listener.acknowledge();
-        this.onHeaders?.(received);
-      },
-      onReceiveMessage: (message: Buffer) => {
-        if (method.responseStream)
-          return listener.next({ call, headers, messages: [message], status: undefined });
-        // A single reply waits for its status. grpc-js will refuse a second one, once it sees it.
-        if (messages.push(message) > 1)
-          listener.next({ call, headers, messages, status: undefined });
-        else if (method.requestStream) call.startRead();
-      },
-      onReceiveStatus: (status) => {
-        if (isOver) return;
-        isOver = true;
-        if (status.code === grpcJs().status.OK)
-          listener.complete({ call, headers, messages, status });
-        else listener.fail(this.#failure(errorOf(status), headers));
-      },
-    });
+    call.start(this.metadata, reader);
     call.startRead();
     const detach = this.#write(call);
     return () => {
       detach?.();
-      if (isOver) return;
-      isOver = true;
-      call.cancelWithStatus(grpcJs().status.CANCELLED, 'Cancelled on client');
+      reader.cancel();
     };
+  }
+
+  failure(status: StatusObject, headers: Metadata | undefined): Outcome {
+    const error = errorOf(status);
+    if (headers) earlierHeaders.set(error, headers);
+    const outcome = outcomeOf(error, headers !== undefined);
+    const isOwnLimit = Date.now() + DEADLINE_SLACK_MS >= this.target.deadline;
+    if (outcome.code === 'DEADLINE_EXCEEDED' && isOwnLimit)
+      return { ...outcome, kind: 'caller', status: undefined, timedOut: true };
+    if (forbidsRetry(error)) this.#mayRepeat = false;
+    const isSpent = this.body instanceof RequestStream && this.body.isSpent;
+    return outcome.kind === 'unsent' && isSpent ? { ...outcome, kind: 'dropped' } : outcome;
   }
 
   #write(call: ChannelCall): Cancel | undefined {
@@ -149,16 +127,5 @@ export class GrpcRequest implements Request<GrpcConnection> {
     const { deadline, method } = this.target;
     if (timeLeftMs === Infinity || method.responseStream) return deadline;
     return Math.min(deadline, Date.now() + Math.ceil(timeLeftMs) + DEADLINE_SLACK_MS);
-  }
-
-  #failure(error: ServiceError, headers: Metadata | undefined): Outcome {
-    if (headers) earlierHeaders.set(error, headers);
-    const outcome = outcomeOf(error, headers !== undefined);
-    const isOwnLimit = Date.now() + DEADLINE_SLACK_MS >= this.target.deadline;
-    if (outcome.code === 'DEADLINE_EXCEEDED' && isOwnLimit)
-      return { ...outcome, kind: 'caller', status: undefined, timedOut: true };
-    if (forbidsRetry(error)) this.#mayRepeat = false;
-    const isSpent = this.body instanceof RequestStream && this.body.isSpent;
-    return outcome.kind === 'unsent' && isSpent ? { ...outcome, kind: 'dropped' } : outcome;
   }
 }
