@@ -4,7 +4,7 @@ import { LatencyWindow } from './latency-window';
 export const NOISE_MS = 3;
 /** Enough answers for a steady percentile, and few enough to follow a change within seconds. */
 const WINDOW = 64;
-/** Sorting the window is the dear part, so it is done for each quarter that is new. */
+/** Sorting the window is the dear part, so it is done at most for each quarter that is new. */
 const ANSWERS_PER_UPDATE = 16;
 /** Below the median, so that it is still the healthy servers' time when half of the servers are slow. */
 const USUAL_PERCENTILE = 30;
@@ -14,15 +14,16 @@ const SLOW_PERCENTILE = 95;
 const LATE_FACTOR = 5;
 /** A pause for garbage collection or a lost packet is over sooner. */
 const MIN_OVERDUE_MS = 1000;
+/** A call is overdue only when it has taken clearly longer than the longest answer. */
+const OVER_LONGEST = 1.5;
 /** A long poll or a report that comes every few minutes must still be remembered. */
 const LONGEST_HALF_LIFE_MS = 5 * 60_000;
 
 /** How long the good answers of one route take at present, and so when an answer is due. */
 export class Baseline {
-  usualMs = 0;
-  /** What the slowest few of the latest answers took. */
-  slowMs = 0;
   readonly #window = new LatencyWindow(WINDOW);
+  /** Unset while they are due for an update, which waits until somebody asks. */
+  #percentiles: readonly number[] | undefined;
   #longestMs = 0;
   #longestAt = 0;
 
@@ -31,25 +32,40 @@ export class Baseline {
     return this.#window.count >= 3;
   }
 
+  get usualMs(): number {
+    return this.#current[0] ?? 0;
+  }
+
+  /** What the slowest few of the latest answers took. */
+  get slowMs(): number {
+    return this.#current[1] ?? 0;
+  }
+
   /** A call that takes longer is late. */
   get lateMs(): number {
-    return Math.max(LATE_FACTOR * this.usualMs, this.usualMs + NOISE_MS);
+    const { usualMs } = this;
+    return Math.max(LATE_FACTOR * usualMs, usualMs + NOISE_MS);
   }
 
   /** A call that takes clearly longer than any recent answer did may never be answered. */
   overdueMs(now: number): number {
-    return Math.max(MIN_OVERDUE_MS, 2 * this.lateMs, 1.5 * this.#longest(now));
+    return Math.max(MIN_OVERDUE_MS, 2 * this.lateMs, OVER_LONGEST * this.#longest(now));
   }
 
   add(latencyMs: number, now: number): void {
     const window = this.#window;
     window.add(latencyMs);
-    if (latencyMs > this.usualMs && latencyMs > this.#longest(now)) {
+    if (OVER_LONGEST * latencyMs > MIN_OVERDUE_MS && latencyMs > this.#longest(now)) {
       this.#longestMs = latencyMs;
       this.#longestAt = now;
     }
     if (window.count < ANSWERS_PER_UPDATE || window.count % ANSWERS_PER_UPDATE === 0)
-      [this.usualMs = 0, this.slowMs = 0] = window.percentiles(USUAL_PERCENTILE, SLOW_PERCENTILE)!;
+      this.#percentiles = undefined;
+  }
+
+  get #current(): readonly number[] {
+    return (this.#percentiles ??=
+      this.#window.percentiles(USUAL_PERCENTILE, SLOW_PERCENTILE) ?? []);
   }
 
   #longest(now: number): number {

@@ -23,8 +23,8 @@ export class ZoneLimits {
     const { member, route, latencyMs, timedOut } = sample;
     const { zone } = member.stats;
     const { clock, roster, trouble } = this.host;
-    const calmMs = route.calmIn(zone)?.ms;
-    if (!calmMs || member.isSlow || roster.all.length < 2) return;
+    const calm = route.calmIn(zone);
+    if (!calm || member.isSlow || roster.all.length < 2) return;
     if (!timedOut && !showsLatency(sample)) return;
 
     const latest = this.#latest;
@@ -32,7 +32,7 @@ export class ZoneLimits {
     // A timeout that follows an answer of over half its time shows a queue too. A caller with few calls
     // may get too few answers for `trouble` to see it.
     const hasCreptUp = timedOut && isSameZone && latest.latencyMs > latencyMs / 2;
-    if (hasCreptUp || (trouble.isQueueing && latencyMs > 2 * calmMs))
+    if (hasCreptUp || (trouble.isQueueing && latencyMs > 2 * calm.ms))
       ((zone.limit ??= new ZoneLimit(clock)) as ZoneLimit).cut(sample);
     if (!isSameZone) this.#elsewhere = latest;
     this.#latest = sample;
