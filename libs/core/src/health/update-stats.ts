@@ -43,7 +43,7 @@ export function updateRouteStats(sample: Sample, isStrained: boolean): void {
   const isOfCaller = result === 'abandoned' || result === 'outrun';
   if (isOfConnection || isOfCaller || isIncomparable(sample)) return;
   if (isServed(sample)) route.served(member.server);
-  else route.failed(member.server, member.stats, sample.timedOut, endedAt);
+  else route.failed(member.server, sample.timedOut, endedAt);
   if (showsLatency(sample) && (sample.isTrusted || !member.isSlow))
     route.took(latencyMs, member.stats.zone, endedAt, isStrained);
 }

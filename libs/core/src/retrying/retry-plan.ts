@@ -170,11 +170,12 @@ export class RetryPlan {
     if (insistsOnRetries(this.#policy) || wasStale(outcome)) return false;
     // A further attempt would only add to the queue that made this one late, be it the caller's or the servers'.
     if (outcome.timedOut && sample.wasCallerBusy) return true;
-    const { meanLatencyMs = Infinity } = this.host.roster.statsOf(next);
+    const { meanLatencyMs = Infinity, recoveredAt } = this.host.roster.statsOf(next);
     if (sample.wasQueued && meanLatencyMs > PROMPT_SHARE * sample.limitMs) return true;
     // A second timeout would double the wait, so after a timeout one failure rules a server out.
     const run = sample.timedOut ? 1 : FAILING_RUN;
-    return sample.route.isFailing(next, run) && !this.host.budget.allowsProbe();
+    // What a server failed in an outage that is over says nothing of the route.
+    return sample.route.isFailing(next, run, recoveredAt) && !this.host.budget.allowsProbe();
   }
 
   /** Takes one request from the budget, or says why it cannot. */

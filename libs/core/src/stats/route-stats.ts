@@ -15,8 +15,6 @@ const MEMORY = 64;
 interface Run {
   readonly calls: number;
   readonly endedAt: number;
-  /** Of its server. */
-  readonly stats: { readonly recoveredAt: number };
 }
 
 const NONE: readonly Server[] = [];
@@ -53,18 +51,22 @@ export class RouteStats {
     return this.#calm.get(zone);
   }
 
-  /** The servers that have failed at least their latest `calls` calls of this route. */
+  /**
+   * The servers that have failed at least their latest `calls` calls of this route, even those that
+   * seem to have recovered since. If the route fails everywhere, one always seems so by chance, and a
+   * pick that sought it out would make every retry look worthwhile.
+   */
   failing(calls: number): readonly Server[] {
     if (!this.#runs?.size) return NONE;
     const failing: Server[] = [];
-    for (const server of this.#runs.keys()) if (this.isFailing(server, calls)) failing.push(server);
+    for (const [server, run] of this.#runs) if (run.calls >= calls) failing.push(server);
     return failing;
   }
 
-  /** What a server has failed in an outage that is over says nothing of the route. */
-  isFailing(server: Server, calls: number): boolean {
+  /** Whether the server has failed its latest `calls` calls of this route, the last of them after `since`. */
+  isFailing(server: Server, calls: number, since: number): boolean {
     const run = this.#runs?.get(server);
-    return run !== undefined && run.calls >= calls && run.endedAt > run.stats.recoveredAt;
+    return run !== undefined && run.calls >= calls && run.endedAt > since;
   }
 
   /** Whether its slower answers take over half of the limit. */
@@ -81,10 +83,10 @@ export class RouteStats {
     if (++this.#served % MEMORY === 0) this.#runs = this.#timedOut = undefined;
   }
 
-  failed(server: Server, stats: Run['stats'], timedOut: boolean, now: number): void {
+  failed(server: Server, timedOut: boolean, now: number): void {
     if (timedOut && this.#timedOut?.[0] !== server) this.#timedOut = [server, this.#timedOut?.[0]];
     const runs = (this.#runs ??= new Map<Server, Run>());
-    runs.set(server, { calls: (runs.get(server)?.calls ?? 0) + 1, endedAt: now, stats });
+    runs.set(server, { calls: (runs.get(server)?.calls ?? 0) + 1, endedAt: now });
     if (runs.size > MEMORY) runs.delete(runs.keys().next().value!);
   }
 
