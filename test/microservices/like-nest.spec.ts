@@ -319,6 +319,19 @@ describe('ClientProxy', () => {
         },
         shows: 'Connection closed',
       },
+      ...Object.fromEntries(
+        [undefined, 200].map((maxSendBufferSize) => [
+          `requests that begin together, with a maxSendBufferSize of ${maxSendBufferSize}`,
+          {
+            options: () => ({ maxSendBufferSize }),
+            async run(client) {
+              await find(client);
+              return Promise.all('abcdefgh'.split('').map((id) => send('find', { id })(client)));
+            },
+            shows: '"text":"h"',
+          },
+        ]),
+      ),
       'customClass, with its own serializeError and serializeResponse': {
         customClass: Wrapping,
         handler: ({ id }) => (id === 'a' ? of(1, 2) : refuse('no')),

@@ -33,6 +33,18 @@ describe('send', () => {
     expect(await all(call('find'))).toEqual(values);
   });
 
+  it('writes the requests that begin together at once, and a lone one without delay', async () => {
+    const { call } = await caller([await provider()]);
+    await settled(call('find'));
+    const batches = vi.spyOn(net.Socket.prototype as any, '_writev');
+    onTestFinished(() => batches.mockRestore());
+    await settled(call('find'));
+    expect(batches).not.toHaveBeenCalled();
+
+    await Promise.all(Array.from({ length: 5 }, () => settled(call('find'))));
+    expect(batches.mock.calls[0]![0]).toHaveLength(4);
+  });
+
   it('knows an idempotent pattern in any order of its keys', async () => {
     const dying = await provider(() => (dying.stop(), never()));
     const client = { idempotent: [{ role: 'users', cmd: 'put' }] };

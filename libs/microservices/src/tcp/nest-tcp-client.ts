@@ -18,6 +18,8 @@ export interface NestTcpClient
   readonly socket: TcpSocket | null | undefined;
   readonly socketClass: unknown;
   readonly serializer: object;
+  /** Since Nest 12, and unset unless the user has set it. */
+  readonly maxSendBufferSize?: number;
   /** Since Nest 11. */
   readonly _status$?: Subject<string>;
   close(): unknown;

@@ -1,5 +1,10 @@
 import type { Socket } from 'node:net';
-import type { ReadPacket, TcpSocket, WritePacket } from '@nestjs/microservices';
+import {
+  JsonSocket,
+  type ReadPacket,
+  type TcpSocket,
+  type WritePacket,
+} from '@nestjs/microservices';
 import type { Cancel } from '../../../base/src/door';
 import { rejection } from '../../../core/src/door';
 import { type Connection, errorReply, type ReplyListener } from '../calls/protocol';
@@ -35,6 +40,7 @@ export class TcpConnection implements Connection {
   #hasOpened = false;
   #isClosed = false;
   #error: unknown;
+  #requests = 0;
   #events = 0;
   /** A server reads in order, so an answer shows that it has all that was written before its request. */
   #eventsRead = 0;
@@ -75,8 +81,12 @@ export class TcpConnection implements Connection {
         pending.listener?.fail(rejection('caller', error));
       }
     };
+    if (this.#requests > 0) this.#batchWrites();
     pending.forget = this.client.publish(packet, deliver);
+    this.#requests++;
     return () => {
+      if (!pending.listener) return;
+      this.#requests--;
       pending.forget?.();
       // Nest's busy Map keeps a deleted callback alive until the next full collection, and it would
       // keep the whole call with it.
@@ -114,6 +124,19 @@ export class TcpConnection implements Connection {
   destroy(): void {
     this.#error ??= new Error('the server did not close it in time');
     this.#socket?.destroy();
+  }
+
+  /**
+   * Lets the requests that begin together share one system call, which is the dearest part of each.
+   * They wait for one microtask, and so still leave sooner than through Nest's own `send`.
+   */
+  #batchWrites(): void {
+    const socket = this.#socket!;
+    const { socketClass, maxSendBufferSize } = this.client;
+    // A limit of the user's own on unsent bytes would take a batch for a backlog.
+    if (socket.writableCorked > 0 || socketClass !== JsonSocket || maxSendBufferSize) return;
+    socket.cork();
+    void Promise.resolve().then(() => socket.uncork());
   }
 
   #adopt(socket: TcpSocket): TcpSocket {
