@@ -55,6 +55,7 @@ export class Baseline {
   add(latencyMs: number, now: number): void {
     const window = this.#window;
     window.add(latencyMs);
+    // Most answers are too quick ever to raise `overdueMs`, and need no comparison.
     if (OVER_LONGEST * latencyMs > MIN_OVERDUE_MS && latencyMs > this.#longest(now)) {
       this.#longestMs = latencyMs;
       this.#longestAt = now;

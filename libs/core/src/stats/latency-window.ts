@@ -1,7 +1,7 @@
 /** Few enough for V8 to keep them inside the array's own object. */
 const FIRST_SAMPLES = 16;
 
-/** Where all windows are sorted. A new typed array would cost several times as much as the sorting. */
+/** Where all windows are sorted. A new typed array for each sort would cost as much as the sorting. */
 let scratch = new Float32Array(0);
 
 /** The latest latencies, for percentiles. In a long list most servers have few, and take little room. */
